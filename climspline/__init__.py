@@ -1,0 +1,37 @@
+"""Trend maps, anomaly maps and regional means from gappy climate records."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from climspline.errors import ClimsplineWarning, ConvergenceWarning, DataWarning, InputError
+
+if TYPE_CHECKING:
+    from climspline import datasets
+    from climspline.io.stations import open_stations
+
+__version__ = "0.1.0"
+__all__ = [
+    "ClimsplineWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "InputError",
+    "datasets",
+    "open_stations",
+]
+
+# Loaded on first use, so that importing the package does not wait for numba or Matplotlib.
+_HOMES = {"open_stations": "climspline.io.stations"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return importlib.import_module("climspline.datasets")
+    if name in _HOMES:
+        return getattr(importlib.import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'climspline' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Splines that adapt to the data, on plain arrays."""

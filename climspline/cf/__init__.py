@@ -1,0 +1,1 @@
+"""Labelled data to a time-by-place matrix and back."""

@@ -1,0 +1,1 @@
+"""File readers and the catalogue of data sets."""

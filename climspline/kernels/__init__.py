@@ -1,0 +1,1 @@
+"""Kernels on the sphere, in time and on an interval."""

@@ -1,0 +1,122 @@
+"""Reproducing kernels on the sphere.
+
+Every scalar kernel takes half the chord between two points, sin(angle / 2), which keeps its
+precision for near neighbours where the cosine of the angle does not.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from climspline.arrays import Floats
+from climspline.errors import require_choice
+from climspline.kernels.compiled import compiled, in_parallel
+
+EARTH_RADIUS_KM = 6371.0
+KERNEL_NAMES = ("wahba1", "wahba2", "wahba3", "thin_plate", "exponential", "matern")
+
+# B_2k / (2k + 1)!, the coefficients of the dilogarithm as a series in -ln(1 - x).
+_DILOGARITHM = (
+    1 / 36,
+    -1 / 3600,
+    1 / 211680,
+    -1 / 10886400,
+    1 / 526901760,
+    -691 / 16999766784000,
+    1 / 1120863744000,
+)
+
+
+def unit_vectors(lat: ArrayLike, lon: ArrayLike) -> Floats:
+    """Points on the unit sphere, shape ``(..., 3)``, from degrees."""
+    north, east = np.broadcast_arrays(np.radians(lat, dtype=float), np.radians(lon, dtype=float))
+    # cos(90°) is not quite zero, which would give a pole one position for each longitude.
+    radius = np.where(np.abs(north) == np.pi / 2, 0.0, np.cos(north))
+    return np.stack([radius * np.cos(east), radius * np.sin(east), np.sin(north)], axis=-1)
+
+
+@compiled
+def _wahba(half_chord: float, order: int) -> float:
+    """R_k = [q_k / k! - 1 / (k + 1)!] / 2π (Wahba 1981)."""
+    root, w = half_chord, half_chord * half_chord
+    a = math.log(1 + 1 / root) if root > 1e-150 else 0.0
+    if order == 1:
+        return (2 * a * w - 2 * root + 1 - 1 / 2) / (2 * math.pi)
+    if order == 2:
+        q = a * (6 * w * w - 2 * w) - 6 * w * root + 3 * w + 1 / 2
+        return (q / 2 - 1 / 6) / (2 * math.pi)
+    q = a * w * w * (20 * w - 12) + w * root * (16 / 3 - 20 * w) + 10 * w * w - w + 1 / 3
+    return (q / 6 - 1 / 24) / (2 * math.pi)
+
+
+@compiled
+def _dilogarithm(x: float) -> float:
+    """Li₂(x) for x in [0, 1/2]."""
+    u = -math.log1p(-x)
+    tail = 0.0
+    for coefficient in _DILOGARITHM[::-1]:
+        tail = tail * u * u + coefficient
+    return u - u * u / 4 + u**3 * tail
+
+
+@compiled
+def _thin_plate(half_chord: float) -> float:
+    """[1 - π²/6 + Li₂(1 - W)] / 4π, with W the squared half chord."""
+    w = min(half_chord * half_chord, 1.0)
+    if w >= 0.5:
+        return (1 - math.pi**2 / 6 + _dilogarithm(1 - w)) / (4 * math.pi)
+    cross = math.log(w) * math.log1p(-w) if w > 0 else 0.0
+    return (1 - cross - _dilogarithm(w)) / (4 * math.pi)
+
+
+@compiled
+def _value(code: int, rate: float, half_chord: float) -> float:
+    if code < 3:
+        return _wahba(half_chord, code + 1)
+    if code == 3:
+        return _thin_plate(half_chord)
+    distance = rate * half_chord
+    return math.exp(-distance) if code == 4 else (1 + distance) * math.exp(-distance)
+
+
+@compiled
+def _fill_matrix(code: int, rate: float, rows: Floats, columns: Floats, out: Floats) -> None:
+    for i in range(rows.shape[0]):
+        x, y, z = rows[i, 0], rows[i, 1], rows[i, 2]
+        for j in range(columns.shape[0]):
+            squared = (x - columns[j, 0]) ** 2 + (y - columns[j, 1]) ** 2 + (z - columns[j, 2]) ** 2
+            out[i, j] = _value(code, rate, 0.5 * math.sqrt(squared))
+
+
+@dataclass(frozen=True)
+class SphereKernel:
+    """An isotropic kernel. Call it on two sets of unit vectors for their kernel matrix.
+
+    ``wahba1`` to ``wahba3`` are Wahba's R_k, from rough to smooth; ``wahba2`` is Luo's R_s.
+    ``thin_plate`` is the exact kernel of the penalty ∫(Δf)². These integrate to zero over the sphere.
+    ``exponential`` and ``matern`` (smoothness 3/2) decay with the chord, on the scale `range_km`.
+    """
+
+    name: str = "wahba2"
+    range_km: float = EARTH_RADIUS_KM
+
+    def __post_init__(self) -> None:
+        require_choice("kernel", self.name, KERNEL_NAMES)
+
+    def __call__(self, rows: Floats, columns: Floats | None = None, dtype: DTypeLike = float) -> Floats:
+        first = np.ascontiguousarray(rows, dtype=float)
+        second = first if columns is None else np.ascontiguousarray(columns, dtype=float)
+        out = np.empty((len(first), len(second)), dtype=dtype)
+        code, rate = KERNEL_NAMES.index(self.name), 2 * EARTH_RADIUS_KM / self.range_km
+        block = max(1, 2**18 // max(len(second), 1))
+        in_parallel(lambda part: _fill_matrix(code, rate, first[part], second, out[part]), len(first), block)
+        return out
+
+    @property
+    def variance(self) -> float:
+        """The kernel between a point and itself."""
+        return float(self(np.array([[0.0, 0.0, 1.0]]))[0, 0])
