@@ -1,0 +1,215 @@
+"""The shape that every curve estimator shares.
+
+An estimator is a function ``fit_name(x, y, *, autocorrelation=0.0, ...) -> Curve``. It calls `prepare`,
+works on the clean `Series` that comes back, and describes its result by two functions of
+``(unit_x, derivative)``. Units, missing values, extrapolation and bands are handled here::
+
+    series = prepare(x, y, autocorrelation=autocorrelation, minimum=5)
+    ...  # choose a basis for series.x, charging series.inflation for each degree of freedom
+    return Curve(
+        series,
+        value=lambda unit_x, derivative: basis(unit_x, derivative) @ coefficients,
+        variance=lambda unit_x, derivative: quadratic_form(basis(unit_x, derivative), inverse_gram),
+        knots=series.x[chosen],
+        df=trace_of_smoother,
+    )
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from climspline.arrays import Floats
+from climspline.errors import InputError
+
+Autocorrelation: TypeAlias = float | Literal["auto"]
+# Points of [0, 1] and the order of a derivative, to one number a point.
+UnitFunction: TypeAlias = Callable[[Floats, int], Floats]
+
+
+class TooShortError(InputError):
+    """The series has too few distinct points for the estimator."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Observations as estimators see them.
+
+    `x` is sorted, runs from 0 to 1 and may hold ties. `y` is finite, with mean 0 and variance 1, or is all
+    zero if the data are constant.
+    """
+
+    x: Floats
+    y: Floats
+    domain: tuple[float, float]
+    level: float
+    scale: float
+    autocorrelation: float = 0.0
+
+    @property
+    def inflation(self) -> float:
+        """Observations that are worth one independent one, and so the cost of a degree of freedom."""
+        return (1 + self.autocorrelation) / (1 - self.autocorrelation)
+
+    @property
+    def width(self) -> float:
+        return self.domain[1] - self.domain[0]
+
+    def to_unit(self, x: ArrayLike) -> Floats:
+        return (np.asarray(x, dtype=float) - self.domain[0]) / self.width
+
+
+def prepare(x: ArrayLike, y: ArrayLike, *, autocorrelation: Autocorrelation = 0.0, minimum: int) -> Series:
+    """Drop missing pairs, sort and rescale. Fewer than `minimum` distinct x raise `TooShortError`."""
+    is_number = isinstance(autocorrelation, Real)
+    if not (0 <= autocorrelation < 1 if is_number else autocorrelation == "auto"):  # type: ignore[operator]
+        raise InputError(f"autocorrelation must be 'auto' or a number in [0, 1), not {autocorrelation!r}.")
+    x, y = as_numbers("x", x), as_numbers("y", y)
+    if x.ndim != 1 or x.shape != y.shape:
+        raise InputError(f"x and y must be one-dimensional and equally long, not {x.shape} and {y.shape}.")
+    known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    known = known[np.argsort(x[known], kind="stable")]
+    x, y = x[known], y[known]
+    distinct = np.count_nonzero(np.diff(x)) + (x.size > 0)
+    if distinct < minimum:
+        raise TooShortError(f"The method needs values at {minimum} distinct points, and has {distinct}.")
+    level, scale = (float(y[0]), 0.0) if y.min() == y.max() else (float(y.mean()), float(y.std()))
+    unit_y = (y - level) / (scale or 1.0)
+    series = Series((x - x[0]) / (x[-1] - x[0]), unit_y, (float(x[0]), float(x[-1])), level, scale)
+    if is_number:
+        return replace(series, autocorrelation=float(autocorrelation))
+    # The estimate needs a pilot smoother, which is itself built on this module.
+    from climspline.adaptive.smoothing import estimate_autocorrelation
+
+    return replace(series, autocorrelation=estimate_autocorrelation(series))
+
+
+def as_numbers(name: str, values: ArrayLike) -> Floats:
+    """`values` as floats, with masked entries as NaN."""
+    if np.asarray(values).dtype.kind not in "fiub":
+        raise InputError(
+            f"{name} must hold real numbers, not {np.asarray(values).dtype}. "
+            "For dates, use the xarray accessor or convert them to decimal years."
+        )
+    if isinstance(values, np.ma.MaskedArray):
+        return values.astype(float).filled(np.nan)
+    return np.asarray(values, dtype=float)
+
+
+def require_count(name: str, value: object, least: int) -> None:
+    """Refuse a value of the argument `name` that is not a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def require_positive(name: str, value: object) -> None:
+    """Refuse a value of the argument `name` that is not a positive number."""
+    if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}.")
+
+
+def require_derivative(derivative: object) -> None:
+    """Refuse a derivative that the curves do not have."""
+    if not isinstance(derivative, Integral) or derivative not in (0, 1, 2):
+        raise InputError(f"derivative must be 0, 1 or 2, not {derivative!r}.")
+
+
+def normal_quantile(level: float) -> float:
+    """Standard errors on each side of a band that covers with probability `level`."""
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(ndtri((1 + level) / 2))
+
+
+def quadratic_form(rows: Floats, matrix: Floats) -> Floats:
+    """The diagonal of ``rows @ matrix @ rows.T``."""
+    return np.einsum("ij,ij->i", rows @ matrix, rows)
+
+
+class Curve:
+    """A fitted curve, as every estimator returns it. Call it to evaluate it.
+
+    Attributes
+    ----------
+    knots : ndarray
+        Interior knots, sorted, in the units of x.
+    df : float
+        Degrees of freedom: the trace of the smoother, given its knots and penalties.
+    domain : tuple of float
+        First and last x with an observation.
+    autocorrelation : float
+        Lag-one correlation of the noise that the fit allowed for.
+    """
+
+    def __init__(
+        self, series: Series, *, value: UnitFunction, variance: UnitFunction, knots: ArrayLike, df: float
+    ) -> None:
+        # Both functions work in the units of `series`, and see only points of [0, 1]. `variance` is for
+        # independent noise of variance 1, and is not called until a band is wanted.
+        self._series, self._value, self._variance = series, value, variance
+        self.knots = series.domain[0] + series.width * np.sort(np.asarray(knots, dtype=float))
+        self.df = float(df)
+        self.domain = series.domain
+        self.autocorrelation = series.autocorrelation
+
+    def __call__(self, x: ArrayLike, *, derivative: int = 0, extrapolate: bool = False) -> Floats:
+        """The curve, or its first or second derivative, at `x`.
+
+        Outside `domain` the result is NaN, unless `extrapolate` continues the curve as a straight line.
+        """
+        require_derivative(derivative)
+        unit_x = self._series.to_unit(as_numbers("x", x))
+        result = self._inside(self._value, unit_x, derivative)
+        outside = np.isnan(result) & np.isfinite(unit_x)
+        if extrapolate and outside.any():
+            end = np.clip(unit_x[outside], 0, 1)
+            slope = self._value(end, 1)
+            line = self._value(end, 0) + slope * (unit_x[outside] - end)
+            result[outside] = (line, slope, 0.0)[derivative]
+        return self._to_data_units(result, derivative)
+
+    @cached_property
+    def noise(self) -> float:
+        """Standard deviation of the observations about the curve."""
+        series = self._series
+        residuals = series.y - self._value(series.x, 0)
+        spare = max(series.x.size - series.inflation * self.df, 1.0)
+        return series.scale * float(np.sqrt(residuals @ residuals / spare))
+
+    def stderr(self, x: ArrayLike, *, derivative: int = 0) -> Floats:
+        """Pointwise standard error of the curve or its derivative; NaN outside `domain`."""
+        require_derivative(derivative)
+        series = self._series
+        variance = self._inside(self._variance, series.to_unit(as_numbers("x", x)), derivative)
+        return self.noise * np.sqrt(series.inflation * np.maximum(variance, 0)) / series.width**derivative
+
+    def band(self, x: ArrayLike, *, derivative: int = 0, level: float = 0.95) -> tuple[Floats, Floats]:
+        """Lower and upper pointwise confidence limits; NaN outside `domain`."""
+        margin = normal_quantile(level) * self.stderr(x, derivative=derivative)
+        centre = self(x, derivative=derivative)
+        return centre - margin, centre + margin
+
+    def __repr__(self) -> str:
+        first, last = self.domain
+        return f"<Curve on [{first:g}, {last:g}]: {self.knots.size} knots, {self.df:.1f} degrees of freedom>"
+
+    def _to_data_units(self, values: Floats, derivative: int) -> Floats:
+        series = self._series
+        return values * (series.scale / series.width**derivative) + (0.0 if derivative else series.level)
+
+    @staticmethod
+    def _inside(function: UnitFunction, unit_x: Floats, derivative: int) -> Floats:
+        # The slack keeps an end point that rounding has pushed out.
+        inside = np.abs(unit_x - 0.5) <= 0.5 + 1e-12
+        result = np.full(np.shape(unit_x), np.nan)
+        if inside.any():
+            result[inside] = function(np.clip(np.asarray(unit_x)[inside], 0, 1), derivative)
+        return result
