@@ -66,6 +66,11 @@ class Series:
     def to_unit(self, x: ArrayLike) -> Floats:
         return (np.asarray(x, dtype=float) - self.domain[0]) / self.width
 
+    def noise_about(self, value: UnitFunction, df: float) -> float:
+        """Standard deviation of `y` about a curve that took `df` degrees of freedom to fit."""
+        residuals = self.y - value(self.x, 0)
+        return float(np.sqrt(residuals @ residuals / max(self.x.size - self.inflation * df, 1.0)))
+
 
 def prepare(x: ArrayLike, y: ArrayLike, *, autocorrelation: Autocorrelation = 0.0, minimum: int) -> Series:
     """Drop missing pairs, sort and rescale. Fewer than `minimum` distinct x raise `TooShortError`."""
@@ -100,7 +105,7 @@ def as_numbers(name: str, values: ArrayLike) -> Floats:
             "For dates, use the xarray accessor or convert them to decimal years."
         )
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     return np.asarray(values, dtype=float)
 
 
@@ -150,13 +155,21 @@ class Curve:
     """
 
     def __init__(
-        self, series: Series, *, value: UnitFunction, variance: UnitFunction, knots: ArrayLike, df: float
+        self,
+        series: Series,
+        *,
+        value: UnitFunction,
+        variance: UnitFunction,
+        knots: ArrayLike,
+        df: float,
+        noise: float | None = None,
     ) -> None:
         # Both functions work in the units of `series`, and see only points of [0, 1]. `variance` is for
-        # independent noise of variance 1, and is not called until a band is wanted.
+        # independent noise of variance 1, and is not called until a band is wanted. `noise` is for a curve
+        # that is one part of a larger model.
         self._series, self._value, self._variance = series, value, variance
         self.knots = series.domain[0] + series.width * np.sort(np.asarray(knots, dtype=float))
-        self.df = float(df)
+        self.df, self._noise = float(df), noise
         self.domain = series.domain
         self.autocorrelation = series.autocorrelation
 
@@ -179,10 +192,9 @@ class Curve:
     @cached_property
     def noise(self) -> float:
         """Standard deviation of the observations about the curve."""
-        series = self._series
-        residuals = series.y - self._value(series.x, 0)
-        spare = max(series.x.size - series.inflation * self.df, 1.0)
-        return series.scale * float(np.sqrt(residuals @ residuals / spare))
+        if self._noise is not None:
+            return self._noise
+        return self._series.scale * self._series.noise_about(self._value, self.df)
 
     def stderr(self, x: ArrayLike, *, derivative: int = 0) -> Floats:
         """Pointwise standard error of the curve or its derivative; NaN outside `domain`."""
