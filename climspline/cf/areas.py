@@ -1,0 +1,102 @@
+"""Edges and solid angles of grid cells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from climspline.arrays import Floats
+
+
+def directions(lat: Floats, lon: Floats) -> Floats:
+    """Unit vectors, without the import of numba that the kernels' own version brings."""
+    north, east = np.radians(lat), np.radians(lon)
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
+
+
+def latitude_edges(lat: Floats, bounds: Floats | None = None) -> Floats:
+    """South and north edge of each row, shape ``(n, 2)``."""
+    if bounds is not None:
+        edges = np.sort(np.clip(bounds, -90, 90), axis=1)
+        if ((edges[:, 0] <= lat + 1e-4) & (lat - 1e-4 <= edges[:, 1]) & (edges[:, 0] < edges[:, 1])).all():
+            return edges
+    rows, position = np.unique(lat, return_inverse=True)
+    steps = np.diff(rows) if len(rows) > 1 else np.ones(1)
+    cuts = np.concatenate([rows[:1] - steps[0] / 2, (rows[1:] + rows[:-1]) / 2, rows[-1:] + steps[-1] / 2])
+    # The last row of a Gaussian grid is three quarters of a step from the pole, and owns the cap.
+    if rows[0] + 90 < 0.9 * steps[0]:
+        cuts[0] = -90
+    if 90 - rows[-1] < 0.9 * steps[-1]:
+        cuts[-1] = 90
+    return np.stack([cuts[position], cuts[position + 1]], axis=1)
+
+
+def longitude_edges(lon: Floats, bounds: Floats | None = None) -> Floats:
+    """West and east edge of each column, shape ``(n, 2)``, on the same turn as its centre."""
+    if bounds is not None:
+        reach = np.sort((bounds - lon[:, None] + 180) % 360 - 180, axis=1)
+        if ((reach[:, 0] <= 1e-4) & (reach[:, 1] >= -1e-4) & (reach[:, 0] < reach[:, 1])).all():
+            return lon[:, None] + reach
+    if len(lon) == 1:
+        return lon[:, None] + np.array([-0.5, 0.5])
+    order = np.argsort(lon % 360)
+    ordered = lon[order] % 360
+    after = np.diff(ordered, append=ordered[0] + 360)
+    before = np.roll(after, 1)
+    last = int(after.argmax())
+    first = (last + 1) % len(lon)
+    if after[last] > 1.5 * max(before[last], after[first]):  # the outside of a regional grid
+        after[last], before[first] = before[last], after[first]
+    edges = np.empty((len(lon), 2))
+    edges[order] = lon[order, None] + np.stack([-before, after], axis=1) / 2
+    return edges
+
+
+def box_areas(south: Floats, north: Floats, west: Floats, east: Floats) -> Floats:
+    return (np.sin(np.radians(north)) - np.sin(np.radians(south))) * np.radians(east - west)
+
+
+def polygon_areas(lat: Floats, lon: Floats) -> Floats:
+    """Areas of cells from their corners, along the last axis. Unused corners are NaN."""
+    corners = directions(lat, lon)
+    a = corners[..., :1, :]
+    corners = np.where(np.isnan(corners).any(axis=-1, keepdims=True), a, corners)
+    b, c = corners[..., 1:-1, :], corners[..., 2:, :]
+    volume = (a * np.cross(b - a, c - a)).sum(axis=-1)
+    # Van Oosterom and Strackee (1983), for a fan of triangles.
+    return np.abs(2 * np.arctan2(volume, 1 + (a * b + b * c + c * a).sum(axis=-1)).sum(axis=-1))
+
+
+def curvilinear_areas(lat: Floats, lon: Floats) -> Floats:
+    """Areas of the cells of a two-dimensional grid, from the spacing of their centres."""
+    points = directions(lat, lon)
+    if min(lat.shape) < 2:
+        return np.full(lat.shape, np.nan)
+    return np.linalg.norm(np.cross(_mean_step(points, 0), _mean_step(points, 1)), axis=-1)
+
+
+def _mean_step(points: Floats, axis: int) -> Floats:
+    """The mean of the steps to the next and from the previous point, or the one that exists."""
+    ahead = np.diff(points, axis=axis, append=np.nan)
+    behind = np.diff(points, axis=axis, prepend=np.nan)
+    return np.where(np.isnan(ahead), behind, np.where(np.isnan(behind), ahead, (ahead + behind) / 2))
+
+
+def scattered_areas(lat: Floats, lon: Floats) -> Floats:
+    """Areas of the cells of a mesh with no bounds: Voronoi cells, except at the mesh's edge."""
+    from scipy.spatial import KDTree, QhullError, SphericalVoronoi
+
+    points = directions(lat, lon)
+    _, first, position, copies = np.unique(
+        points.round(5) + 0.0, axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
+    points = points[first]
+    if len(points) < 5:
+        return np.full(len(lat), np.radians(1.0) ** 2)
+    distance, _ = KDTree(points).query(points, k=5)
+    area = distance[:, 1:].mean(axis=1) ** 2
+    try:
+        voronoi = SphericalVoronoi(points, threshold=1e-9).calculate_areas()
+        area = np.where(voronoi < 2.5 * area, voronoi, area)
+    except (ValueError, QhullError):  # all on one circle: the spacing is all there is to go by
+        pass
+    return (area / copies)[position.ravel()]

@@ -1,0 +1,187 @@
+"""Elevation, other covariates and weights: one number for each place."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from climspline.arrays import Floats
+from climspline.cf.dates import time_names
+from climspline.cf.missing import without_sentinels
+from climspline.cf.names import as_dataset, attribute, identifiers, plain, require_variable, unpacked
+from climspline.cf.places import Places
+from climspline.errors import DataWarning, InputError
+
+_STANDARD_NAMES = ("surface_altitude", "height_above_mean_sea_level", "altitude", "surface_geopotential")
+_NAMES = (
+    *("elevation", "elev", "altitude", "alt", "orog", "orography", "topo", "topography", "dem", "stnelev"),
+    *("station_elevation", "station_altitude", "station_height", "elevation_m", "elev_m", "altitude_m"),
+    *("alt_m", "elevation_ft", "elev_ft", "hsurf", "height_m", "height"),
+)
+_METRES_PER_UNIT = {
+    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
+    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
+    **dict.fromkeys(("m2_s_2", "m_2_s_2", "m2_s2"), 1 / 9.80665),
+}
+_LOWEST_LAND, _HIGHEST_LAND = -500.0, 8900.0
+
+
+def find_covariates(
+    obj: xr.Dataset | xr.DataArray, places: Places, names: Sequence[str] | None = None
+) -> dict[str, Floats]:
+    """The named covariates, NaN where unknown. With no names, elevation if there is one.
+
+    Elevation is in metres, and the name "elevation" finds it under any usual name.
+    """
+    ds = as_dataset(obj)
+    if names is None or names is True:
+        found = target_covariates(ds, places, ["elevation"])
+        return {name: values for name, values in found.items() if np.isfinite(values).any()}
+    wanted = [names] if isinstance(names, str) else [] if names is False else names
+    if not isinstance(wanted, Sequence) or not all(isinstance(name, str) for name in wanted):
+        raise InputError("Give covariates as a list of variable names, such as covariates=['elevation'].")
+    found = target_covariates(ds, places, wanted)
+    for name in wanted:
+        if name not in found:
+            require_variable(ds, name, "covariate")
+        if name not in found or np.isnan(found[name]).all():
+            raise InputError(f"The covariate {name!r} has no valid value. Leave it out of `covariates`.")
+    return found
+
+
+def target_covariates(
+    obj: xr.Dataset | xr.DataArray, places: Places, names: Sequence[str]
+) -> dict[str, Floats]:
+    """Those of the named covariates that `obj` has."""
+    ds = as_dataset(obj)
+    elevation = _elevation_name(ds, places)
+    found = {}
+    for name in names:
+        is_elevation = name in ("elevation", elevation) or (
+            name not in ds.variables and plain(name) in _NAMES
+        )
+        if is_elevation and elevation is not None:
+            found[name] = _elevation(ds[elevation], places)
+        elif name in ds.variables and name != "elevation":
+            found[name] = without_sentinels(_by_place(ds[name], places), name, ds[name].encoding)
+    return found
+
+
+def _elevation_name(ds: xr.Dataset, places: Places) -> Hashable | None:
+    allowed = {*places.dims, *(dim for name in time_names(ds) for dim in ds[name].dims)}
+    ranks = {}
+    for name, variable in ds.variables.items():
+        dims = {dim for dim in variable.dims if variable.sizes[dim] > 1 or dim in places.dims}
+        if not set(places.dims) <= dims <= allowed or variable.dtype.kind not in "fiu":
+            continue
+        standard_name = attribute(variable, "standard_name")
+        if standard_name in _STANDARD_NAMES:
+            ranks[name] = _STANDARD_NAMES.index(standard_name)
+        elif plain(name) in _NAMES and not _is_sensor_height(name, variable):
+            ranks[name] = len(_STANDARD_NAMES) + _NAMES.index(plain(name))
+    if "elevation" in ranks:
+        return "elevation"
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def _is_sensor_height(name: Hashable, variable: xr.Variable) -> bool:
+    """CF's `height` is above the ground, but tables often use the word for altitude."""
+    if plain(name) != "height":
+        return False
+    return (
+        attribute(variable, "standard_name") == "height" or not variable.ndim or float(variable.max()) <= 10
+    )
+
+
+def _elevation(da: xr.DataArray, places: Places) -> Floats:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # inventories mark unknown elevations so as a rule
+        values = _by_place(da, places)
+        cleaned = without_sentinels(values, str(da.name), da.encoding)
+    # 999 m is a height like any other.
+    values = np.where((values > 0) & (values < 9999), values, cleaned)
+    units = plain(attribute(da, "units")) or plain(da.name).rpartition("_")[2]
+    values = values * _METRES_PER_UNIT.get(units, 1.0)
+    if places.is_grid and (values < _LOWEST_LAND).any():
+        values = np.maximum(values, 0)  # relief with the sea floor, where the air is at sea level
+    return np.where((values >= _LOWEST_LAND) & (values <= _HIGHEST_LAND), values, np.nan)
+
+
+def _by_place(da: xr.DataArray, places: Places) -> Floats:
+    if da.dtype.kind not in "fiub":
+        raise InputError(f"{da.name!r} must be numeric, but holds {da.dtype}. Convert it to numbers.")
+    variable = unpacked(da.variable.to_base_variable())
+    others = [dim for dim in variable.dims if dim not in places.dims]
+    if others:
+        ends = [variable.isel(dict.fromkeys(others, end)).values.astype(float) for end in (0, -1)]
+        if (np.abs(ends[0] - ends[1]) > 0).any():
+            raise InputError(
+                f"{da.name!r} varies along {others[0]!r}, but must have one value for each place. "
+                "Select or average along that dimension."
+            )
+        # Joined station files hold a station's value only at the times of its own file.
+        variable = variable.isel(dict.fromkeys(others, 0)) if places.is_grid else variable.max(others)
+    return np.array(places.gather(xr.DataArray(variable, name=da.name)).values, dtype=float)
+
+
+def find_weights(obj: xr.Dataset | xr.DataArray, places: Places, weights: Any) -> Floats | None:
+    """A weight for each place, from a variable's name, a labelled array or a plain one."""
+    if weights is None:
+        return None
+    if isinstance(weights, str):
+        ds = as_dataset(obj)
+        require_variable(ds, weights, "weights variable")
+        values = _by_place(ds[weights], places)
+    elif (
+        isinstance(weights, pd.Series)
+        and len(places.dims) == 1
+        and not isinstance(weights.index, pd.RangeIndex)
+    ):
+        key = (*identifiers(places.coords, places.dims), places.dims[0])[0]
+        labelled = xr.DataArray(
+            weights.to_numpy(), {key: (places.dims, weights.index.to_numpy())}, places.dims
+        )
+        values = _by_place(_aligned(labelled, places), places)
+    elif isinstance(weights, xr.DataArray):
+        values = _by_place(_aligned(weights, places), places)
+    else:
+        array = np.asarray(weights)
+        if array.shape != places.index.shape:
+            raise InputError(
+                f"The weights have shape {array.shape}, but the places have shape {places.index.shape}. "
+                "Give one weight for each place."
+            )
+        values = _by_place(xr.DataArray(array, dims=places.dims, name="weights"), places)
+    # The cosine of 90° in single precision is slightly negative.
+    values[(values < 0) & (values > -1e-7 * np.abs(values).max())] = 0
+    if (bad := np.flatnonzero(~np.isfinite(values) | (values < 0))).size:
+        raise InputError(
+            f"Weights must be finite and not negative, but {len(bad)} are not, such as {values[bad[0]]} at "
+            f"{places.labels[bad[0]]}. Give a place the weight 0 to leave it out."
+        )
+    if not values.any():
+        raise InputError("All weights are zero. Give some places a positive weight.")
+    return values
+
+
+def _aligned(weights: xr.DataArray, places: Places) -> xr.DataArray:
+    """`weights` in the order of the places, matched by their labels where both have some."""
+    for dim in set(weights.dims) & set(places.dims):
+        shared = [name for name in identifiers(places.coords, [dim]) if name in weights.coords]
+        if not shared or np.array_equal(weights[shared[0]].values, places.coords[shared[0]].values):
+            continue
+        have, wanted = pd.Index(weights[shared[0]].values), places.coords[shared[0]].values
+        if not have.is_unique:
+            raise InputError(f"The weights repeat some labels of {shared[0]!r}. Give each place one weight.")
+        positions = have.get_indexer(wanted)
+        if (positions < 0).any():
+            raise InputError(
+                f"There is no weight for {shared[0]} {wanted[positions < 0][0]}. Give every place one."
+            )
+        weights = weights.isel({dim: positions})
+    return weights.rename("weights")

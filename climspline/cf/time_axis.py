@@ -1,0 +1,112 @@
+"""The caller's time axis: which variable it is, when each step lies and how long steps are."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from climspline.arrays import Floats
+from climspline.cf.dates import Stamps, are_years, decode, month_labels, time_names
+from climspline.cf.names import bounds_of, plain
+from climspline.errors import DataWarning, InputError
+
+DAYS_PER_MONTH = 365.25 / 12
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    dim: Hashable
+    labels: np.ndarray  # the caller's own, decoded
+    stamps: Stamps  # the middle of each step where bounds tell, else its label
+    duration: float | None  # of a step in months, where bounds tell
+    attrs: dict[Hashable, object]
+
+    @property
+    def spacing(self) -> float:
+        """The usual distance between steps, in months."""
+        gaps = np.diff(np.unique(self.stamps.elapsed))
+        if not len(gaps):
+            return self.duration or (1.0 if self.labels.dtype.kind in "MO" else 12.0)
+        return float(np.quantile(gaps, 0.5, method="lower"))
+
+
+def with_one_time_dim(ds: xr.Dataset, name: Hashable) -> xr.Dataset:
+    """Join separate years and months, be they two dimensions or two coordinates, into dates."""
+    year, month = (
+        next((key for key, var in ds.variables.items() if plain(key) in usual and var.ndim == 1), None)
+        for usual in (("year", "years", "yr"), ("month", "months", "mon"))
+    )
+    if year is None or month is None or (time_names(ds)[0] != year and ds[year].dims == ds[month].dims):
+        return ds
+    if ds[year].dtype.kind not in "iuf":
+        return ds
+    if ds[month].dtype.kind not in "iuf" or not np.isin(ds[month].values, range(1, 13)).all():
+        raise InputError(
+            f"{month!r} must count the months from 1 to 12. Renumber it, or give dates as 'time'."
+        )
+    counted = (12 * ds[year].variable + ds[month].variable - 1).astype(int)
+    dates = month_labels(counted.values.ravel(), np.datetime64(0, "s"))
+    ds = ds.drop_vars([year, month])
+    if counted.ndim == 1:
+        return ds.assign_coords({counted.dims[0]: dates})
+    stacked = ds.variables[name].stack(time=counted.dims)
+    return ds.drop_dims(counted.dims).assign({name: stacked}).assign_coords(time=dates)
+
+
+def find_time_axis(
+    ds: xr.Dataset, name: Hashable, spatial: tuple[Hashable, ...]
+) -> tuple[xr.Dataset, TimeAxis]:
+    """The time axis of the variable `name`, and `ds` without the steps that have no date."""
+    found = [
+        key for key in time_names(ds) if ds[key].ndim == 1 and ds[key].dims[0] not in spatial and key != name
+    ]
+    if not found:
+        raise InputError(
+            f"Found no time coordinate for {name!r}, whose dimensions are {dict(ds[name].sizes)}. Give it a "
+            "coordinate 'time' of dates or years. For one field with no time, use .spline.surface()."
+        )
+    dim = ds[found[0]].dims[0]
+    undated = ds[found[0]].isnull().values
+    if undated.all():
+        raise InputError(f"Every value of {found[0]!r} is missing. Give the steps their dates.")
+    if undated.any():
+        warnings.warn(f"Dropped {undated.sum()} time steps that have no date.", DataWarning, stacklevel=2)
+        ds = ds.isel({dim: ~undated})
+    coord = ds[found[0]]
+    labels = decode(coord)
+    if labels.dtype.kind in "fiu" and not are_years(coord, labels):
+        raise InputError(
+            f"{coord.name!r} runs from {labels.min():g} to {labels.max():g}, which are neither dates nor "
+            "calendar years. Assign dates to it, or give it units such as 'years' or "
+            "'months since 1961-01-01'."
+        )
+    stamps, duration = Stamps.of(labels), None
+    if (bounds := _decoded_bounds(ds, coord, labels)) is not None:
+        start, end = (Stamps.of(edge).elapsed for edge in bounds.T)
+        # Bounds that no longer hold their labels were left behind by some change to time.
+        if ((start - 0.04 <= stamps.elapsed) & (stamps.elapsed <= end + 0.04) & (start < end)).all():
+            duration = float(np.median(end - start))
+            if labels.dtype.kind in "MO":
+                stamps = Stamps.of(bounds[:, 0] + (bounds[:, 1] - bounds[:, 0]) / 2)
+    stale = {"bounds", "climatology", "_FillValue", "missing_value", "actual_range"}
+    stale |= {"units", "calendar"} if labels.dtype.kind in "MO" else set()
+    attrs = {key: value for key, value in coord.attrs.items() if key not in stale}
+    return ds, TimeAxis(dim, labels, stamps, duration, attrs)
+
+
+def _decoded_bounds(ds: xr.Dataset, coord: xr.DataArray, labels: np.ndarray) -> Floats | None:
+    key = bounds_of(ds, coord.name)
+    if key is None or ds[key].ndim != 2 or ds[key].size != 2 * len(labels):
+        return None
+    variable = ds.variables[key].transpose(*coord.dims, ...).compute()
+    if variable.isnull().any():
+        return None
+    try:
+        bounds = decode(variable, like=coord)
+    except InputError:  # the labels are enough
+        return None
+    return bounds if bounds.dtype.kind == labels.dtype.kind else None

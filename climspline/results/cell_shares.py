@@ -1,0 +1,130 @@
+"""The share of each grid cell that lies in a box, a polygon or a mask."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from climspline.arrays import Floats
+from climspline.cf.areas import box_areas, directions
+from climspline.cf.coordinates import wrapped
+from climspline.cf.places import Places
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """Cells as boxes in degrees. West is in [-180, 180), and east may pass 180."""
+
+    south: Floats
+    north: Floats
+    west: Floats
+    east: Floats
+
+    @classmethod
+    def of(cls, places: Places) -> Boxes:
+        """A rectilinear grid's own cells. Any other cell is taken as a square about its centre."""
+        if (edges := places.edges) is not None:
+            rows, columns = edges
+            south, north = np.repeat(rows, len(columns), axis=0).T
+            west, east = np.tile(columns, (len(rows), 1)).T
+            return cls(south, north, wrapped(west), wrapped(west) + (east - west))
+        area = np.asarray(places.area)
+        half = np.degrees(np.sqrt(area)) / 2
+        south, north = np.maximum(places.lat - half, -90), np.minimum(places.lat + half, 90)
+        width = np.minimum(area / box_areas(south, north, np.zeros(1), np.ones(1)), 360)
+        west = wrapped(places.lon - width / 2)
+        return cls(south, north, west, west + width)
+
+    @property
+    def area(self) -> Floats:
+        return box_areas(self.south, self.north, self.west, self.east)
+
+
+def _sine(lat: Any) -> Floats:
+    return np.sin(np.radians(lat))
+
+
+def share_in_box(cells: Boxes, south: float, north: float, west: float, east: float) -> Floats:
+    """`west` is in [-180, 180), and `east` at most one turn beyond it."""
+    height = np.maximum(_sine(np.minimum(cells.north, north)) - _sine(np.maximum(cells.south, south)), 0)
+    width = sum(
+        np.maximum(np.minimum(cells.east, east + turn) - np.maximum(cells.west, west + turn), 0)
+        for turn in (-360, 0, 360)
+    )
+    return height * np.radians(width) / cells.area
+
+
+def share_in_geometry(cells: Boxes, geometry: Any) -> Floats:
+    """`geometry` is a valid shapely polygon or several, with longitudes in [-180, 180]."""
+    import shapely
+
+    # With the sine of latitude as the ordinate, areas in the plane are areas on the sphere.
+    flat = shapely.transform(shapely.segmentize(geometry, 0.25), lambda p: np.c_[p[:, 0], _sine(p[:, 1])])
+    flat = shapely.make_valid(flat)
+    shapely.prepare(flat)
+    left, bottom, right, top = flat.bounds
+    low, high = _sine(cells.south), _sine(cells.north)
+    share = np.zeros(len(low))
+    for turn in (0, 360):
+        west, east = cells.west - turn, cells.east - turn
+        near = np.flatnonzero((west < right) & (east > left) & (low < top) & (high > bottom))
+        boxes = shapely.box(west[near], low[near], east[near], high[near])
+        part = shapely.contains(flat, boxes).astype(float)
+        cut = (part == 0) & shapely.intersects(flat, boxes)
+        part[cut] = shapely.area(shapely.intersection(boxes[cut], flat)) / shapely.area(boxes[cut])
+        share[near] += part
+    return share
+
+
+def share_in_raster(cells: Boxes, fraction: Floats, rows: Floats, columns: Floats) -> Floats:
+    """The exact overlap with a rectilinear mask, whose rows and columns have these pairs of edges."""
+    from scipy.interpolate import RegularGridInterpolator
+
+    first = np.argsort(rows[:, 0])
+    fraction, lat = _tiled(fraction[first], _sine(rows[first]))
+    west = wrapped(columns[:, 0])
+    first = np.argsort(west)
+    fraction, lon = _tiled(fraction.T[first], np.c_[west, west + columns[:, 1] - columns[:, 0]][first])
+    # The masked area south and west of a point is bilinear between the mask's corners.
+    table = np.zeros((len(lon), len(lat)))
+    np.multiply(fraction, np.diff(lat), out=table[1:, 1:])
+    table[1:] *= np.diff(lon)[:, None]
+    np.cumsum(table, axis=0, out=table)
+    np.cumsum(table, axis=1, out=table)
+    interpolate = RegularGridInterpolator((lon, lat), table)
+    south, north = (np.clip(_sine(edge), lat[0], lat[-1]) for edge in (cells.south, cells.north))
+
+    def west_of(edge: Floats) -> Floats:
+        turns, rest = np.divmod(edge - lon[0], 360)
+        within, whole = np.minimum(lon[0] + rest, lon[-1]), np.full(len(edge), lon[-1])
+        strips = [interpolate((end, north)) - interpolate((end, south)) for end in (within, whole)]
+        return strips[0] + turns * strips[1]
+
+    return np.radians(west_of(cells.east) - west_of(cells.west)) / cells.area
+
+
+def _tiled(fraction: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    """Sorted cells along the first axis as cells that abut: gaps between them become empty cells."""
+    apart = np.flatnonzero(edges[1:, 0] - edges[:-1, 1] > 0.01 * (edges[1:, 1] - edges[1:, 0])) + 1
+    cuts = np.append(np.insert(edges[:, 0], apart, edges[apart - 1, 1]), edges[-1, 1])
+    return (np.insert(fraction, apart, 0, axis=0) if len(apart) else fraction), cuts
+
+
+def share_in_mesh(cells: Boxes, fraction: Floats, mesh: Places) -> Floats:
+    """The mean of a mask on any grid, looked up at sixteen points in each cell."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(directions(mesh.lat, mesh.lon))
+    reach = np.sqrt(np.asarray(mesh.area))
+    offsets = (np.arange(4) + 0.5) / 4
+    share = np.zeros(len(cells.south))
+    for up in offsets:
+        lat = np.degrees(np.arcsin((1 - up) * _sine(cells.south) + up * _sine(cells.north)))
+        for across in offsets:
+            points = directions(lat, (1 - across) * cells.west + across * cells.east)
+            distance, nearest = tree.query(points, distance_upper_bound=reach.max())
+            nearest = np.minimum(nearest, mesh.size - 1)
+            share += np.where(distance <= reach[nearest], fraction[nearest], 0)
+    return share / len(offsets) ** 2
