@@ -1,0 +1,114 @@
+"""From what the readers found to one CF timeSeries Dataset."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from climspline.cf.names import all_bounds
+from climspline.errors import InputError
+from climspline.io.places import locate
+from climspline.io.records import COORDINATES, Place, Reading, common_times, merge, require_room
+from climspline.io.report import Report, quoted, some
+
+_UNPLACED = "Stations dropped for having no position"
+
+
+def assemble(found: Reading, listed: list[Place], report: Report) -> xr.Dataset:
+    """Join the records of all files, and give each station its place."""
+    times = common_times(found.records)
+    timeless = [records.origin for records in found.records if times is not None and records.times is None]
+    report.name("Values without times were not read from", timeless)
+    by_variable = defaultdict(list)
+    for records in found.records:
+        if times is None or records.times is not None:
+            name = (
+                f"{records.variable}_value"
+                if records.variable in (*COORDINATES, "time")
+                else records.variable
+            )
+            by_variable[name].append(records)
+    ids = list(
+        dict.fromkeys(id_ for parts in by_variable.values() for part in parts for id_ in part.stations)
+    )
+    places = _places(ids, found, listed, report)
+
+    stations = pd.Index([station for station in ids if station in places], dtype=object)
+    require_room("The result", len(stations), 1 if times is None else len(times), 4 * len(by_variable))
+    variables = {}
+    for name, parts in by_variable.items():
+        values = merge(parts, stations, times)
+        attrs = {key: value for part in reversed(parts) for key, value in part.attrs.items()}
+        variables[name] = (
+            ("station", values[:, 0], attrs) if times is None else (("station", "time"), values, attrs)
+        )
+    coords = {"station": ("station", np.array(stations, str), COORDINATES["station"])}
+    for key in ("lat", "lon", "elevation", "name"):
+        coords[key] = ("station", np.array([getattr(places[id_], key) for id_ in stations]), COORDINATES[key])
+    if times is not None:
+        coords["time"] = ("time", _usual_resolution(times), {"standard_name": "time", "axis": "T"})
+    return xr.Dataset(variables, coords, found.attrs | {"Conventions": "CF-1.8"})
+
+
+def drop_unplaced(dataset: xr.Dataset, report: Report) -> xr.Dataset:
+    """The stations that have a position."""
+    placed = np.isfinite(dataset["lat"].values + dataset["lon"].values)
+    report.name(_UNPLACED, dataset["station"].values[~placed])
+    return dataset if placed.all() else dataset.isel(station=placed)
+
+
+def set_units(dataset: xr.Dataset, units: str | Mapping[str, str] | None) -> xr.Dataset:
+    """Label variables with the user's units. One string is for all that have none."""
+    if units is None:
+        return dataset
+    names = [str(name) for name in dataset.data_vars if name not in all_bounds(dataset)]
+    if isinstance(units, str):
+        bare = [name for name in names if not dataset[name].attrs.get("units")]
+        if not bare and all(dataset[name].attrs["units"] != units for name in names):
+            stated = some([f"{name} in {dataset[name].attrs['units']}" for name in names])
+            raise InputError(
+                f"The data state their units ({stated}), and units= does not convert. "
+                f"To correct a wrong label, use units={{{names[0]!r}: {units!r}}}."
+            )
+        units = dict.fromkeys(bare, units)
+    if not isinstance(units, Mapping):
+        raise InputError(f"units must be text, such as 'degC', or a dict by variable, not {units!r}.")
+    for name, unit in units.items():
+        if name not in names:
+            raise InputError(f"units names {name!r}, but the variables are: {some(names)}.")
+        dataset[name].attrs["units"] = unit
+    return dataset
+
+
+def _places(ids: list[str], found: Reading, listed: list[Place], report: Report) -> dict[str, Place]:
+    places = locate(ids, listed, found.places, report)
+    if places:
+        report.name(_UNPLACED, [station for station in ids if station not in places])
+        return places
+    origin = found.records[0].origin
+    if listed:
+        raise InputError(
+            f"No station of {origin} has a position in the station list. The records have the IDs "
+            f"{some([quoted(id_) for id_ in ids], 3)}; "
+            f"the list has {some([quoted(p.station) for p in listed], 3)}."
+        )
+    if found.attrs.get("source") != "GHCN-Daily":
+        raise InputError(
+            f"{origin} gives no latitude and longitude for its stations ({some(ids, 3)}). Pass a station "
+            "list or GHCN inventory as stations=, or name the columns: columns={'lat': 'Y', 'lon': 'X'}."
+        )
+    # NOAA serves daily files one at a time, and a single series is of use without its position.
+    report.name("Positions are unknown until ghcnd-stations.txt is passed as stations=", ids)
+    return {station: Place(origin, station) for station in ids}
+
+
+def _usual_resolution(times: np.ndarray) -> np.ndarray:
+    """Nanoseconds, as xarray gives for other files, if the dates fit in them."""
+    if times.dtype.kind != "M" or not times.size:
+        return times
+    fits = np.datetime64("1678-01-01") <= times[0] and times[-1] < np.datetime64("2262-01-01")
+    return times.astype("datetime64[ns]") if fits else times

@@ -1,0 +1,109 @@
+"""The station files of CRUTEM, from the Climatic Research Unit and the Met Office."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from climspline.errors import InputError
+from climspline.io.records import ATTRIBUTES, Place, Reading, Records, months_of, scatter
+from climspline.io.report import Report, line_error, quoted
+from climspline.io.sources import Source
+
+FIRST_LINES = re.compile(rb"\s*([A-Za-z][\w ]*=.*\n\s*){2}")
+_Lines = list[tuple[int, str]]
+
+
+def read_crutem(source: Source, report: Report) -> Reading:
+    """One station's file, or several joined end to end."""
+    reading = Reading(attrs={"source": "CRUTEM station files"})
+    header: dict[str, tuple[int, str]] = {}
+    rows: _Lines | None = None
+    for number, line in enumerate(source.content.decode().split("\n"), 1):
+        key, equals, value = line.strip().partition("=")
+        if equals:
+            if rows is not None:
+                reading.extend(_station(source, header, rows, report))
+                header, rows = {}, None
+            header[" ".join(key.lower().split())] = (number, value.strip())
+        elif key.lower() == "obs:":
+            rows = rows or []
+        elif key and rows is not None:
+            rows.append((number, key))
+        elif key:
+            raise line_error(source.origin, number, f"{quoted(key)} is neither 'key= value' nor 'Obs:'.")
+    if rows is None:
+        raise line_error(
+            source.origin, number, "the file ends before 'Obs:'. It is cut off, or not CRUTEM's."
+        )
+    reading.extend(_station(source, header, rows, report))
+    return reading
+
+
+def _station(source: Source, header: dict[str, tuple[int, str]], rows: _Lines, report: Report) -> Reading:
+    def number(*keys: str, required: bool = False) -> float:
+        for key in keys:
+            if key in header and header[key][1]:
+                return _number(source, *header[key])
+        if required:
+            raise InputError(f"{source.origin} has no '{keys[0].title()}=' line, which a CRUTEM file needs.")
+        return np.nan
+
+    station = header.get("number", (0, ""))[1] or source.stem
+    lat, west = number("lat", required=True), number("long", "lon", required=True)
+    height = number("height")
+    place = Place(
+        source.origin,
+        station,
+        lat if lat > -99 else np.nan,
+        # CRUTEM counts longitude westwards, and writes -199.9 where it is unknown.
+        0.0 - west if west not in (-199.9, -999.9, -999) else np.nan,
+        height if -999 < height < 9999 else np.nan,
+        header.get("name", (0, ""))[1].rstrip("- "),
+    )
+    if not rows:
+        report.name("Stations dropped for having no observations", [station])
+        return Reading()
+
+    table = np.array([_observations(source, *row) for row in rows])
+    years, values = table[:, 0].astype(int), np.where(table[:, 1:] <= -99, np.nan, table[:, 1:])
+    if years.max() < number("end year"):
+        report.name("Files that stop before their 'End year', and may be cut off", [source.origin])
+    suspect = years < number("first good year")
+    report.count("Values dropped for preceding the 'First Good year'", np.isfinite(values[suspect]).sum())
+    values[suspect] = np.nan
+
+    span = np.arange(years.min(), years.max() + 1)
+    grid, clash = scatter(years - span[0], values, len(span))
+    if clash:
+        cause = f"conflicts with line {rows[clash[0]][0]}, which has other values for the same year."
+        raise line_error(source.origin, rows[clash[1]][0], cause)
+    stations = np.array([station], object)
+    series = grid.reshape(1, -1).astype(np.float32)
+    return Reading(
+        [Records(source.origin, "tas", stations, months_of(span), series, ATTRIBUTES["tas"])], [place]
+    )
+
+
+def _observations(source: Source, line: int, text: str) -> list[float]:
+    # A wide negative value can touch the one before it.
+    fields = text.replace("-", " -").split()
+    if len(fields) < 13:
+        cause = (
+            f"{len(fields) - 1} values follow the year, where CRUTEM has 12. The file is cut off or corrupt."
+        )
+        raise line_error(source.origin, line, cause)
+    if not re.fullmatch(r"[12]\d{3}", fields[0]):
+        raise line_error(source.origin, line, f"{quoted(fields[0])} is not a year. The file is corrupt.")
+    return [_number(source, line, field) for field in fields[:13]]
+
+
+def _number(source: Source, line: int, text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise line_error(source.origin, line, f"{quoted(text)} is not a number. The file is corrupt.")

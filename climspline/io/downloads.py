@@ -1,0 +1,137 @@
+"""The cache of downloaded archives."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pooch
+
+from climspline.errors import InputError
+from climspline.io import limits
+from climspline.io.atomic import replacing
+from climspline.io.catalog import SAMPLES, Entry
+from climspline.io.netcdf import is_netcdf, open_netcdf
+from climspline.io.report import Report
+from climspline.io.sources import read_sources
+from climspline.io.stations import holds_records
+from climspline.progress import progress
+
+# Seconds to wait for a connection, and then for each block.
+_TIMEOUTS = (5, 30)
+# The size of a file without a hash is an estimate, and such files grow.
+_GROWTH = 20
+
+
+def cache_folder() -> Path:
+    """Where downloads are kept: ``CLIMSPLINE_CACHE``, or the system's usual place."""
+    return Path(os.environ.get("CLIMSPLINE_CACHE") or pooch.os_cache("climspline")).expanduser()
+
+
+def local_path(entry: Entry) -> Path:
+    """Where the entry's file is, or will be once it is downloaded."""
+    return (SAMPLES if entry.address is None else cache_folder()) / entry.file
+
+
+def fetch(entry: Entry, refresh: bool = False) -> Path:
+    """The entry's file, downloaded if it is not in the cache, which it enters only once verified."""
+    path = local_path(entry)
+    if entry.address is None:
+        return path
+    if path.is_file() and not refresh:
+        _check_hash(entry, path, f"{path} is damaged")
+        return path
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot create the cache {path.parent}: {error.strerror}. Set CLIMSPLINE_CACHE to a folder."
+        ) from error
+    with replacing(path) as draft:
+        try:
+            with progress(None, entry.name, unit="B", unit_scale=True) as bar:
+                meter = _Meter(entry, bar.update, lambda total: setattr(bar, "total", total))
+                download = pooch.HTTPDownloader(progressbar=meter, chunk_size=_Meter.BLOCK, timeout=_TIMEOUTS)
+                download(entry.address, str(draft), None)
+            verify(entry, draft)
+        except (OSError, InputError) as error:
+            raise InputError(
+                f"Could not download {entry.name}: {_cause(error, draft)} "
+                f"Try again, or get {entry.address} yourself and save it as {path}"
+            ) from error
+    return path
+
+
+def verify(entry: Entry, path: Path) -> None:
+    """Check a file against the entry's hash. Without one, check that it is whole and of the right kind."""
+    if entry.sha256 is not None:
+        _check_hash(entry, path, f"{path} is not the catalogued file")
+    elif is_netcdf(path):
+        open_netcdf(path).close()
+    elif entry.reader == "netcdf":
+        raise InputError(f"{path} is not a NetCDF file.")
+    # A list rather than a generator, so that the archive is read to its checksum.
+    elif not any([holds_records(source) for source in read_sources(path, Report())]):  # noqa: C419
+        raise InputError(f"{path} holds no station records.")
+
+
+def _check_hash(entry: Entry, path: Path, problem: str) -> None:
+    if entry.sha256 is not None and pooch.file_hash(str(path)) != entry.sha256:
+        fix = (
+            f"Run `climspline data download --refresh {entry.name}`."
+            if entry.address
+            else "Reinstall climspline."
+        )
+        raise InputError(
+            f"{problem}: its SHA-256 hash differs. {fix if path == local_path(entry) else ''}".strip()
+        )
+
+
+def _cause(error: Exception, draft: Path) -> str:
+    if isinstance(error, InputError):
+        return str(error).replace(str(draft), "the download").removesuffix(" Fetch or save it again.")
+    if (response := getattr(error, "response", None)) is not None:
+        return f"the server answered {response.status_code} {response.reason}."
+    if error.args and isinstance(error.args[0], int):
+        return f"{error.args[1]}."
+    return f"the connection failed ({type(error).__name__})."
+
+
+class _Meter:
+    """The progress bar that pooch drives. It also stops a download that has no end."""
+
+    BLOCK = 2**16
+
+    def __init__(self, entry: Entry, advance: Callable[[int], Any], set_total: Callable[[int], None]) -> None:
+        self._advance, self._set_total = advance, set_total
+        self._limit = min(limits.MAX_BYTES, _GROWTH * entry.size + 16 * self.BLOCK)
+        self._received = 0
+        self._finished = False
+
+    @property
+    def total(self) -> int:
+        return self._limit
+
+    @total.setter
+    def total(self, n_bytes: int) -> None:
+        self._check(n_bytes)
+        self._set_total(n_bytes)
+
+    def update(self, n_bytes: int) -> None:
+        # At the end pooch resets the bar and fills it again.
+        if not self._finished:
+            self._received += n_bytes
+            self._check(self._received)
+            self._advance(n_bytes)
+
+    def reset(self) -> None:
+        self._finished = True
+
+    def close(self) -> None:
+        self._finished = True
+
+    def _check(self, n_bytes: int) -> None:
+        if n_bytes > self._limit:
+            raise InputError(f"it is over {self._limit / 1e6:,.0f} MB, far more than the catalogue expects.")

@@ -1,0 +1,213 @@
+"""Joining NetCDF grids lazily."""
+
+from __future__ import annotations
+
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from climspline.cf.dates import decode, time_names
+from climspline.cf.names import attribute, bounds_of
+from climspline.errors import DataWarning, InputError
+from climspline.io.netcdf import decode_times
+from climspline.io.records import differ
+from climspline.io.report import some
+
+Files = dict[Path, xr.Dataset]
+
+
+def join_grids(files: Files) -> xr.Dataset:
+    """One Dataset from files that split it by time, by variable or both. Their times are still numbers."""
+    if len(files) == 1:
+        (dataset,) = files.values()
+        joined = decode_times(dataset) or dataset.copy()
+    else:
+        groups: dict[frozenset[Hashable], Files] = defaultdict(dict)
+        for path, dataset in _on_one_grid(_on_one_clock(files)).items():
+            groups[frozenset(_fields(dataset))][path] = dataset
+        joined = _merge([_concatenate(group) for group in groups.values()], list(files))
+
+    def close() -> None:
+        for dataset in files.values():
+            dataset.close()
+
+    joined.set_close(close)
+    return joined
+
+
+def _time(dataset: xr.Dataset) -> Hashable | None:
+    return next((name for name in time_names(dataset) if name in dataset.dims), None)
+
+
+def _fields(dataset: xr.Dataset) -> list[Hashable]:
+    """The numeric variables that change with time and place."""
+    time = _time(dataset)
+    bounds = {bounds_of(dataset, name) for name in dataset.variables}
+    return [
+        name
+        for name, array in dataset.data_vars.items()
+        if time in array.dims and array.ndim > 1 and array.dtype.kind in "fiu" and name not in bounds
+    ]
+
+
+def _on_one_clock(files: Files) -> Files:
+    """Times that can be compared between files."""
+    files = {path: _with_time_dim(dataset) for path, dataset in files.items()}
+    clocks = {path: ds[time] for path, ds in files.items() if (time := _time(ds))}
+    # Dates past 2262 may need cftime, and then every file must use it.
+    for use_cftime in (None, True):
+        decoded = {path: dated for path, ds in files.items() if (dated := decode_times(ds, use_cftime))}
+        if len(decoded) < len(files):
+            if (
+                len({(attribute(time, "units"), attribute(time, "calendar")) for time in clocks.values()})
+                == 1
+            ):
+                return files
+            decoded = {path: _with_dates(path, dataset) for path, dataset in files.items()}
+        kinds = {_calendar(decoded[path][time.name]): path for path, time in clocks.items()}
+        if len(kinds) <= 1:
+            return decoded
+    listed = "; ".join(f"{path} has {kind}" for kind, path in kinds.items())
+    raise InputError(f"The files have different calendars: {listed}. Open them separately.")
+
+
+def _with_time_dim(dataset: xr.Dataset) -> xr.Dataset:
+    """Make time a dimension where it is a scalar, or lies along a dimension of another name."""
+    names = time_names(dataset)
+    if not names or _time(dataset) or dataset[names[0]].ndim > 1:
+        return dataset
+    time = names[0]
+    if dataset[time].ndim:
+        return dataset.swap_dims({dataset[time].dims[0]: time})
+    bounds = {bounds_of(dataset, name) for name in dataset.variables if name != time}
+    fields = {n: v.variable for n, v in dataset.data_vars.items() if v.ndim and n not in bounds}
+    stamped = {name: field.set_dims((time, *field.dims)) for name, field in fields.items()}
+    return (
+        dataset.drop_vars([time])
+        .assign(stamped)
+        .assign_coords({time: dataset[time].variable.set_dims([time])})
+    )
+
+
+def _with_dates(path: Path, dataset: xr.Dataset) -> xr.Dataset:
+    if (time := _time(dataset)) is None:
+        return dataset
+    try:
+        if bounds := bounds_of(dataset, time):
+            dataset = dataset.assign({bounds: (dataset[bounds].dims, decode(dataset[bounds], dataset[time]))})
+        return dataset.assign_coords({time: decode(dataset[time])})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _calendar(time: xr.DataArray) -> str:
+    if time.dtype.kind == "O" and time.size:
+        return f"the {getattr(time.values[0], 'calendar', 'unknown')} calendar"
+    return "ordinary dates" if time.dtype.kind == "M" else "plain numbers"
+
+
+def _on_one_grid(files: Files) -> Files:
+    """Give every file the same coordinates, where they differ by no more than rounding."""
+    seen: dict[Hashable, tuple[Path, xr.Variable]] = {}
+    aligned = {}
+    for path, dataset in files.items():
+        for name, coordinate in dataset.coords.items():
+            if not coordinate.ndim or _time(dataset) in coordinate.dims:
+                continue
+            first, reference = seen.setdefault(name, (path, coordinate.variable))
+            if first != path and not _same(reference, coordinate.variable):
+                raise InputError(f"{path} has another {name!r} than {first}. Put them on one grid first.")
+            dataset = dataset.assign_coords({name: reference})
+        aligned[path] = dataset
+    return aligned
+
+
+def _same(first: xr.Variable, second: xr.Variable) -> bool:
+    if first.shape == second.shape and first.dtype.kind == second.dtype.kind == "f":
+        return bool(np.allclose(first.values, second.values, rtol=1e-6, atol=1e-5, equal_nan=True))
+    return first.equals(second)
+
+
+def _concatenate(files: Files) -> xr.Dataset:
+    paths, first = list(files), next(iter(files.values()))
+    if len(files) == 1 or (time := _time(first)) is None:
+        return _merge(list(files.values()), paths)
+    for name in _fields(first):
+        units = {attribute(dataset[name], "units"): path for path, dataset in files.items()}
+        if len(units) > 1:
+            listed = ", ".join(f"{unit!r} in {path}" for unit, path in units.items())
+            raise InputError(f"The units of {name} differ: {listed}. Convert them to one.")
+    try:
+        paths = sorted(
+            (path for path in paths if files[path].sizes[time]), key=lambda p: files[p][time].values.min()
+        )
+        shared = set.intersection(*(set(files[path].variables) for path in paths))
+        parts = [files[path].drop_vars(set(files[path].variables) - shared) for path in paths]
+        joined = xr.concat(
+            parts, time, data_vars="minimal", coords="minimal", compat="override", join="exact"
+        )
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"Cannot join {some(list(files), 3)} along time: {error}") from error
+    owners = np.repeat(np.arange(len(paths)), [part.sizes[time] for part in parts])
+    _, kept, step = np.unique(joined[time].values, return_index=True, return_inverse=True)
+    repeats = np.setdiff1d(np.arange(len(step)), kept)
+    for owner in np.unique(owners[repeats]):
+        later = repeats[owners[repeats] == owner]
+        earlier = kept[step[later]]
+        joined, clashes = _absorb(joined, time, earlier, later)
+        if clashes.any():
+            rival = paths[owners[earlier[clashes][0]]]
+            _name_conflict(rival, paths[owner], joined[time].values[later[clashes]], parts[owner].sizes[time])
+    # The packing of the first file need not suit the values of the others.
+    for name in _fields(joined):
+        joined[name].encoding = {}
+    return joined if np.array_equal(kept, np.arange(len(step))) else joined.isel({time: kept})
+
+
+def _absorb(
+    joined: xr.Dataset, time: Hashable, earlier: np.ndarray, later: np.ndarray
+) -> tuple[xr.Dataset, np.ndarray]:
+    """Fill the gaps of the `earlier` steps from their repeats, and find which repeats disagree."""
+    clashes = np.zeros(len(later), bool)
+    for name in _fields(joined):
+        field = joined.variables[name]
+        old, new = field.isel({time: earlier}), field.isel({time: later})
+        space = [dim for dim in field.dims if dim != time]
+        found = xr.Dataset(
+            {"clash": differ(old, new).any(space), "gap": (old.isnull() & new.notnull()).any()}
+        )
+        found = found.compute()
+        clashes |= found["clash"].values
+        if found["gap"]:
+            order = np.arange(joined.sizes[time])
+            order[earlier] = later
+            joined = joined.assign({name: field.copy(data=field.fillna(field.isel({time: order})).data)})
+    return joined, clashes
+
+
+def _name_conflict(first: Path, second: Path, times: np.ndarray, n_steps: int) -> None:
+    conflict = f"{first} and {second} have conflicting values at {some([str(t)[:10] for t in times], 3)}."
+    # Model archives repeat a step or so where a run was restarted. More than that is another run.
+    if len(times) > max(1, n_steps // 20) or len(times) == n_steps:
+        raise InputError(f"{conflict} They may be different runs or versions. Pass only one of them.")
+    warnings.warn(f"{conflict} Those of the first file are used.", DataWarning, stacklevel=2)
+
+
+def _merge(parts: list[xr.Dataset], paths: list[Path]) -> xr.Dataset:
+    if len(parts) == 1:
+        return parts[0]
+    # Scalars such as the height of the sensor differ between variables, and do not bear on a fit.
+    scalars = [{name: v for name, v in part.variables.items() if not v.ndim} for part in parts]
+    unequal = {
+        name for a in scalars for b in scalars for name in a.keys() & b.keys() if not a[name].equals(b[name])
+    }
+    parts = [part.drop_vars(unequal, errors="ignore") for part in parts]
+    try:
+        return xr.merge(parts, join="outer", compat="no_conflicts", combine_attrs="drop_conflicts")
+    except ValueError as error:
+        cause = str(error).partition(". You can")[0]
+        raise InputError(f"Cannot join {some(paths, 3)}: {cause}. Open them separately.") from error

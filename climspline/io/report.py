@@ -1,0 +1,57 @@
+"""What a reader dropped or guessed, and how it says that a file is unusable."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import SupportsInt
+
+from climspline.errors import InputError
+
+FLAGGED = "Values dropped for failing a quality check"
+_MOST_FINDINGS = 30
+
+
+class Report:
+    """Findings, added up over all the files of one call."""
+
+    def __init__(self) -> None:
+        self._counts: dict[str, int] = {}
+        self._examples: dict[str, dict[str, None]] = {}
+
+    def count(self, finding: str, number: SupportsInt) -> None:
+        """Record that `finding` applies to `number` more things."""
+        if int(number):
+            self._counts[finding] = self._counts.get(finding, 0) + int(number)
+
+    def name(self, finding: str, things: Iterable[object]) -> None:
+        """Record the things to which `finding` applies."""
+        for thing in things:
+            self._examples.setdefault(finding, {})[str(thing)] = None
+
+    def lines(self) -> list[str]:
+        """One sentence for each finding."""
+        lines = [f"{finding}: {number:,}." for finding, number in self._counts.items()]
+        lines += [f"{finding}: {some(list(things))}." for finding, things in self._examples.items()]
+        return lines[:_MOST_FINDINGS] + ["And more."] * (len(lines) > _MOST_FINDINGS)
+
+
+def some(things: list, limit: int = 8) -> str:
+    """The first few of `things` for a message, and a count of the rest."""
+    shown = ", ".join(_printable(str(thing)) for thing in islice(things, limit))
+    return shown if len(things) <= limit else f"{shown} and {len(things) - limit:,} more"
+
+
+def quoted(cell: object) -> str:
+    """A file's text as a message shows it: short, with control characters escaped."""
+    text = f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def line_error(origin: str, line: int, cause: str) -> InputError:
+    """The error for a fault on one line of a file."""
+    return InputError(f"{origin}, line {line}: {cause}")
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() and len(text) <= 300 else quoted(text)

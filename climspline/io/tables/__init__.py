@@ -1,0 +1,1 @@
+"""CSV files, Excel workbooks and DataFrames, in any layout."""

@@ -1,0 +1,220 @@
+"""A table's cells, before any meaning is given to them."""
+
+from __future__ import annotations
+
+import datetime
+import itertools
+import numbers
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from climspline.arrays import Bools, Ints
+from climspline.errors import InputError
+from climspline.io import limits
+from climspline.io.report import Report, quoted
+from climspline.io.tables.headings import Heading, find_roles, month_number, parse_heading, standard_units
+from climspline.io.text import tidy
+
+Row: TypeAlias = tuple[int, Sequence[Any]]
+HEADER_ROWS = 200
+_SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|minimum|maximum|count):?")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a header. `codes` index `cells`, so that each distinct cell is parsed once.
+
+    A cell is text, or a float if the source itself holds a number.
+    """
+
+    origin: str
+    label: str
+    headings: list[Heading]
+    codes: Ints
+    cells: np.ndarray
+    lines: Ints
+    unit: str = "line"
+
+    def distinct(self, columns: int | list[int]) -> tuple[Ints, np.ndarray]:
+        """The different cells of some columns in order of appearance, and each row's index to them."""
+        block = self.codes[:, columns]
+        index, used = pd.factorize(block.ravel())
+        return index.reshape(block.shape), self.cells[used]
+
+    def texts(self, column: int) -> tuple[Ints, np.ndarray]:
+        """As `distinct`, with numbers written out."""
+        index, cells = self.distinct(column)
+        merged, texts = pd.factorize(np.array([as_text(cell) for cell in cells], object))
+        return merged[index], texts
+
+    def filled(self) -> Bools:
+        """Which cells are not empty."""
+        return (self.cells != "")[self.codes]
+
+    def select(self, rows: Bools | slice) -> Table:
+        """The table with only these rows."""
+        return replace(self, codes=self.codes[rows], lines=self.lines[rows])
+
+    def where(self, row: int | np.integer) -> str:
+        """A row's place, as the user would look it up."""
+        return f"{self.origin}, {self.unit} {self.lines[row]}"
+
+    def error(self, row: int, column: int, cause: str) -> InputError:
+        """The error for one cell."""
+        cell = quoted(self.cells[self.codes[row, column]])
+        return InputError(f"{self.where(row)}: {cell} in column {quoted(self.headings[column].text)} {cause}")
+
+
+def as_cell(value: Any) -> str | float:
+    """Any value from a file or a DataFrame as tidy text or a float."""
+    if isinstance(value, bytes):
+        value = value.decode("utf-8", "replace")
+    if isinstance(value, str):
+        return tidy(value)
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, bool | np.bool_) or (
+        isinstance(value, numbers.Integral) and abs(int(value)) > 2**53
+    ):
+        return str(value)
+    if isinstance(value, numbers.Real | Decimal):
+        return "" if np.isnan(float(value)) else float(value)
+    if isinstance(value, pd.Period):
+        value = value.start_time
+    return value.isoformat() if isinstance(value, datetime.date) else tidy(str(value))
+
+
+def as_text(cell: str | float) -> str:
+    """A cell as text. Whole numbers have no decimal point."""
+    if isinstance(cell, str):
+        return cell
+    return str(int(cell)) if cell.is_integer() else repr(cell)
+
+
+def header_score(row: Sequence[Any], chosen: Any) -> tuple[int, int]:
+    """How much a row looks like a header: the headings that are known, then the cells that are filled."""
+    texts = [text for text in (as_text(as_cell(value)) for value in row[:500]) if text]
+    if len(texts) < 2:
+        return 0, len(texts)
+    # "Date:" labels a detail of the export, not a column.
+    headings = [parse_heading(text) for text in texts if not text.endswith(":") and len(text) < 80]
+    months = {month_number(heading.name) for heading in headings} - {None}
+    return len(find_roles(headings, chosen)) + (len(months) if len(months) > 2 else 0), len(texts)
+
+
+def find_header(rows: Sequence[Row], chosen: Any) -> tuple[int, int]:
+    """The position of the header among the first rows, and how many of its headings are known."""
+    scores = [header_score(row, chosen) for _, row in rows]
+    known, _ = best = max(scores, default=(0, 0))
+    if known:
+        return scores.index(best), known
+    # The heading of the first column is often left blank.
+    return next((n for n, (_, filled) in enumerate(scores) if filled >= max(2, best[1] - 1)), 0), 0
+
+
+def build_table(origin: str, label: str, header: Sequence[Any], rows: Iterable[Row], unit: str) -> Table:
+    """Collect rows, each as wide as `header`."""
+    vocabulary: dict[Any, int] = defaultdict(itertools.count().__next__)
+    codes, lines = array("i"), array("i")
+    for line, row in rows:
+        codes.extend(map(vocabulary.__getitem__, row))
+        lines.append(line)
+        if len(codes) > limits.MAX_TABLE_CELLS:
+            raise InputError(f"{origin} has more than {limits.MAX_TABLE_CELLS:,} cells. Split it.")
+    return Table(
+        origin,
+        label,
+        [parse_heading(as_text(as_cell(value))) for value in header],
+        np.asarray(codes).reshape(len(lines), len(header)),
+        np.array([as_cell(value) for value in vocabulary], object),
+        np.asarray(lines),
+        unit,
+    )
+
+
+def from_frame(frame: pd.DataFrame, origin: str) -> Table:
+    """A DataFrame's cells. Its index counts as columns, unless it only numbers the rows."""
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError(f"{origin} has several levels of column names. Stack or flatten them to one.")
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    columns = [
+        (level.name or "", level)
+        for level in levels
+        if level.name not in frame.columns and (level.name is not None or not _numbers_rows(level))
+    ]
+    columns += list(frame.items())
+    codes = np.empty((len(frame), len(columns)), np.int32)
+    cells: list[str | float] = [""]
+    for position, (_, column) in enumerate(columns):
+        try:
+            index, values = pd.factorize(column)
+        except TypeError:
+            index, values = pd.factorize(column.astype(str))
+        codes[:, position] = np.where(index < 0, 0, index + len(cells))
+        cells += values.tolist() if values.dtype.kind == "f" else map(as_cell, values)
+    headings = [parse_heading(re.sub(r"^Unnamed: \d+$", "", as_text(as_cell(name)))) for name, _ in columns]
+    return Table(origin, "", headings, codes, np.array(cells, object), np.arange(len(frame)), "row")
+
+
+def without_clutter(table: Table, report: Report) -> Table:
+    """Drop empty rows, repeated headers and rows of totals, and move a row of units into the headings."""
+    filled = table.filled()
+    keep = np.asarray(filled.any(axis=1))
+    if keep.any():
+        first = int(np.argmax(filled.any(axis=0)))
+        index, labels = table.texts(first)
+        header = [heading.text for heading in table.headings]
+        for row in np.flatnonzero(keep & (labels == header[first])[index] & bool(header[first])):
+            keep[row] = [as_text(cell) for cell in table.cells[table.codes[row]]] != header
+        words = np.array([isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell)) for cell in table.cells])
+        # The label of a row of totals is its first cell, and it leaves some other cell blank or has no date.
+        leading = table.codes[np.arange(len(keep)), filled.argmax(axis=1)]
+        for row in np.flatnonzero(keep & words[leading]):
+            if not _is_element(table, int(filled[row].argmax())):
+                report.name("Rows of totals that were skipped", [table.where(row)])
+                keep[row] = False
+        for row in np.flatnonzero(keep)[::-1]:
+            if filled[row].sum() > 1 or not is_remark(table.cells[leading[row]]):
+                break
+            report.name("Remarks below a table that were skipped", [table.where(row)])
+            keep[row] = False
+    table = table if keep.all() else table.select(keep)
+    if len(table.lines) > 1 and _is_units_row(top := table.cells[table.codes[0]]):
+        headings = [
+            replace(h, units=standard_units(u) or h.units) for h, u in zip(table.headings, top, strict=True)
+        ]
+        table = replace(table.select(slice(1, None)), headings=headings)
+    if not len(table.lines):
+        raise InputError(f"{table.origin} has a header but no rows of data.")
+    return table
+
+
+def is_remark(cell: str | float) -> bool:
+    """Whether a cell that is alone in its row is prose, rather than the start of a row that was cut off."""
+    return isinstance(cell, str) and bool(re.search(r"[^\W\d]{2}\S* +\S*[^\W\d]{2}|[^\W\d]:|^[#`*]", cell))
+
+
+def _is_element(table: Table, column: int) -> bool:
+    return find_roles(table.headings, None).get("element") == column
+
+
+def _is_units_row(cells: np.ndarray) -> bool:
+    if any(not isinstance(cell, str) or re.search(r"\d\d|^[-+]?\d[.,]?\d?$", cell) for cell in cells):
+        return False
+    return "name" not in find_roles([parse_heading(cells[0])], None)
+
+
+def _numbers_rows(index: pd.Index) -> bool:
+    if index.dtype.kind not in "iu":
+        return False
+    # An unnamed index of years is data. It cannot be told from row numbers if the frame has a time column,
+    # but then a column without a heading is ignored anyway.
+    return not (len(index) and index.min() >= 1500 and index.max() <= 2500)

@@ -1,0 +1,172 @@
+"""Which column holds what, and the stations and times that the rows belong to."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from climspline.arrays import Floats, Ints
+from climspline.errors import InputError
+from climspline.io.options import Options
+from climspline.io.records import Place, position_id
+from climspline.io.report import Report, quoted, some
+from climspline.io.tables.cells import Table, as_text
+from climspline.io.tables.dates import NOT_A_TIME, looks_like_date, parse_dates
+from climspline.io.tables.headings import could_be, find_roles, month_number
+from climspline.io.tables.numbers import Numbers, is_missing
+
+_METRES = {"ft": 0.3048, "km": 1000.0}
+_UNKNOWN_ELEVATIONS = (-9999, -9999.9, -999, -999.9, -999.99, 9999, 9999.9, -99999, -32768)
+
+
+class Columns:
+    """A table whose columns have been given their roles."""
+
+    def __init__(self, table: Table, options: Options, report: Report) -> None:
+        self.table, self.options, self.report = table, options, report
+        self.numbers = Numbers(table, options, report)
+        self.roles = find_roles(table.headings, options.columns)
+        if ("lat" in self.roles) != ("lon" in self.roles):
+            found, absent = ("latitude", "lon") if "lat" in self.roles else ("longitude", "lat")
+            raise self.absent(f"has a {found} but no column for {absent}", absent)
+        for role in ("lat", "lon", "elevation", "time", "station", "year", "month"):
+            if role in self.roles:
+                self.require_single(self.roles[role])
+        self._settle_time()
+
+    def others(self) -> list[int]:
+        """The columns that have a heading but no role."""
+        taken = set(self.roles.values())
+        return [n for n, heading in enumerate(self.table.headings) if n not in taken and heading.text]
+
+    def absent(self, cause: str, role: str) -> InputError:
+        """The error for a column that was not found."""
+        headings = some([heading.text for heading in self.table.headings if heading.text], 12)
+        return InputError(
+            f"{self.table.origin} {cause}. Its columns are: {headings}. "
+            f"Name the right one, as in columns={{{role!r}: 'its heading'}}."
+        )
+
+    def require_single(self, column: int) -> None:
+        """Refuse a heading that stands over two columns."""
+        heading = self.table.headings[column]
+        if heading.name and sum(other.name == heading.name for other in self.table.headings) > 1:
+            raise InputError(
+                f"{self.table.origin} has two columns called {quoted(heading.text)}. Rename one."
+            )
+
+    def stations(self) -> tuple[Ints, np.ndarray]:
+        """Each row's station, as an index into the IDs: from the ID, else the name, position or file."""
+        table, column = self.table, self.roles.get("station", self.roles.get("name"))
+        if column is not None:
+            index, ids = table.texts(column)
+            for blank in np.flatnonzero(ids == ""):
+                raise table.error(
+                    int(np.argmax(index == blank)), column, "is empty. Give every row its station."
+                )
+            return index, ids
+        if "lat" not in self.roles:
+            return np.zeros(len(table.lines), int), np.array([table.label or "1"], object)
+        index, pairs = pd.factorize(self._position("lat") + 1j * self._position("lon"), use_na_sentinel=False)
+        labels = np.array([position_id(pair.real, pair.imag) for pair in pairs], object)
+        merged, ids = pd.factorize(labels)
+        return merged[index], ids
+
+    def places(self, index: Ints, ids: np.ndarray) -> list[Place]:
+        """Each different description of a station, in the order of the rows."""
+        if not self.roles.keys() & {"lat", "elevation", "name"}:
+            return []
+        frame = pd.DataFrame(
+            {"station": index, **{key: self._position(key) for key in ("lat", "lon", "elevation")}}
+        )
+        frame["label"], names = (
+            self.table.texts(self.roles["name"]) if "name" in self.roles else (0, np.array([""]))
+        )
+        return [
+            Place(self.table.where(row), ids[station], lat, lon, elevation, str(names[label]))
+            for row, station, lat, lon, elevation, label in frame.drop_duplicates().itertuples()
+        ]
+
+    def times(self) -> np.ndarray | None:
+        """Each row's time, NaT where it has none. None if the table has no time."""
+        if "time" in self.roles:
+            return self._dates(self.roles["time"])
+        if "year" not in self.roles:
+            return None
+        if "month" not in self.roles:
+            return self._dates(self.roles["year"])
+        months = (self._whole("year", 1000, 9999) - 1970) * 12 + self._whole("month", 1, 12) - 1
+        starts = np.datetime64("1970-01") + months.astype("timedelta64[M]")
+        if "day" not in self.roles:
+            return starts.astype("datetime64[s]")
+        days = starts.astype("datetime64[s]") + (self._whole("day", 1, 31) - 1).astype("timedelta64[D]")
+        return np.where(days.astype("datetime64[M]") == starts, days, NOT_A_TIME)
+
+    def _settle_time(self) -> None:
+        roles, chosen = self.roles, self.options.columns or {}
+        if (
+            "time" in roles
+            and "time" not in chosen
+            and "year" in roles
+            and not self._holds_dates(roles["time"])
+        ):
+            del roles["time"]
+        if "month" in roles and not roles.keys() & {"time", "year"} and self._holds_dates(roles["month"]):
+            roles["time"] = roles.pop("month")
+        if not roles.keys() & {"time", "year"}:
+            # A column of dates under an unknown heading, or under none. Plain numbers count only at the left.
+            for column in range(min(len(self.table.headings), 20)):
+                free = column not in roles.values() and (column == 0 or self.numbers.share(column) < 1)
+                if free and self._holds_dates(column) and (column or "lat" not in roles):
+                    roles["time"] = column
+                    return
+            if "month" in roles:
+                raise self.absent("has months but no column for the year", "year")
+
+    def _holds_dates(self, column: int) -> bool:
+        texts = [as_text(cell) for cell in self.table.cells[self.table.codes[:50, column]] if cell != ""]
+        return sum(map(looks_like_date, texts)) > 0.8 * len(texts)
+
+    def _dates(self, column: int) -> np.ndarray:
+        index, texts = self.table.texts(column)
+        return parse_dates(
+            ["" if is_missing(text) else text for text in texts],
+            self.options.dayfirst,
+            self.report,
+            lambda cell, cause: self.table.error(int(np.argmax(index == cell)), column, cause),
+        )[index]
+
+    def _whole(self, role: str, lowest: int, highest: int) -> Floats:
+        index, texts = self.table.texts(self.roles[role])
+        numbers = np.full(len(texts), np.nan)
+        for cell, text in enumerate(texts):
+            digits = re.fullmatch(r"(\d{1,4})([.,]0*)?", text)
+            number = int(digits[1]) if digits else month_number(text) if role == "month" else None
+            if number is not None and lowest <= number <= highest:
+                numbers[cell] = number
+            elif text:
+                cause = f"is not a {role} from {lowest} to {highest}."
+                raise self.table.error(int(np.argmax(index == cell)), self.roles[role], cause)
+        return numbers[index]
+
+    def _position(self, role: str) -> Floats:
+        if role not in self.roles:
+            return np.full(len(self.table.lines), np.nan)
+        column = self.roles[role]
+        heading = self.table.headings[column]
+        if role == "elevation":
+            metres = self.numbers.read([column])[:, 0]
+            return np.where(np.isin(metres, _UNKNOWN_ELEVATIONS), np.nan, metres) * _METRES.get(
+                heading.units, 1
+            )
+        angles = self.numbers.degrees(column, "NS" if role == "lat" else "EW")
+        reversed_ = re.fullmatch(r"(?i)(°|deg\w*?)?[ _]?(s|south|w|west)", heading.units)
+        return -angles if reversed_ else angles
+
+
+def describes_station(columns: Columns, column: int) -> bool:
+    """Whether a spare column is a second ID, position or date rather than a measurement."""
+    heading = columns.table.headings[column]
+    return any(could_be(heading, role) for role in ("station", "lat", "lon", "time", "year", "month", "day"))

@@ -1,0 +1,143 @@
+"""Dates as people write them."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from climspline.errors import InputError
+from climspline.io.report import Report
+from climspline.io.tables.headings import month_number
+
+Fail = Callable[[int, str], InputError]
+
+_CLOCK = re.compile(
+    r"(.+?)(?:T|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AP]M)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?",
+    re.I,
+)
+_YEAR_FIRST = [
+    re.compile(pattern)
+    for pattern in (
+        r"(\d{4})(?:\.0+)?()()",
+        r"(\d{4})(\d\d)(\d\d)?(?:\.0+)?",
+        r"(\d{4})[-/._ ](\d\d?)[-/._ ](\d\d?)\.?",
+        r"(\d{4})[-/_ Mm](\d\d?)()",
+        r"(\d{4})年(\d\d?)月(?:(\d\d?)日)?",
+    )
+]
+_YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4})")
+_MONTH_YEAR = re.compile(r"(\d\d?)[-/.](\d{4})")
+_SHORT_YEAR = re.compile(r"(\d\d?[-/. ])?(\d\d?|[^\W\d]{3,})[-/. ]\d\d")
+_SERIAL = re.compile(r"\d{1,5}(\.\d+)?")
+_EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
+NOT_A_TIME = np.datetime64("NaT", "s")
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether `text` is a date that could not be taken for an ordinary number, or a recent year."""
+    date = _without_clock(text)[0]
+    if re.fullmatch(r"[\d.]+", date) and date.count(".") < 2:
+        return bool(re.fullmatch(r"(1[6-9]|2[0-2])\d\d((0[1-9]|1[0-2])([0-3]\d)?)?", date))
+    return bool(_YEAR_LAST.fullmatch(date) or _fields(date, dayfirst=True))
+
+
+def parse_dates(texts: Sequence[str], dayfirst: bool | None, report: Report, fail: Fail) -> np.ndarray:
+    """The times of one column's distinct cells. NaT for a blank and for a day such as 30 February.
+
+    `fail` makes the error for the cell at a position. Clock times stay local: an offset is ignored.
+    """
+    present = [text for text in texts if text]
+    if present and all(_SERIAL.fullmatch(text) for text in present):
+        numbers = np.array([float(text or "nan") for text in texts])
+        if np.nanmax(numbers) >= 10_000:
+            report.name("Dates were read as spreadsheet serial numbers", ["days since 1899-12-30"])
+            return _EXCEL_EPOCH + np.round(numbers * 86_400).astype("timedelta64[s]")
+        if np.nanmax(numbers % 1) > 0:
+            return _decimal_years(texts, numbers, fail)
+
+    split = [_without_clock(text) for text in texts]
+    if dayfirst is None:
+        dayfirst = _day_comes_first([date for date, _ in split], report, fail)
+    times = np.full(len(texts), NOT_A_TIME)
+    for position, (date, seconds) in enumerate(split):
+        if not date:
+            continue
+        fields = _fields(date, dayfirst)
+        if fields is None and _SHORT_YEAR.fullmatch(date):
+            raise fail(position, "has a year of two digits, so its century is unknown. Write all four.")
+        if fields is None or not (fields[0] > 0 and 1 <= fields[1] <= 12 and 1 <= fields[2] <= 31):
+            order = f" with dayfirst={dayfirst}" if _YEAR_LAST.fullmatch(date) else ""
+            raise fail(position, f"is not a date{order}. Write it like 1990-01-31, 1990-01 or 1990.")
+        try:
+            times[position] = np.datetime64(datetime.date(*fields), "s") + np.timedelta64(seconds, "s")
+        except ValueError:
+            continue
+    return times
+
+
+def _without_clock(text: str) -> tuple[str, int]:
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text)
+    match = _CLOCK.fullmatch(text)
+    if not match or int(match[2]) > 24 or int(match[3]) > 59:
+        return text, 0
+    hour = int(match[2]) % 12 + 12 * (match[5].upper() == "PM") if match[5] else int(match[2])
+    return match[1], 3600 * hour + 60 * int(match[3]) + int(match[4] or 0)
+
+
+def _fields(date: str, dayfirst: bool) -> tuple[int, int, int] | None:
+    for pattern in _YEAR_FIRST:
+        if match := pattern.fullmatch(date):
+            return int(match[1]), int(match[2] or 1), int(match[3] or 1)
+    if match := _YEAR_LAST.fullmatch(date):
+        day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
+        return int(match[4]), int(month), int(day)
+    if match := _MONTH_YEAR.fullmatch(date):
+        return int(match[2]), int(match[1]), 1
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", date))
+    numbers = sorted(re.findall(r"\d+", date), key=len, reverse=True)
+    named = month_number(words[0]) if len(words) == 1 else None
+    if named and [len(number) for number in numbers] in ([4], [4, 1], [4, 2]):
+        return int(numbers[0]), named, int(numbers[1]) if numbers[1:] else 1
+    return None
+
+
+def _day_comes_first(dates: list[str], report: Report, fail: Fail) -> bool:
+    matches = {n: match for n, date in enumerate(dates) if (match := _YEAR_LAST.fullmatch(date))}
+    days = [n for n, match in matches.items() if int(match[1]) > 12]
+    months = [n for n, match in matches.items() if int(match[3]) > 12]
+    if days and months:
+        first, second = sorted((days[0], months[0]))
+        raise fail(second, f"has day and month in another order than {dates[first]!r}. Use one order.")
+    unsure = [n for n, match in matches.items() if int(match[1]) != int(match[3])]
+    if days or months or not unsure:
+        return not months
+    if all(match[2] == "." for match in matches.values()):
+        report.name(
+            "Dates with full stops were read day first (dayfirst= sets the order)", [dates[unsure[0]]]
+        )
+        return True
+    raise fail(unsure[0], "is ambiguous: the day or the month could come first. Pass dayfirst=True or False.")
+
+
+def _decimal_years(texts: Sequence[str], years: np.ndarray, fail: Fail) -> np.ndarray:
+    """Decimal years that mark the starts or the middles of months, or months written as 1990.01."""
+    known = ~np.isnan(years)
+    months = 12 * (years - 1970)
+    for shift in (0.0, 0.5):
+        if np.abs(months - shift - np.round(months - shift))[known].max() < 0.1:
+            break
+    else:
+        shift, hundredths = 0.0, np.round(100 * (years % 1), 6)
+        odd = known & ~np.isin(hundredths, np.arange(1, 13))
+        if odd.any():
+            raise fail(
+                int(np.argmax(odd)), "is not a date, nor a decimal year at the start or middle of a month."
+            )
+        months = 12 * (np.floor(years) - 1970) + hundredths - 1
+    return (np.datetime64("1970-01") + np.round(months - shift).astype("timedelta64[M]")).astype(
+        "datetime64[s]"
+    )

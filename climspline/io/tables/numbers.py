@@ -1,0 +1,181 @@
+"""Numbers as people write them: either decimal mark, grouped thousands, many spellings of "missing"."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from climspline.arrays import Floats
+from climspline.cf.missing import without_sentinels
+from climspline.errors import DataWarning, InputError
+from climspline.io.options import Options
+from climspline.io.report import Report
+from climspline.io.tables.cells import Table
+
+_MISSING = re.compile(
+    r"(?i)|[-.?*/_]+|n/?a|n\.a\.?|n/?d|n\.d\.?|-?nan|nat|null|none|nil|m|x|missing"
+    r"|no ?data|unknown|<na>|#n/a|\\n"
+)
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
+_NOTATIONS = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+_DASHES = str.maketrans("−–—‒‐", "-----")
+_ANGLE = re.compile(
+    r"([NSEW]?) ?(-?)(\d+(?:[.,]\d+)?)(?:[°o: ] ?(?:([\d.,]+)['′:]? ?(?:([\d.,]+)[\"′']*)?)?)? ?([NSEW]?)"
+)
+
+
+def is_missing(cell: str | float) -> bool:
+    """Whether a cell is one of the usual ways to write that nothing is known."""
+    return isinstance(cell, str) and bool(_MISSING.fullmatch(cell.translate(_DASHES)))
+
+
+@dataclass
+class Numbers:
+    """Reads the numeric columns of one table."""
+
+    table: Table
+    options: Options
+    report: Report
+    _seen: dict[str | float, tuple[float, float] | None] = field(default_factory=dict)
+
+    def share(self, column: int) -> float:
+        """The share of a column's entries that are numbers. NaN if it has none at all."""
+        index, cells = self.table.distinct(column)
+        readings = [self._readings(cell) for cell in cells]
+        counts = np.bincount(index, minlength=len(cells))
+        words = counts[[reading is None for reading in readings]].sum()
+        numbers = counts[[reading is not None and not np.isnan(reading).all() for reading in readings]].sum()
+        return numbers / (numbers + words) if numbers + words else np.nan
+
+    def read(self, columns: list[int], *, trace: bool = False) -> Floats:
+        """Columns that hold one quantity, as rows by columns. With `trace`, T means a trace of rain."""
+        index, cells = self.table.distinct(columns)
+
+        def fail(cell: int | np.integer, cause: str) -> InputError:
+            row, column = np.argwhere(index == cell)[0]
+            return self.table.error(row, columns[column], cause)
+
+        readings = [(0.0, 0.0) if trace and cell == "T" else self._readings(cell) for cell in cells]
+        if None in readings:
+            raise fail(readings.index(None), "is not a number. Correct it, or list it in missing=.")
+        point, comma = np.array(readings, float).reshape(-1, 2).T
+        for cell in np.flatnonzero(np.isinf(point) | np.isinf(comma))[:1]:
+            raise fail(cell, "is infinite. Correct it, or list it in missing=.")
+        errors = [cell for cell in cells if isinstance(cell, str) and _SPREADSHEET_ERROR.fullmatch(cell)]
+        self.report.name("Spreadsheet errors that were read as missing", errors)
+        if trace and "T" in list(cells):
+            self.report.count("Traces of precipitation (T) read as zero", (cells == "T")[index].sum())
+
+        mark = self.options.decimal or _evident_mark(point, comma)
+        unsure = np.flatnonzero(np.abs(point - comma) > 0)
+        if mark is None and unsure.size:
+            mark = self._mark_elsewhere()
+            grouped = [cell for cell in unsure if (mark or ".") not in cells[cell]]
+            if grouped and mark is None:
+                raise fail(
+                    grouped[0], "could have a decimal comma or a thousands comma. Pass decimal=',' or '.'."
+                )
+            finding = "Numbers read as grouped thousands (decimal= sets the decimal mark)"
+            self.report.name(finding, cells[grouped[:3]])
+        values, others = (comma, point) if mark == "," else (point, comma)
+        for cell in np.flatnonzero(np.isnan(values) & ~np.isnan(others))[:1]:
+            raise fail(cell, f"does not use the decimal mark {mark!r}, as expected here. Use one throughout.")
+        declared = [reading for code in self.options.missing or () for reading in _parse(code) or ()]
+        return np.where(np.isin(values, declared), np.nan, values)[index]
+
+    def degrees(self, column: int, hemispheres: str) -> Floats:
+        """A latitude (`hemispheres` is NS) or longitude (EW), in decimals or degrees and minutes."""
+        index, cells = self.table.distinct(column)
+        angles = np.empty(len(cells))
+        for number, cell in enumerate(cells):
+            readings = self._readings(cell)
+            # No angle reaches a thousand, so either mark is a decimal mark.
+            angle = _angle(cell, hemispheres) if readings is None else np.fmin(*np.abs(readings))
+            if angle is None or np.isinf(angle):
+                raise self.table.error(int(np.argmax(index == number)), column, "is not a number of degrees.")
+            angles[number] = angle if readings is None else np.copysign(angle, np.fmin(*readings))
+        return np.where(np.isin(angles, (-999, -999.9, -9999)), np.nan, angles)[index]
+
+    def without_codes(self, values: Floats, variable: str) -> Floats:
+        """Blank the likes of -9999 that lie well outside the other values."""
+        if not self.options.guesses_codes:
+            return values
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # The report says it instead.
+            cleaned = without_sentinels(values, variable, {})
+        codes, counts = np.unique(values[np.isnan(cleaned) & ~np.isnan(values)], return_counts=True)
+        for code, count in zip(codes, counts, strict=True):
+            self.report.count(
+                f"Values of {code:g} in {variable} read as missing (missing= sets codes)", count
+            )
+        return cleaned
+
+    def _readings(self, cell: str | float) -> tuple[float, float] | None:
+        """A cell's value with a decimal point and with a decimal comma. None if it is not a number."""
+        if isinstance(cell, float) and not np.isinf(cell):
+            return cell, cell
+        if cell not in self._seen:
+            self._seen[cell] = (np.nan, np.nan) if _is_listed(cell, self.options.missing) else _parse(cell)
+        return self._seen[cell]
+
+    def _mark_elsewhere(self) -> str | None:
+        readings = [reading for reading in self._seen.values() if reading is not None]
+        point, comma = np.array(readings).T
+        marks = [
+            mark for mark, (a, b) in {".": (point, comma), ",": (comma, point)}.items() if _needs(a, b).any()
+        ]
+        return marks[0] if len(marks) == 1 else None
+
+
+def _is_listed(cell: str | float, codes: Sequence[str | float] | None) -> bool:
+    return any(str(code).strip().casefold() == str(cell).casefold() for code in codes or ())
+
+
+def _parse(cell: str | float) -> tuple[float, float] | None:
+    if not isinstance(cell, str):
+        return float(cell), float(cell)
+    text = (
+        cell
+        if cell.isascii()
+        else unicodedata.normalize("NFKC", re.sub("[²³¹]", "?", cell)).translate(_DASHES)
+    )
+    point = float(re.sub("[, '’]", "", text)) if _NOTATIONS["."].fullmatch(text) else np.nan
+    comma = float(re.sub("[. '’]", "", text).replace(",", ".")) if _NOTATIONS[","].fullmatch(text) else np.nan
+    if np.isnan(point) and np.isnan(comma) and not (is_missing(text) or _SPREADSHEET_ERROR.fullmatch(text)):
+        return None
+    return point, comma
+
+
+def _needs(this: Floats, other: Floats) -> np.ndarray:
+    return ~np.isnan(this) & np.isnan(other)
+
+
+def _evident_mark(point: Floats, comma: Floats) -> str | None:
+    points, commas = _needs(point, comma).sum(), _needs(comma, point).sum()
+    return None if not points + commas else "." if points >= commas else ","
+
+
+def _angle(cell: str, hemispheres: str) -> float | None:
+    match = _ANGLE.fullmatch(unicodedata.normalize("NFKC", cell).translate(_DASHES))
+    if not match:
+        return None
+    before, minus, *parts, after = match.groups()
+    side = before + after
+    try:
+        degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
+    except ValueError:
+        return None
+    if side not in ("", *hemispheres) or (side and minus) or max(minutes, seconds) >= 60:
+        return None
+    return (degrees + minutes / 60 + seconds / 3600) * (-1 if minus or side == hemispheres[1] else 1)
