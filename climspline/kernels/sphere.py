@@ -17,7 +17,8 @@ from climspline.errors import require_choice
 from climspline.kernels.compiled import compiled, in_parallel
 
 EARTH_RADIUS_KM = 6371.0
-KERNEL_NAMES = ("wahba1", "wahba2", "wahba3", "thin_plate", "exponential", "matern")
+_SPLINE_ORDERS = {"wahba1": 1, "wahba2": 2, "wahba3": 3, "thin_plate": 0}
+KERNEL_NAMES = (*_SPLINE_ORDERS, "exponential", "matern")
 
 # B_2k / (2k + 1)!, the coefficients of the dilogarithm as a series in -ln(1 - x).
 _DILOGARITHM = (
@@ -74,22 +75,22 @@ def _thin_plate(half_chord: float) -> float:
 
 
 @compiled
-def _value(code: int, rate: float, half_chord: float) -> float:
-    if code < 3:
-        return _wahba(half_chord, code + 1)
-    if code == 3:
-        return _thin_plate(half_chord)
-    distance = rate * half_chord
-    return math.exp(-distance) if code == 4 else (1 + distance) * math.exp(-distance)
+def _apply_spline(order: int, values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = _wahba(values[i], order) if order else _thin_plate(values[i])
 
 
 @compiled
-def _fill_matrix(code: int, rate: float, rows: Floats, columns: Floats, out: Floats) -> None:
-    for i in range(rows.shape[0]):
-        x, y, z = rows[i, 0], rows[i, 1], rows[i, 2]
-        for j in range(columns.shape[0]):
-            squared = (x - columns[j, 0]) ** 2 + (y - columns[j, 1]) ** 2 + (z - columns[j, 2]) ** 2
-            out[i, j] = _value(code, rate, 0.5 * math.sqrt(squared))
+def _half_chords(rows: Floats, axes: Floats) -> Floats:
+    out = np.zeros((len(rows), axes.shape[1]))
+    for i in range(len(rows)):
+        for axis in range(len(axes)):
+            here = rows[i, axis]
+            for j in range(axes.shape[1]):
+                out[i, j] += (here - axes[axis, j]) ** 2
+        for j in range(axes.shape[1]):
+            out[i, j] = 0.5 * math.sqrt(out[i, j])
+    return out
 
 
 @dataclass(frozen=True)
@@ -98,25 +99,43 @@ class SphereKernel:
 
     ``wahba1`` to ``wahba3`` are Wahba's R_k, from rough to smooth; ``wahba2`` is Luo's R_s.
     ``thin_plate`` is the exact kernel of the penalty ∫(Δf)². These integrate to zero over the sphere.
-    ``exponential`` and ``matern`` (smoothness 3/2) decay with the chord, on the scale `range_km`.
+    ``exponential`` is exp(-(chord / `range_km`) ** `power`), which grows smoother as the power goes
+    from 1 to 2. ``matern`` has smoothness 3/2. These two stay valid when the points carry a fourth
+    coordinate, such as a stretched elevation.
     """
 
     name: str = "wahba2"
     range_km: float = EARTH_RADIUS_KM
+    power: float = 1.0
 
     def __post_init__(self) -> None:
         require_choice("kernel", self.name, KERNEL_NAMES)
 
     def __call__(self, rows: Floats, columns: Floats | None = None, dtype: DTypeLike = float) -> Floats:
         first = np.ascontiguousarray(rows, dtype=float)
-        second = first if columns is None else np.ascontiguousarray(columns, dtype=float)
-        out = np.empty((len(first), len(second)), dtype=dtype)
-        code, rate = KERNEL_NAMES.index(self.name), 2 * EARTH_RADIUS_KM / self.range_km
-        block = max(1, 2**18 // max(len(second), 1))
-        in_parallel(lambda part: _fill_matrix(code, rate, first[part], second, out[part]), len(first), block)
+        axes = np.ascontiguousarray(np.transpose(first if columns is None else columns), dtype=float)
+        out = np.empty((len(first), axes.shape[1]), dtype=dtype)
+
+        def work(part: slice) -> None:
+            out[part] = self.of_half_chords(_half_chords(first[part], axes))
+
+        in_parallel(work, len(first), max(1, 2**16 // max(axes.shape[1], 1)))
         return out
+
+    def of_half_chords(self, values: Floats) -> Floats:
+        """Overwrite a contiguous array of half chords with the kernel's values, and return it."""
+        if self.name in _SPLINE_ORDERS:
+            _apply_spline(_SPLINE_ORDERS[self.name], values.reshape(-1))
+            return values
+        # NumPy's exponential and power use vector instructions, and numba's do not.
+        values *= 2 * EARTH_RADIUS_KM / self.range_km
+        if self.name == "matern":
+            return np.multiply(1 + values, np.exp(-values), out=values)
+        if self.power != 1:
+            np.power(np.maximum(values, 1e-100, out=values), self.power, out=values)
+        return np.exp(np.negative(values, out=values), out=values)
 
     @property
     def variance(self) -> float:
         """The kernel between a point and itself."""
-        return float(self(np.array([[0.0, 0.0, 1.0]]))[0, 0])
+        return float(self.of_half_chords(np.zeros(1))[0])

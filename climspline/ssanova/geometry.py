@@ -1,0 +1,90 @@
+"""Orderings, subsets and local averages of points, none of which depends on where north is."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from climspline.arrays import Floats, Ints
+from climspline.kernels.compiled import compiled
+
+SAME_PLACE = 1e-7
+"""Points closer than this many Earth radii, under a metre, are one place."""
+
+
+def canonical_order(points: Floats, values: Floats) -> Ints:
+    """An order of the sites that survives shuffling them, rotating the globe and changing units.
+
+    Random probes and greedy choices follow this order, so a fit inherits those invariances.
+    """
+    signature = np.cos(np.arange(1, len(values) + 1) * 2.399963) + 2
+    observed = np.isfinite(values)
+    coverage = np.einsum("t,ts->s", signature, observed)
+    level = np.einsum("t,ts->s", signature, np.where(observed, values, 0)) / np.maximum(coverage, 1)
+    position = points @ points.mean(axis=0)
+    return np.lexsort((level, coverage.round(9), position.round(10)))
+
+
+@compiled
+def _farthest_first(axes: Floats, count: int) -> Ints:
+    chosen = np.zeros(count, np.int64)
+    nearest = np.full(axes.shape[1], np.inf)
+    x, y, z, last = axes[0], axes[1], axes[2], 0
+    for position in range(1, count):
+        best = -1.0
+        x0, y0, z0 = x[last], y[last], z[last]
+        for i in range(len(nearest)):
+            nearest[i] = min(nearest[i], (x[i] - x0) ** 2 + (y[i] - y0) ** 2 + (z[i] - z0) ** 2)
+        for i in range(len(nearest)):
+            # The margin gives ties to the earlier point, whatever the rounding.
+            if nearest[i] > best * (1 + 1e-9):
+                best, last = nearest[i], i
+        if best < SAME_PLACE**2:
+            return chosen[:position]
+        chosen[position] = last
+    return chosen
+
+
+def farthest_first(points: Floats, count: int) -> Ints:
+    """Up to `count` distinct points, each as far as possible from those before it."""
+    return _farthest_first(np.ascontiguousarray(points[:, :3].T), min(count, len(points)))
+
+
+def nearest(points: Floats, targets: Floats, count: int) -> tuple[Floats, Ints]:
+    """Chords to, and indices of, each target's nearest points."""
+    return KDTree(points).query(targets, list(range(1, min(count, len(points)) + 1)))
+
+
+def multiscale_subset(points: Floats, count: int) -> Ints:
+    """About `count` points that span the network and keep pairs at every distance.
+
+    An even spread alone has no close pairs, and cannot tell noise from small-scale weather.
+    """
+    if len(points) <= count:
+        return np.arange(len(points))
+    seeds = farthest_first(points, count // 2)
+    _, around = nearest(points[:, :3], points[seeds, :3], 33)
+    turn = np.arange(len(seeds))
+    companions = around[turn, np.minimum(2 ** (turn % 6), around.shape[1] - 1)]
+    offered = np.r_[np.c_[seeds, companions].ravel(), around[::2, :2].ravel()]
+    first = np.sort(np.unique(offered, return_index=True)[1])
+    return np.sort(offered[first[:count]])
+
+
+def local_average(points: Floats, targets: Floats, count: int, power: float = 0.0) -> sparse.csr_array:
+    """Weights, summing to one for each target, on its `count` nearest points.
+
+    They taper to zero at the next point, so averages are continuous. `power` favours the nearest.
+    """
+    chord, index = nearest(points, targets, count + 1)
+    edge = chord[:, -1:] * (1 + 1e-9 if len(points) > count else 2.0) + SAME_PLACE
+    weights = (1 - (chord / edge) ** 2) ** 2 * ((chord / edge) ** 2 + 0.01) ** (-power / 2)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return row_matrix(weights, index, len(points))
+
+
+def row_matrix(weights: Floats, index: Ints, columns: int) -> sparse.csr_array:
+    """The sparse matrix whose row i holds `weights[i]` in the columns `index[i]`."""
+    starts = np.arange(len(index) + 1) * index.shape[1]
+    return sparse.csr_array((weights.ravel(), index.ravel(), starts), shape=(len(index), columns))

@@ -1,0 +1,104 @@
+"""A model: terms, a kernel, and the sites that it is fitted at."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from climspline.arrays import Floats, Ints
+from climspline.kernels.sphere import SphereKernel
+from climspline.kernels.time import time_modes
+from climspline.ssanova.terms import Term, total_spectrum, with_thetas
+
+
+@dataclass(frozen=True)
+class Sites:
+    """What a model needs to know of a set of places, whether they hold data or receive predictions."""
+
+    points: Floats
+    """Unit vectors, with stretched elevation as a fourth column where the kernel uses it."""
+    design: Floats
+    """A column of ones, then the covariates."""
+    amplitude: Floats
+    """Relative standard deviation of the field terms."""
+    noise: Floats
+    """Relative standard deviation of the noise and of the local terms."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, index: Ints | slice) -> Sites:
+        return Sites(self.points[index], self.design[index], self.amplitude[index], self.noise[index])
+
+
+@dataclass(frozen=True)
+class Model:
+    """A Gaussian model for a (time, site) matrix.
+
+    After dividing each site by its noise, time mode k has the spatial covariance
+    X diag(`fixed[k]`) Xᵀ + `field[k]` Q + `local[k]` I, in units of `variance`.
+    """
+
+    terms: tuple[Term, ...]
+    steps: int
+    sites: Sites
+    kernel: SphereKernel
+    variance: float = 1.0
+    centres: Ints | None = None
+    """The sites that carry the reduced basis, if it is used."""
+    longitudes: int = 0
+    """The length of a row, if the sites are a global grid and the zonal basis is used."""
+
+    @property
+    def modes(self) -> Floats:
+        return time_modes(self.steps).vectors
+
+    @cached_property
+    def fixed(self) -> Floats:
+        uniform, covariates = (total_spectrum(self.terms, s, self.steps) for s in ("uniform", "covariates"))
+        return np.column_stack([uniform, *[covariates] * (self.sites.design.shape[1] - 1)])
+
+    @cached_property
+    def field(self) -> Floats:
+        return total_spectrum(self.terms, "field", self.steps)
+
+    @cached_property
+    def local(self) -> Floats:
+        return 1 + total_spectrum(self.terms, "local", self.steps)
+
+    @property
+    def local_modes(self) -> int:
+        """How many leading modes hold a local term besides the noise."""
+        return int(np.flatnonzero(self.local > 1).max(initial=-1)) + 1
+
+    @property
+    def whitened_design(self) -> Floats:
+        return self.sites.design / self.sites.noise[:, None]
+
+    @property
+    def signal_to_noise(self) -> Floats:
+        return self.sites.amplitude / self.sites.noise
+
+    @property
+    def basis_name(self) -> str:
+        return "zonal" if self.longitudes else "full" if self.centres is None else "reduced"
+
+    def with_thetas(self, thetas: dict[str, float]) -> Model:
+        return replace(self, terms=with_thetas(self.terms, thetas))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A fitted model, by time mode. Solvers return a batch of them, along a leading axis."""
+
+    fixed: Floats
+    """(mode, design column)."""
+    field: Floats
+    """(mode, centre) multipliers of the kernel. The zonal basis keeps values at the cells instead."""
+    local: Floats
+    """(leading mode, site) levels and drift, in the data's units."""
+
+    def __getitem__(self, member: int) -> Solution:
+        return Solution(self.fixed[member], self.field[member], self.local[member])

@@ -1,0 +1,90 @@
+"""Smoothing by restricted maximum likelihood.
+
+Complete data give the likelihood in closed form. With gaps, EM maximises its expectation over the
+imputed values, from fixed random probes, and Anderson mixing shortens EM's slow approach.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from climspline.arrays import Floats
+from climspline.progress import progress
+from climspline.ssanova.bases import Basis
+from climspline.ssanova.model import Model
+from climspline.ssanova.selection.likelihood import Likelihood
+from climspline.ssanova.smoother import Smoother
+from climspline.ssanova.solvers.imputation import first_guess
+from climspline.ssanova.solvers.iteration import Stopping
+from climspline.ssanova.solvers.tensor import TensorSolver
+
+_MAX_UPDATES = 60
+_MEMORY = 4
+
+
+def probe_count(size: int) -> int:
+    """Random probes for a trace over `size` values. Small problems need more, and can afford them."""
+    return int(np.clip(20_000 // size, 1, 8))
+
+
+def _residual_draws(smoother: Smoother, white: Floats) -> Floats:
+    """Draws with covariance H. The symmetric root does not depend on the eigenvectors' signs."""
+    model, basis = smoother.model, smoother.basis
+    gains = smoother.gains()
+    spread = np.divide(1, np.sqrt(gains), out=np.zeros_like(gains), where=gains > 0)
+    prior = basis.backward(basis.forward(white[..., :-1]) * spread)
+    uniform = np.sqrt(np.where(np.isinf(model.fixed[:, :1]), 0, model.fixed[:, :1]))
+    prior += (uniform * white[..., -1:] * model.whitened_design[:, 0]).astype(prior.dtype)
+    return smoother.modes @ smoother.residual_in_modes(prior)
+
+
+def _mix(points: list[Floats], steps: list[Floats], metric: Floats) -> Floats:
+    """Anderson's extrapolation of a fixed-point iteration, held within reach of the plain step."""
+    if len(points) < 2:
+        return points[-1] + steps[-1]
+    moves, changes = np.diff(points[-_MEMORY:], axis=0).T, np.diff(steps[-_MEMORY:], axis=0).T
+    weights = np.linalg.lstsq(changes * metric[:, None], steps[-1] * metric, rcond=1e-3)[0]
+    return points[-1] + steps[-1] - np.clip((moves + changes) @ weights, -1, 1)
+
+
+def choose_by_reml(
+    model: Model, basis: Basis, values: Floats, free: Sequence[str], stopping: Stopping, largest: float
+) -> tuple[Model, bool]:
+    """The model with θ chosen for the terms in `free` and with its noise variance, and whether it settled.
+
+    No term gets more than `largest` times the variance of the noise.
+    """
+    likelihood = Likelihood(model, basis, free, largest)
+    observed = ~np.isnan(values)
+    whitened = (values / model.sites.noise).astype(stopping.dtype)[None]
+    if observed.all():
+        likelihood.observe(whitened)
+        best = likelihood.maximise(likelihood.neutral)
+        return replace(likelihood.at(best), variance=likelihood.evaluate(best)[2]), True
+
+    shape = (probe_count(values.size), model.steps, len(model.sites) + 1)
+    white = np.random.default_rng(0).standard_normal(shape).astype(stopping.dtype)
+    guess = first_guess(whitened)
+    current = np.clip(np.log([t.theta for name in free for t in model.terms if t.name == name]), *likelihood.bounds.T)
+    current = np.r_[current, np.log(model.variance)]
+    points, steps, gaps, settled = [], [], None, False
+    for _ in progress(range(_MAX_UPDATES), "Choosing the smoothing", unit=" updates", total=np.inf):
+        solver = TensorSolver(likelihood.at(current[:-1]), basis, observed, stopping)
+        targets = np.r_[-solver.smoother.residual(guess), _residual_draws(solver.smoother, white)]
+        gaps, _ = solver.solve_gaps(targets, gaps)
+        likelihood.observe(guess + gaps[:1], gaps[1:] * float(np.exp(current[-1] / 2)))
+        best = likelihood.maximise(current[:-1])
+        variance = likelihood.evaluate(best)[2]
+        points.append(current)
+        steps.append(np.r_[best, np.log(variance)] - current)
+        # A step counts for as much as the data know about its term, up to a limit.
+        information = np.abs(np.diag(likelihood.curvature(best))) / 2 if free else []
+        metric = np.sqrt(np.clip(np.r_[information, observed.sum() / 2], 0.1, 400))
+        if settled := bool(np.abs(steps[-1] * metric).max() < 0.2 * observed.mean()):
+            break
+        current = _mix(points, steps, metric)
+        current[:-1] = np.clip(current[:-1], *likelihood.bounds.T)
+    return replace(likelihood.at(best), variance=variance), settled

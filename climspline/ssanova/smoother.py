@@ -1,0 +1,97 @@
+"""The exact fit to complete data: Luo's backfit with every term collapsed into one step.
+
+In the time modes and a spatial eigenbasis, the covariance is diagonal but for the few columns of
+the design. So a fit is: transform, scale, correct for those columns, transform back.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from climspline.arrays import Floats
+from climspline.ssanova.bases import Basis
+from climspline.ssanova.model import Model, Solution
+
+
+def inverse_normal_matrices(gram: Floats, prior: Floats) -> Floats:
+    """(gram + diag(1 / prior))⁻¹ for each mode. A prior variance may be zero or infinite."""
+    active = prior > 0
+    pairs = active[:, :, None] & active[:, None, :]
+    precision = np.divide(1, prior, out=np.ones_like(prior), where=active)
+    return np.linalg.inv(gram * pairs + precision[:, :, None] * np.eye(prior.shape[1])) * pairs
+
+
+class Smoother:
+    """Works on whitened arrays of shape (batch, time, site), or on some of their time modes."""
+
+    def __init__(self, model: Model, basis: Basis, dtype: type = np.float64) -> None:
+        self.model, self.basis, self.dtype = model, basis, dtype
+        self.modes: Floats = model.modes.astype(dtype)
+        self._design = basis.forward(np.ascontiguousarray(model.whitened_design.T))
+        self._all_gains: Floats | None = None
+
+    def gains(self, which: slice = slice(None)) -> Floats:
+        """The inverse variance of each (mode, eigenvector), leaving the design aside."""
+        field, local = (array[which, None].astype(self.dtype) for array in (self.model.field, self.model.local))
+        gains = field * self.basis.eigenvalues.astype(self.dtype)
+        gains += local
+        return np.reciprocal(gains, out=gains)
+
+    def _factors(self, which: slice) -> tuple[Floats, Floats]:
+        if which == slice(None) and self._all_gains is not None:
+            return self._all_gains, self._all_normal
+        gains = self.gains(which)
+        gram = np.stack([(self._design * row) @ self._design.T for row in gains])
+        normal = inverse_normal_matrices(gram, self.model.fixed[which])
+        if which == slice(None):
+            self._all_normal, self._all_gains = normal, gains
+        return gains, normal
+
+    def filter(self, amplitudes: Floats, which: slice = slice(None)) -> tuple[Floats, Floats]:
+        """The inverse covariance applied in the eigenbasis, and the design's coefficients."""
+        gains, normal = self._factors(which)
+        design = self._design.astype(self.dtype)
+        fixed = np.einsum("kpq,bkq->bkp", normal, (amplitudes * gains) @ design.T)
+        dual = np.einsum("bkp,pj->bkj", -fixed.astype(self.dtype), design)
+        dual += amplitudes
+        dual *= gains
+        return dual, fixed
+
+    def _to_sites(self, in_modes: Floats, amplitudes: Floats, dual: Floats, which: slice) -> Floats:
+        if self.basis.complete:
+            return self.basis.backward(dual)
+        outside = (1 / self.model.local[which, None]).astype(self.dtype)
+        return self.basis.backward(dual - outside * amplitudes) + outside * in_modes
+
+    def residual_in_modes(self, in_modes: Floats, which: slice = slice(None)) -> Floats:
+        amplitudes = self.basis.forward(in_modes)
+        return self._to_sites(in_modes, amplitudes, self.filter(amplitudes, which)[0], which)
+
+    def residual(self, values: Floats) -> Floats:
+        """H y = y - fit."""
+        return self.modes @ self.residual_in_modes(self.modes.T @ values)
+
+    def solve_in_modes(self, in_modes: Floats, which: slice = slice(None)) -> Solution:
+        """The rows `which` of the solution."""
+        model = self.model
+        amplitudes = self.basis.forward(in_modes)
+        dual, fixed = self.filter(amplitudes, which)
+        slow = slice(len(range(model.local_modes)[which]))
+        local = in_modes[:, slow].astype(float)
+        if local.size:
+            variance = model.local[which][slow, None]
+            first = which.start or 0
+            at_sites = self._to_sites(local, amplitudes[:, slow], dual[:, slow], slice(first, first + slow.stop))
+            # An unpenalised level takes all of its mode.
+            np.multiply(variance - 1, at_sites, out=local, where=np.isfinite(variance))
+        del amplitudes
+        dual *= model.field[which, None].astype(self.dtype)
+        return Solution(fixed, self.basis.expand(dual), local * model.sites.noise)
+
+    def solve(self, values: Floats) -> Solution:
+        """The solution for complete data, a block of modes at a time to bound the temporaries."""
+        size = max(1, 2**22 // (len(values) * values.shape[-1]))
+        blocks = [slice(start, start + size) for start in range(0, self.model.steps, size)]
+        parts = [self.solve_in_modes(self.modes.T[which] @ values, which) for which in blocks]
+        return Solution(*(np.concatenate([getattr(part, name) for part in parts], axis=1)
+                          for name in ("fixed", "field", "local")))

@@ -1,0 +1,89 @@
+"""Gaps as unknowns: the fixed point of EM imputation, and conjugate gradients on it.
+
+With H the complete-data residual operator, the fit to gappy data is the complete-data fit once the
+imputed values z leave no residual: H_mm z = -H_mo y.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from climspline.arrays import Bools, Floats
+from climspline.errors import InputError
+from climspline.ssanova.model import Model
+from climspline.ssanova.smoother import Smoother
+from climspline.ssanova.solvers.iteration import Convergence, Stopping, conjugate_gradients
+from climspline.ssanova.solvers.site_blocks import SiteBlocks
+
+_BLOCK_MODES = 24
+_BLOCK_BYTES = 2e8
+
+
+def missing_influence(model: Model, observed: Bools) -> float:
+    """The largest eigenvalue of Γ₂₁Γ₂₁ᵀ: the share of an unpenalised pattern that lies in the gaps.
+
+    Imputation reaches the fit from any start if and only if this is below 1 (Wahba and Luo 1996).
+    """
+    mode, column = np.nonzero(np.isinf(model.fixed))
+    times, places = model.modes[:, mode], model.whitened_design[:, column]
+    whole = (times.T @ times) * (places.T @ places)
+    seen = np.zeros_like(whole)
+    totals = np.zeros((len(mode), len(places)))
+    for time, row in zip(times, observed, strict=True):
+        seen += np.outer(time, time) * (places[row].T @ places[row])
+        totals += time[:, None] * row
+    if np.isinf(model.local[0]):
+        # Free levels take up whatever is constant within a site's record.
+        totals *= places.T / np.sqrt(np.maximum(observed.sum(axis=0), 1))
+        seen -= totals @ totals.T
+    return float(1 - np.linalg.eigvals(np.linalg.pinv(whole) @ seen).real.min(initial=1.0))
+
+
+def require_identifiable(model: Model, observed: Bools) -> None:
+    if missing_influence(model, observed) > 1 - 1e-10:
+        raise InputError(
+            "The observations cannot determine a trend: no station has values in two different years, "
+            "or the covariates explain them all. Choose a longer period, or fit one time with ds.spline.surface()."
+        )
+
+
+def gap_preconditioner(smoother: Smoother, missing: Bools) -> Callable[[Floats], Floats]:
+    """The inverse of each site's own block of H_mm, which couples the years of a long gap."""
+    model, basis = smoother.model, smoother.basis
+    affordable = int(np.sqrt(_BLOCK_BYTES / (8 * missing.shape[1])))
+    rank = min(model.steps - 1, _BLOCK_MODES, affordable)
+    gains = smoother.gains().astype(float)
+    gains = np.r_[gains[:rank], gains[rank:].mean(axis=0, keepdims=True)]
+    if basis.complete:
+        diagonal = basis.diagonal(gains)
+    else:
+        outside = np.r_[1 / model.local[:rank], np.mean(1 / model.local[rank:])][:, None]
+        diagonal = outside + basis.diagonal(gains - outside)
+    # The floor keeps a site with no data at all, whose level is arbitrary, from being singular.
+    excess = np.maximum(diagonal[:rank] / diagonal[rank], 1e-4) - 1
+    blocks = SiteBlocks(model.modes, excess, missing, smoother.dtype)
+    scale = (1 / diagonal[rank]).astype(smoother.dtype)
+    return lambda residual: blocks(residual) * scale
+
+
+def first_guess(values: Any) -> Any:
+    """Fill each site's gaps with its mean, and empty sites with zero."""
+    observed = ~np.isnan(values)
+    totals = np.where(observed, values, 0).sum(axis=-2, keepdims=True)
+    counts = np.maximum(observed.sum(axis=-2, keepdims=True), 1).astype(values.dtype)
+    return np.where(observed, values, totals / counts)
+
+
+def solve_gaps(
+    residual: Callable[[Any], Any],
+    precondition: Callable[[Any], Any],
+    missing: Any,
+    target: Any,
+    stopping: Stopping,
+    start: Any = None,
+) -> tuple[Any, Convergence]:
+    """Solve H_mm z = `target` on the gaps. z is zero elsewhere."""
+    return conjugate_gradients(lambda z: residual(z) * missing, precondition, target * missing, stopping, start)

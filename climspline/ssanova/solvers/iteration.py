@@ -1,0 +1,93 @@
+"""Stopping rules and the conjugate-gradient loop, for NumPy and dask arrays alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import numpy as np
+
+from climspline.arrays import Floats
+from climspline.progress import progress
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """Stop when the residual has shrunk by `tolerance`. A small step is no sign of convergence."""
+
+    tolerance: float = 1e-8
+    max_iterations: int = 10_000
+
+    @property
+    def dtype(self) -> type:
+        """The cheapest precision that can reach the tolerance."""
+        return np.float32 if self.tolerance >= 1e-5 else np.float64
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How a solve went."""
+
+    history: Floats
+    """The relative residual after each iteration: empty for a direct solve."""
+    converged: bool = True
+    relaxation: float = 1.0
+    """The last ω of an over-relaxed run."""
+
+
+EXACT = Convergence(np.zeros(0))
+
+
+def settle(*arrays: Any) -> tuple[Any, ...]:
+    """Compute dask arrays where they live, so that graphs do not grow with the iterations."""
+    return dask.persist(*arrays) if any(map(dask.is_dask_collection, arrays)) else arrays
+
+
+def inner(first: Any, second: Any) -> Floats:
+    """One inner product for each member of a batch, shaped to scale the batch."""
+    if isinstance(first, np.ndarray):
+        # Rows are summed in the working precision and the row sums in double.
+        totals = np.vecdot(first, second).sum(axis=1, dtype=float)
+    else:
+        totals = np.asarray((first * second).sum(axis=(1, 2), dtype=float))
+    return totals[:, None, None]
+
+
+def _ratio(top: Floats, bottom: Floats, dtype: Any) -> Floats:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0).astype(dtype)
+
+
+def conjugate_gradients(
+    operator: Callable[[Any], Any],
+    precondition: Callable[[Any], Any],
+    target: Any,
+    stopping: Stopping,
+    start: Any = None,
+) -> tuple[Any, Convergence]:
+    """Solve ``operator(x) = target`` for a batch of right-hand sides."""
+    residual, direction = settle(target, precondition(target))
+    reference = energy = inner(residual, direction)
+    solution = np.zeros_like(target) if start is None else start
+    if start is not None:
+        (residual,) = settle(target - operator(start))
+        (direction,) = settle(precondition(residual))
+        energy = inner(residual, direction)
+
+    def remaining() -> float:
+        return float(np.sqrt(np.abs(_ratio(energy, reference, float)).max()))
+
+    history: list[float] = []
+    with progress(None, "Conjugate gradients", unit=" iterations") as bar:
+        while remaining() > stopping.tolerance and len(history) < stopping.max_iterations:
+            (image,) = settle(operator(direction))
+            step = _ratio(energy, inner(direction, image), target.dtype)
+            solution, residual = settle(solution + step * direction, residual - step * image)
+            (improved,) = settle(precondition(residual))
+            previous, energy = energy, inner(residual, improved)
+            (direction,) = settle(improved + _ratio(energy, previous, target.dtype) * direction)
+            history.append(remaining())
+            bar.set_postfix_str(f"residual {history[-1]:.0e}", refresh=False)
+            bar.update()
+    return solution, Convergence(np.array(history), remaining() <= stopping.tolerance)

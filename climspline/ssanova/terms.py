@@ -1,0 +1,98 @@
+"""The terms of a model: each is a spatial covariance times a temporal one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from climspline.arrays import Floats
+from climspline.kernels.time import time_modes
+
+UNPENALISED = np.inf
+SLOW_MODES = 16
+"""Station drift stops at this many modes. Faster changes count as noise."""
+
+Space = Literal["uniform", "covariates", "field", "local"]
+Time = Literal["constant", "linear", "smooth", "white", "walk"]
+
+
+@dataclass(frozen=True)
+class Term:
+    """A term with covariance θ · space ⊗ time, in units of the noise variance.
+
+    In space it is the same everywhere, proportional to the covariates, a field with the model's
+    kernel, or local to each site.
+    """
+
+    name: str
+    space: Space
+    time: Time
+    theta: float = 1.0
+
+    def shape(self, steps: int) -> Floats:
+        """Eigenvalues of the temporal covariance, by time mode."""
+        modes, index = time_modes(steps), np.arange(steps)
+        if self.time == "constant":
+            return np.where(index == 0, float(steps), 0.0)
+        if self.time == "linear":
+            return np.where(index == 1, steps * (steps**2 - 1) / 12, 0.0)
+        if self.time == "smooth":
+            return modes.smooth
+        if self.time == "walk":
+            return np.where(index < min(SLOW_MODES, max(2, steps // 3)), modes.walk, 0.0)
+        # The mean over time belongs to the climatology.
+        return np.where(index > 0, 1.0, 0.0)
+
+    def spectrum(self, steps: int) -> Floats:
+        """`shape` times θ: infinite in the modes that the term leaves unpenalised."""
+        shape = self.shape(steps)
+        return np.multiply(self.theta, shape, out=np.zeros(steps), where=shape > 0)
+
+
+CLASSIC = (
+    Term("mean", "uniform", "constant", UNPENALISED),
+    Term("covariates", "covariates", "constant", UNPENALISED),
+    Term("slope", "uniform", "linear", UNPENALISED),
+    Term("time", "uniform", "smooth"),
+    Term("space", "field", "constant"),
+    Term("trend", "field", "linear"),
+    Term("interaction", "field", "smooth"),
+)
+"""Luo's model."""
+
+ANOMALIES = (
+    Term("level", "local", "constant", UNPENALISED),
+    Term("slope", "uniform", "linear", UNPENALISED),
+    Term("time", "uniform", "smooth"),
+    Term("common", "uniform", "white"),
+    Term("trend", "field", "linear"),
+    Term("interaction", "field", "smooth"),
+    Term("weather", "field", "white"),
+    Term("drift", "local", "walk"),
+)
+"""The climate model's first stage, which leaves each site its own level."""
+
+LEVELS = (
+    Term("mean", "uniform", "constant", UNPENALISED),
+    Term("covariates", "covariates", "constant", UNPENALISED),
+    Term("space", "field", "constant"),
+)
+"""The climate model's second stage, fitted to those levels. Its noise is the station offsets."""
+
+
+def total_spectrum(terms: Iterable[Term], space: Space, steps: int) -> Floats:
+    """The summed spectrum of the terms of one spatial kind."""
+    return sum((term.spectrum(steps) for term in terms if term.space == space), np.zeros(steps))
+
+
+def with_thetas(terms: Iterable[Term], thetas: Mapping[str, float]) -> tuple[Term, ...]:
+    """The same terms, with θ replaced where `thetas` names them."""
+    return tuple(replace(term, theta=float(thetas.get(term.name, term.theta))) for term in terms)
+
+
+def penalised(terms: Iterable[Term]) -> dict[str, float]:
+    """θ by name, for the terms that have one."""
+    return {term.name: term.theta for term in terms if term.theta != UNPENALISED}
