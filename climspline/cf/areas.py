@@ -71,10 +71,10 @@ def curvilinear_areas(lat: Floats, lon: Floats) -> Floats:
     points = directions(lat, lon)
     if min(lat.shape) < 2:
         return np.full(lat.shape, np.nan)
-    return np.linalg.norm(np.cross(_mean_step(points, 0), _mean_step(points, 1)), axis=-1)
+    return np.linalg.norm(np.cross(mean_step(points, 0), mean_step(points, 1)), axis=-1)
 
 
-def _mean_step(points: Floats, axis: int) -> Floats:
+def mean_step(points: Floats, axis: int) -> Floats:
     """The mean of the steps to the next and from the previous point, or the one that exists."""
     ahead = np.diff(points, axis=axis, append=np.nan)
     behind = np.diff(points, axis=axis, prepend=np.nan)

@@ -1,0 +1,89 @@
+"""Colour scales with round levels that a few extreme cells do not set."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.colors import BoundaryNorm, Colormap, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from climspline.arrays import Floats
+from climspline.errors import InputError
+from climspline.maps.text import is_temperature, is_water
+
+_ROUND = [1, 2, 2.5, 5, 10]
+
+
+@dataclass(frozen=True)
+class Scale:
+    cmap: Colormap
+    norm: Normalize
+    extend: str
+    ticks: Floats | None = None
+
+
+def colour_scale(
+    field: xr.DataArray, values: Floats, area: Floats | None, diverging: bool, options: dict[str, Any]
+) -> Scale:
+    """The scale for these finite `values`. Takes cmap, norm, levels, vmin and vmax out of `options`."""
+    cmap = matplotlib.colormaps.get_cmap(options.pop("cmap", None) or _default_cmap(field, diverging))
+    norm, levels, vmin, vmax = (options.pop(key, None) for key in ("norm", "levels", "vmin", "vmax"))
+    if norm is not None:
+        return Scale(cmap, norm, "neither")
+    if not np.ndim(levels):
+        low, high = np.quantile(values, [0.01, 0.99], weights=area, method="inverted_cdf")
+        levels = round_levels(float(low), float(high), diverging, levels or 14, vmin, vmax)
+    levels = np.asarray(levels, dtype=float)
+    if len(levels) < 2 or not (np.diff(levels) > 0).all():
+        raise InputError("Colour levels must increase, and vmin must be below vmax.")
+    below, above = values.min() < levels[0], values.max() > levels[-1]
+    if diverging and levels[0] == -levels[-1]:  # one arrow alone would push the neutral colour off zero
+        below = above = below or above
+    extend: Any = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+    if len(levels) + 1 > cmap.N:
+        cmap = cmap.resampled(len(levels) + 1)
+    stride = int(np.ceil(len(levels) / 9))
+    first = (
+        int(np.abs(levels).argmin()) % stride if levels[0] <= 0 <= levels[-1] else _roundest(levels, stride)
+    )
+    return Scale(cmap, BoundaryNorm(levels, cmap.N, extend=extend), extend, levels[first::stride])
+
+
+def round_levels(
+    low: float, high: float, diverging: bool, count: int, vmin: float | None = None, vmax: float | None = None
+) -> Floats:
+    """About `count` steps at round values, symmetric about zero if `diverging`. Given limits are kept."""
+    if diverging and (vmin is None or vmax is None):
+        limit = next((abs(end) for end in (vmax, vmin) if end is not None), None)
+        half = round_levels(0, max(-low, high) or 1, False, max(count // 2, 1), 0, limit)
+        return np.concatenate([-half[:0:-1], half])
+    low, high = low if vmin is None else vmin, high if vmax is None else vmax
+    if vmin is not None and vmax is not None and vmin >= vmax:
+        return np.array([vmin, vmax])
+    if high - low <= 1e-6 * max(abs(low), abs(high)):  # constant, but for rounding
+        margin = 0.01 * abs(high) or 1
+        low, high = low - margin * (vmin is None), max(low, high) + margin * (vmax is None)
+        return np.linspace(low, high, 4)
+    unit = 10.0 ** np.floor(np.log10(high - low))  # the locator takes very small ranges for none
+    levels = unit * np.asarray(MaxNLocator(count, steps=_ROUND).tick_values(low / unit, high / unit))
+    ends = np.array([levels[0] if vmin is None else vmin, levels[-1] if vmax is None else vmax])
+    steps = round((ends[1] - ends[0]) / (levels[1] - levels[0]))
+    return np.linspace(ends[0], ends[1], max(steps, 1) + 1)
+
+
+def _roundest(levels: Floats, stride: int) -> int:
+    """Which of the first levels is a multiple of the step between labels."""
+    multiples = levels[:stride] / (stride * (levels[1] - levels[0]))
+    return int(np.abs(multiples - np.rint(multiples)).argmin())
+
+
+def _default_cmap(field: xr.DataArray, diverging: bool) -> str:
+    if is_water(field.name, field.attrs):
+        return "BrBG" if diverging else "YlGnBu"
+    if diverging:
+        return "RdBu_r"
+    return "RdYlBu_r" if is_temperature(field.attrs) else "viridis"

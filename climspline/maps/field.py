@@ -1,0 +1,245 @@
+"""One field as a map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from cartopy.mpl.geoaxes import GeoAxes
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter
+
+from climspline.arrays import Bools, Floats
+from climspline.cf.places import Places, find_places
+from climspline.errors import InputError
+from climspline.maps import basemap
+from climspline.maps.colours import Scale, colour_scale
+from climspline.maps.lookup import look_up
+from climspline.maps.text import INK, LITERAL, MUTED, inches_of, sentence, set_title, subject, with_units
+from climspline.maps.view import View, choose_view
+
+_PIXELS_PER_INCH = 160
+_STIPPLE_INCHES = 0.06
+_BAR_INCHES = 0.13
+
+
+def draw_map(
+    field: xr.DataArray,
+    *,
+    ax: Axes | None = None,
+    diverging: bool = False,
+    title: str | None = None,
+    stations: tuple[Any, Any] | None = None,
+    stipple: xr.DataArray | None = None,
+    label: str | None = None,
+    stipple_label: str = "significant",
+    colorbar: bool = True,
+    **mesh_options: Any,
+) -> Axes:
+    """Draw a field on any grid, or at points, with coastlines, borders and a colour bar.
+
+    Parameters
+    ----------
+    field
+        One value for each place. Missing values get no colour.
+    ax
+        Cartopy axes, whose projection and any extent are kept, or plain ones. By default, a new figure.
+    diverging
+        Centre the colours on zero.
+    title, label
+        Text above the map and beside the colour bar. The units are added to the label.
+    stations
+        Latitudes and longitudes to mark.
+    stipple, stipple_label
+        True where the map is to be dotted, and what the dots mean.
+    colorbar
+        Whether to add the colour bar and the key to the marks.
+    **mesh_options
+        ``cmap``, ``levels`` (a number or a list), ``vmin``, ``vmax``, ``norm``, and other options of
+        Matplotlib's ``pcolormesh``.
+
+    Returns
+    -------
+    Axes
+        `ax`, or the new GeoAxes.
+    """
+    places = find_places(field)
+    values = _one_map(places, field)
+    known = np.isfinite(values)
+    if not known.any():
+        raise InputError(
+            "Every value of the field is missing, so there is nothing to map. Choose another time."
+        )
+    scale = colour_scale(
+        field, values[known], None if places.area is None else places.area[known], diverging, mesh_options
+    )
+    view = _view_for(places, known, ax)
+    if ax is None:
+        ax = _new_axes(view)
+    room = inches_of(ax)
+    width = min(room[0], room[1] / view.aspect)
+    clip = basemap.draw_frame(ax, view)
+
+    if places.is_grid:
+        artist = _draw_grid(ax, view, width, places, values, scale, mesh_options)
+    else:
+        size = np.clip(700 * width * view.aspect**0.5 / known.sum() ** 0.9, 2, 50)
+        style = {"s": size, "edgecolors": INK, "linewidths": 0.3 * (size > 6), "zorder": 4, **mesh_options}
+        points = view.project(places.lat[known], places.lon[known])
+        artist = _dots(ax, points, c=values[known], cmap=scale.cmap, norm=scale.norm, **style)
+    artist.set_clip_path(clip)
+    basemap.draw_graticule(ax, view, clip, width)
+    basemap.draw_outlines(ax, view, clip)
+
+    key = []
+    if stipple is not None:
+        key.append(_draw_stipple(ax, view, width, places, (_one_map(places, stipple) > 0) & known, clip))
+        key[-1].set_label(stipple_label)
+    if stations is not None and places.is_grid:
+        key.append(_draw_stations(ax, view, width, stations, clip))
+    if colorbar:
+        _draw_colorbar(ax, view, width, artist, scale, with_units(label or "", field.attrs), key)
+    set_title(
+        ax, sentence(subject(field.name, field.attrs)) if title is None else title, max(width, 0.8 * room[0])
+    )
+    return ax
+
+
+def _one_map(places: Places, field: xr.DataArray) -> Floats:
+    gathered = places.gather(field)
+    if extra := [dim for dim in gathered.dims[:-1] if gathered.sizes[dim] != 1]:
+        raise InputError(
+            f"A map shows one field, but this one also has {extra[0]!r}. Select one with .sel()."
+        )
+    return np.asarray(gathered.values, dtype=float).ravel()
+
+
+def _view_for(places: Places, known: Bools, ax: Axes | None) -> View:
+    projection = ax.projection if isinstance(ax, GeoAxes) else None
+    if ax is not None and projection is not None and not ax.get_autoscale_on():
+        is_whole = np.allclose([ax.get_xlim(), ax.get_ylim()], [projection.x_limits, projection.y_limits])
+        return View(projection, ax.get_xlim(), ax.get_ylim(), "globe" if is_whole else "box")
+    if (edges := places.edges) is None:
+        return choose_view(places.lat[known], places.lon[known], 0.01 if places.is_grid else 0.06, projection)
+    row, column = np.divmod(np.flatnonzero(known), len(edges[1]))
+    lat, lon = edges[0][row], edges[1][column]
+    corners = np.concatenate([lat.ravel(), lat.ravel()]), np.concatenate([lon.ravel(), lon[:, ::-1].ravel()])
+    return choose_view(*corners, 0.0, projection)
+
+
+def _new_axes(view: View) -> Axes:
+    width = min(7.6, 5.4 / view.aspect)
+    size = (max(width + 0.8, 5.0), width * view.aspect + 1.75)
+    if _has_bar_beside(view):
+        size = (max(width + 1.8, 5.0), width * view.aspect + 1.2)
+    return plt.figure(figsize=size, layout="constrained").add_subplot(projection=view.projection)
+
+
+def _has_bar_beside(view: View) -> bool:
+    return view.aspect > 0.7
+
+
+def _dots(ax: Axes, points: Floats, **style: Any) -> PathCollection:
+    # The plain method, since the points are projected already.
+    dots = Axes.scatter(ax, points[:, 0], points[:, 1], transform=ax.transData, **style)
+    dots.set_in_layout(False)
+    return dots
+
+
+def _draw_grid(
+    ax: Axes, view: View, width: float, places: Places, values: Floats, scale: Scale, options: dict[str, Any]
+) -> Any:
+    columns = int(np.clip(width * _PIXELS_PER_INCH, 200, 1600))
+    x, y = np.linspace(*view.x, columns + 1), np.linspace(*view.y, max(int(columns * view.aspect), 2) + 1)
+    lat, lon = view.locate(*np.meshgrid((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2))
+    pixels = np.ma.masked_invalid(look_up(places, values, lat, lon).reshape(len(y) - 1, columns))
+    style = {"rasterized": True, "zorder": 1, "shading": "flat", **options, "transform": ax.transData}
+    mesh = Axes.pcolormesh(ax, x, y, pixels, cmap=scale.cmap, norm=scale.norm, **style)
+    mesh.set_in_layout(False)
+    return mesh
+
+
+def _key_mark(**style: Any) -> Line2D:
+    return Line2D([], [], linestyle="", markeredgecolor=INK, **style)
+
+
+def _draw_stipple(ax: Axes, view: View, width: float, places: Places, marked: Bools, clip: Any) -> Line2D:
+    """Dots evenly spaced on the page, since dots at grid cells would crowd towards the poles."""
+    if places.is_grid:
+        step = (view.x[1] - view.x[0]) * _STIPPLE_INCHES / width
+        x, y = np.meshgrid(np.arange(*view.x, step), np.arange(view.y[0] + step / 2, view.y[1], step * 0.866))
+        x[::2] += step / 2
+        inside = look_up(places, marked.astype(float), *view.locate(x, y)) >= 0.5
+        points = np.c_[x.ravel(), y.ravel()][inside]
+    else:
+        points = view.project(places.lat[marked], places.lon[marked])
+    size = 0.8 if places.is_grid else 2.5
+    _dots(ax, points, s=size, c="black", marker="o", linewidths=0, zorder=4.5, gid="stipple").set_clip_path(
+        clip
+    )
+    lattice = [(column + row % 2 / 2 - 1.25, 0.866 * row) for row in (-1, 0, 1) for column in range(3)]
+    dots = Path.make_compound_path(*(Path.circle(centre, 0.13) for centre in lattice))
+    return _key_mark(marker=dots, markersize=10, markerfacecolor="black", markeredgewidth=0)
+
+
+def _draw_stations(ax: Axes, view: View, width: float, stations: tuple[Any, Any], clip: Any) -> Line2D:
+    lat, lon = (np.asarray(values, dtype=float).ravel() for values in stations)
+    points = view.project(lat, lon)
+    shown = max(int(view.holds(points).sum()), 1)
+    # Marks cover about a hundredth of the map together, within the sizes that print well.
+    size = float(np.clip(0.012 * (72 * width) ** 2 * view.aspect / shown, 0.25, 13))
+    hollow = size > 0.8
+    style = (
+        {"c": "white", "edgecolors": INK, "linewidths": min(0.5, 0.2 * size**0.5)}
+        if hollow
+        else {"c": INK, "linewidths": 0}
+    )
+    _dots(ax, points, s=size, marker="o", zorder=5, gid="stations", **style).set_clip_path(clip)
+    return _key_mark(
+        marker="o",
+        markersize=3.5 if hollow else 1.5,
+        markerfacecolor=style["c"],
+        markeredgewidth=0.5,
+        label=f"{shown:,} station{'s' * (shown > 1)}",
+    )
+
+
+def _draw_colorbar(
+    ax: Axes, view: View, width: float, artist: Any, scale: Scale, label: str, key: list[Line2D]
+) -> None:
+    """The bar and the key are insets, so that they follow the map's own size and leave its room alone."""
+    height, beside = width * view.aspect, _has_bar_beside(view)
+    below = 0.3 if view.shape != "globe" else 0.14  # inches, to clear the longitudes
+    if beside:
+        box = (1 + (0.45 if view.shape == "disc" else 0.15) / width, 0.1, _BAR_INCHES / width, 0.8)
+    else:
+        box = (0.15, -(below + _BAR_INCHES) / height, 0.7, _BAR_INCHES / height)
+    cax = ax.inset_axes(box)
+    ticks = scale.ticks[::2] if scale.ticks is not None and width < 3.5 and not beside else scale.ticks
+    bar = ax.figure.colorbar(
+        artist, cax=cax, orientation="vertical" if beside else "horizontal", extend=scale.extend, ticks=ticks
+    )
+    if ticks is not None:
+        bar.formatter = FuncFormatter(lambda value, _: f"{value + 0.0:.7g}".replace("-", "−"))
+    bar.set_label(label, fontsize=9, color=INK, **LITERAL)
+    cax.minorticks_off()
+    cax.tick_params(labelsize=8, length=2.5, width=0.6, colors=INK)
+    cax.spines["outline"].set_linewidth(0.6)
+    if key:
+        drop = below - 0.06 if beside else below + _BAR_INCHES + 0.42
+        ax.legend(
+            handles=key,
+            loc="upper center",
+            bbox_to_anchor=(0.5, -drop / height),
+            ncols=len(key) if width > 4 else 1,
+            frameon=False,
+            fontsize=8,
+            labelcolor=MUTED,
+            handletextpad=0.2,
+            borderaxespad=0,
+        )
