@@ -36,6 +36,8 @@ class CovariateModel(ABC):
     ----------
     names : tuple of str
         The predictors, in the order of the columns of x.
+    used : ndarray of bool
+        Which cases were complete, and so were fitted.
     df, noise, r_squared : ndarray
         For each response: degrees of freedom, the standard deviation about the model, and the share of
         variance explained on the fitted data.
@@ -45,7 +47,7 @@ class CovariateModel(ABC):
 
     def __init__(self, data: Cases, terms: Sequence[Term], estimates: Sequence[Estimate]) -> None:
         self._data, self._terms, self._estimates = data, list(terms), list(estimates)
-        self.names = data.names
+        self.names, self.used = data.names, data.kept
         self.df = np.array([estimate.df.sum() for estimate in estimates])
         rss = np.array([estimate.rss for estimate in estimates])
         self.noise = data.scale * np.sqrt(rss / np.maximum(data.size - data.inflation * self.df, 1))

@@ -18,8 +18,6 @@ from climspline.adaptive.selection import EXACT, Criterion, check_criterion, min
 from climspline.arrays import Floats
 from climspline.errors import InputError
 
-_LIN = True
-
 
 class PolymarsModel(CovariateModel):
     """A sum of predictors, hinges (x - knot)+ and products of two of these."""
@@ -146,7 +144,7 @@ def fit_polymars(
         fitting, data.y[~testing], data.weights[~testing], knots, _pairs(interactions, data), size
     )
     # A predictor that acts only through a bend or a product shows no slope, and so might never be let in.
-    if _LIN and 3 * len(knots) <= size:
+    if 3 * len(knots) <= size:
         for j in range(len(knots)):
             search.add((Factor(j),))
     while len(search.terms) < size:

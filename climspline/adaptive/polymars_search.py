@@ -13,6 +13,9 @@ from climspline.arrays import Floats
 
 # A candidate with a smaller share of its square left outside the model is collinear with it.
 _TOLERANCE = 1e-9
+# Knot spacing cannot keep a hinge's product from resting on one or two cases in a corner, beyond which it
+# predicts wildly. So what it adds must be spread over this many cases in effect, or a fifteenth of them all.
+_LEAST_SUPPORT = 10.0
 
 
 @lru_cache(maxsize=4096)
@@ -58,7 +61,7 @@ class Addition:
         self.add(())
 
     def add(self, term: Term) -> None:
-        """Enter a candidate, unless it is collinear with the model."""
+        """Enter a candidate, unless it is collinear with the model or rests on a few cases."""
         index, size, count = self._offered[term], len(self.terms), len(self._candidates)
         if self._outside[index] <= self._floors[index]:
             return
@@ -69,13 +72,17 @@ class Addition:
             self._triangle[:size, size] += overlap
         self._triangle[size, size] = np.sqrt(direction @ direction)
         direction /= self._triangle[size, size]
+        self._outside[index] = 0.0
+        is_cornered = len(term) > 1 and any(factor.knot for factor in term)
+        if is_cornered and 1 / np.square(direction**2).sum() < min(_LEAST_SUPPORT, direction.size / 15):
+            self._triangle[:, size] = 0.0
+            return
         self._directions[size] = direction
         projection = self._projections[size] = direction @ self._residuals
         self._residuals -= direction[:, None] * projection
         overlap = self._columns[:count] @ direction
         self._outside[:count] -= overlap**2
         self._products[:count] -= overlap[:, None] * projection
-        self._outside[index] = 0.0
         self.terms.append(term)
         self._offer(self._unlocked_by(term))
 

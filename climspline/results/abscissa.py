@@ -1,0 +1,133 @@
+"""Labelled variables as the plain numbers that curves and regressions take, and the way back to labels."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from climspline.arrays import Floats
+from climspline.cf.dates import are_years, decimal_years, decode, time_names
+from climspline.cf.names import attribute, unpacked
+from climspline.errors import InputError
+
+_KEPT_ATTRIBUTES = ("standard_name", "long_name", "units", "cell_methods", "grid_mapping")
+
+
+@dataclass(frozen=True, eq=False)
+class Abscissa:
+    """The coordinate that curves run along. Along time, `values` are decimal years."""
+
+    name: Hashable
+    labels: xr.Variable
+    values: Floats
+    is_time: bool
+    units: str
+
+    @property
+    def dim(self) -> Hashable:
+        return self.labels.dims[0]
+
+    @property
+    def step(self) -> float:
+        """The length that a derivative is taken per."""
+        return 10.0 if self.is_time else 1.0
+
+    def at(self, points: Any) -> Abscissa:
+        """The same coordinate at other values. Along time these may be dates or years."""
+        labels = np.atleast_1d(points)
+        if labels.ndim > 1 or not labels.size:
+            raise InputError(
+                f"at must be one value of {self.name!r} or a list of them, not shape {labels.shape}."
+            )
+        attrs = points.attrs if isinstance(points, xr.DataArray) else {}
+        variable = xr.Variable((self.name,), labels, attrs)
+        if self.is_time:
+            if labels.dtype.kind in "OSU":
+                variable = xr.Variable((self.name,), decode(variable))
+            return replace(self, labels=variable, values=decimal_years(xr.DataArray(variable)))
+        variable.attrs = attrs or described(self.labels)
+        return replace(self, labels=variable, values=_plain_numbers(xr.DataArray(variable, name="at")))
+
+    def derivative_attrs(self, attrs: dict[str, Any], derivative: int) -> dict[str, Any]:
+        """The attributes of a derivative of something that has `attrs`."""
+        if not derivative:
+            return attrs
+        order = "rate of change" if derivative == 1 else "second derivative"
+        subject = attrs.get("long_name", str(attrs.get("standard_name", "the curve")).replace("_", " "))
+        result = {"long_name": f"{order} of {subject}" + ("" if self.is_time else f" with {self.name}")}
+        per = "decade" if self.is_time else f"({self.units})" if " " in self.units else self.units
+        own = str(attrs.get("units", "1"))
+        result["units"] = " ".join(
+            ([own] if own != "1" or not per else []) + ([f"{per}-{derivative}"] if per else [])
+        )
+        return result
+
+
+def find_abscissa(da: xr.DataArray, name: Hashable | None) -> Abscissa:
+    """The dimension or one-dimensional coordinate `name`; by default the only dimension, or else time."""
+    choices = list(dict.fromkeys([*da.dims, *(key for key, coord in da.coords.items() if coord.ndim == 1)]))
+    if name is None:
+        likely = [key for key in time_names(da.coords.to_dataset()) if key in choices]
+        name = da.dims[0] if da.ndim == 1 else likely[0] if likely else None
+    if name is None or name not in choices:
+        problem = "Name the dimension to smooth along" if name is None else f"There is no dimension {name!r}"
+        raise InputError(f"{problem}. Use one of: {', '.join(map(repr, choices)) or 'none'}.")
+    coord = da[name]
+    if is_time(coord):
+        return Abscissa(name, coord.variable, decimal_years(coord), True, "year")
+    units = "day" if coord.dtype.kind == "m" else attribute(coord, "units")
+    return Abscissa(name, coord.variable, _plain_numbers(coord), False, units)
+
+
+def is_time(coord: xr.DataArray) -> bool:
+    """Whether `coord` holds dates, in any encoding, or calendar years."""
+    if coord.dtype.kind == "m" or not time_names(
+        xr.Dataset(coords={coord.name: coord.variable.to_base_variable()})
+    ):
+        return False
+    values = np.ravel(coord.values)
+    known = xr.Variable(
+        "point", values[np.isfinite(values)] if values.dtype.kind == "f" else values, coord.attrs
+    )
+    if not known.size:
+        return False
+    labels = decode(known)
+    return labels.dtype.kind in "MO" or are_years(coord, labels)
+
+
+def as_floats(da: xr.DataArray) -> xr.Variable:
+    """The values of `da`, unpacked, and still lazy if they were."""
+    if da.dtype.kind not in "fiub":
+        raise InputError(
+            f"{da.name or 'The array'!r} holds {da.dtype} values, and a spline needs real numbers."
+        )
+    variable = unpacked(da.variable.to_base_variable())
+    return xr.Variable(variable.dims, variable.data.astype(float, copy=False))
+
+
+def described(da: xr.DataArray | xr.Variable) -> dict[str, Any]:
+    """The attributes that stay true of a fit to `da`."""
+    return {key: da.attrs[key] for key in _KEPT_ATTRIBUTES if key in da.attrs}
+
+
+def settings(**options: Any) -> dict[str, Any]:
+    """Options as attributes that NetCDF can store."""
+    attrs: dict[str, Any] = {}
+    for name, value in options.items():
+        if isinstance(value, bool | np.bool_ | list | tuple) and np.size(np.array(value, dtype=object)) <= 50:
+            attrs[f"spline_{name}"] = str(value)
+        elif isinstance(value, str | int | float | np.number):
+            attrs[f"spline_{name}"] = value
+        elif value is not None:
+            attrs[f"spline_{name}"] = "given"
+    return attrs
+
+
+def _plain_numbers(coord: xr.DataArray) -> Floats:
+    if coord.dtype.kind == "m":
+        return np.asarray(coord.values / np.timedelta64(1, "D"))
+    return as_floats(coord).values

@@ -1,0 +1,92 @@
+"""Predictors read from a Dataset, so that new data are read the way the fitted data were."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from climspline.cf.coordinates import longitude_span
+from climspline.cf.dates import decimal_years
+from climspline.cf.missing import without_sentinels
+from climspline.cf.names import attribute, plain, require_variable
+from climspline.errors import DataWarning
+from climspline.results.abscissa import as_floats, described, is_time
+
+_SAME_UNITS = (
+    ("k", "kelvin", "degk", "deg_k", "degree_k", "degrees_k"),
+    ("c", "degc", "deg_c", "celsius", "degree_c", "degrees_c", "degree_celsius", "degrees_celsius"),
+    ("m", "meter", "meters", "metre", "metres"),
+    ("degree", "degrees", "deg", "degree_north", "degrees_north", "degree_n", "degrees_n"),
+)
+_LONGITUDES = ("lon", "long", "longitude", "degree_east", "degrees_east", "degree_e", "degrees_e")
+
+
+def observed(da: xr.DataArray) -> xr.Variable:
+    """The values of `da` in memory, with NaN for undeclared missing values."""
+    values = as_floats(da).compute()
+    return values.copy(data=without_sentinels(values.values, str(da.name), da.encoding))
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Time counts in decimal years. Longitude counts within 180° of the middle of the fitted data."""
+
+    name: Hashable
+    attrs: dict[str, Any]
+    is_time: bool = False
+    central_longitude: float | None = None
+
+    @classmethod
+    def of(cls, ds: xr.Dataset, name: Hashable) -> Predictor:
+        da = _variable(ds, name)
+        # A data variable called "t" is more likely a temperature than a year.
+        if (name in ds.coords or da.dtype.kind in "MO") and is_time(da):
+            return cls(name, {"long_name": str(name), "units": "year"}, is_time=True)
+        if {plain(name), plain(attribute(da, "units")), attribute(da, "standard_name")} & set(_LONGITUDES):
+            lon = observed(da).values
+            if (lon := lon[np.isfinite(lon)]).size:
+                west, east = longitude_span(lon)
+                # Keep the data's own convention, unless its seam cuts through them.
+                whole = np.ptp(lon) <= east - west + 1e-6 or east - west > 300
+                middle = (lon.min() + lon.max()) / 2 if whole else (west + east) / 2
+                return cls(name, described(da), central_longitude=float(middle))
+        return cls(name, described(da))
+
+    def read(self, ds: xr.Dataset, *, lazily: bool = False) -> xr.Variable:
+        da = _variable(ds, self.name)
+        if self.is_time:
+            flat = xr.DataArray(np.ravel(da.values), dims="point", name=da.name, attrs=da.attrs)
+            return xr.Variable(da.dims, decimal_years(flat).reshape(da.shape))
+        if lazily and da.chunks is not None:
+            values = as_floats(da)
+            blocks = values.data.map_blocks(
+                without_sentinels, str(self.name), {}, meta=np.empty((0,) * da.ndim)
+            )
+            values = values.copy(data=blocks)
+        else:
+            values = observed(da)
+        if self.central_longitude is not None:
+            return values - 360 * ((values - self.central_longitude) / 360).round()
+        fitted, given = str(self.attrs.get("units", "")), attribute(da, "units")
+        if fitted and given and _canonical(fitted) != _canonical(given):
+            warnings.warn(
+                f"{self.name!r} was fitted in {fitted!r} and is now in {given!r}. Its numbers are used as "
+                "they are: convert them, or correct the units attribute.",
+                DataWarning,
+                stacklevel=4,
+            )
+        return values
+
+
+def _variable(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
+    require_variable(ds, name, "predictor")
+    return ds[name]
+
+
+def _canonical(units: str) -> str:
+    return next((same[0] for same in _SAME_UNITS if plain(units) in same), plain(units))

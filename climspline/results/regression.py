@@ -1,0 +1,207 @@
+"""A response related to covariates, with labels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from climspline import adaptive
+from climspline.arrays import Floats
+from climspline.cf.names import as_dataset, require_variable
+from climspline.errors import InputError, require_choice
+from climspline.results.abscissa import as_floats, described, settings
+from climspline.results.curves import check_options
+from climspline.results.predictors import Predictor, observed
+
+_CURVE_POINTS, _SURFACE_POINTS = 200, 80
+
+
+class RegressionResult:
+    """A fitted covariate model.
+
+    Attributes
+    ----------
+    responses, predictors : tuple of str
+    interactions : list of tuple
+        The pairs of predictors that share a term.
+    """
+
+    def __init__(
+        self,
+        ds: xr.Dataset,
+        response: Hashable | Sequence[Hashable],
+        predictors: Hashable | Sequence[Hashable],
+        *,
+        method: str = "additive",
+        **options: Any,
+    ) -> None:
+        require_choice("method", method, ("additive", "polymars"))
+        fit = getattr(adaptive, f"fit_{method}")
+        check_options(fit, options, method)
+        if "names" in options:
+            raise InputError("The predictors take their names from the Dataset. Rename them there.")
+        self.responses, self.predictors = _names("response", response), _names("predictors", predictors)
+        self._several = not isinstance(response, str)
+        for name in self.responses:
+            require_variable(ds, name, "response")
+            if name in self.predictors:
+                raise InputError(f"{name!r} is both a response and a predictor. Remove it from one.")
+        self._readers = [Predictor.of(ds, name) for name in self.predictors]
+        self._attrs = {name: described(ds[name]) for name in self.responses}
+        self._settings = settings(method=method, predictors=" ".join(self.predictors), **options)
+
+        like = ds[self.responses[0]]
+        columns = {name: observed(ds[name]) for name in self.responses}
+        self._fitted = {reader.name: reader.read(ds) for reader in self._readers}
+        self._like = xr.DataArray(np.broadcast_to(False, like.shape), like.coords, like.dims)
+        y = np.column_stack([_by_case(values, like, name) for name, values in columns.items()])
+        x = np.column_stack([_by_case(values, like, name) for name, values in self._fitted.items()])
+        for option in ("weights", "test"):
+            if isinstance(options.get(option), str | xr.DataArray):
+                options[option] = _by_case(_given(ds, option, options[option]), like, option)
+        self._model: adaptive.CovariateModel = fit(x, y, names=self.predictors, **options)
+        self.interactions = self._model.interactions
+
+    @property
+    def terms(self) -> pd.DataFrame:
+        """The terms, as a table. Several responses add a level to its index."""
+        tables = {name: self._model.terms(k) for k, name in enumerate(self.responses)}
+        return pd.concat(tables, names=["response"]) if self._several else tables[self.responses[0]]
+
+    @property
+    def diagnostics(self) -> xr.Dataset:
+        """Degrees of freedom ``df``, residual standard deviation ``noise`` and ``r_squared``."""
+        variables = {name: ("response", getattr(self._model, name)) for name in ("df", "noise", "r_squared")}
+        ds = xr.Dataset(variables, {"response": list(self.responses)}, self._settings)
+        return ds if self._several else ds.squeeze("response", drop=True)
+
+    def predict(self, ds: xr.Dataset | xr.DataArray | None = None, *, extrapolate: bool = True) -> Any:
+        """The response where `ds` gives the predictors, by default at the fitted data.
+
+        The predictors are broadcast against each other, and dask chunks stay lazy. Beyond the fitted range
+        of a predictor the model is linear in it, or NaN without `extrapolate`.
+
+        Returns
+        -------
+        DataArray, or Dataset if the responses were given as a list
+        """
+        result = self._evaluate(partial(self._model.predict, extrapolate=extrapolate), ds)
+        return result if self._several else result[self.responses[0]]
+
+    def stderr(self, ds: xr.Dataset | xr.DataArray | None = None, *, extrapolate: bool = True) -> Any:
+        """Standard error of `predict`, taking the terms as given and the cases as independent."""
+        result = self._evaluate(partial(self._model.stderr, extrapolate=extrapolate), ds)
+        for name, da in result.items():
+            da.attrs.pop("standard_name", None)
+            da.attrs["long_name"] = f"standard error of {da.attrs.get('long_name', name)}"
+        return result if self._several else result[self.responses[0]]
+
+    def effect(
+        self, predictor: str, other: str | None = None, *, response: str | None = None, level: float = 0.95
+    ) -> xr.Dataset:
+        """How a response follows one predictor or a pair, averaged over the rest and centred on zero.
+
+        Returns
+        -------
+        Dataset
+            ``effect`` over the fitted range. For one predictor, also its band ``lower`` and ``upper``.
+        """
+        response = self.responses[0] if response is None else response
+        require_choice("response", response, self.responses)
+        k, names = self.responses.index(response), [predictor] if other is None else [predictor, other]
+        for name in names:
+            require_choice("predictor", name, self.predictors)
+        curves = [self._model.effect(name, k) for name in names]
+        points = [np.linspace(*curve.domain, _SURFACE_POINTS if other else _CURVE_POINTS) for curve in curves]
+        if other is None:
+            points = [np.union1d(points[0], curves[0].knots)]
+            lower, upper = curves[0].band(points[0], level=level)
+            values = {"effect": curves[0](points[0]), "lower": lower, "upper": upper}
+        else:
+            values = {"effect": self._model.joint_effect((predictor, other), points[0], points[1], k)}
+        attrs = {key: value for key, value in self._attrs[response].items() if key == "units"}
+        attrs["long_name"] = f"effect on {response}"
+        coords = {
+            name: (name, each, self._readers[self.predictors.index(name)].attrs)
+            for name, each in zip(names, points, strict=True)
+        }
+        return xr.Dataset(
+            {name: (names, each, attrs) for name, each in values.items()}, coords, self._settings
+        )
+
+    def __repr__(self) -> str:
+        title = f"{self._settings['spline_method']} model of {', '.join(self.responses)}"
+        explained = ", ".join(f"{value:.3f}" for value in self._model.r_squared)
+        return f"<{title}, R² {explained}>\n{self.terms.iloc[:, :3].select_dtypes('number').to_string(float_format='%.4g')}"
+
+    def _cases(self, names: Sequence[str]) -> list[Floats]:
+        """The fitted values of these predictors, at the cases that the fit used."""
+        columns = np.array([_by_case(self._fitted[name], self._like, name) for name in names])
+        return list(columns[:, self._model.used])
+
+    def _evaluate(
+        self, function: Callable[[Floats], Floats], ds: xr.Dataset | xr.DataArray | None
+    ) -> xr.Dataset:
+        if ds is None:
+            coords, order = self._like.coords, self._like.dims
+            inputs = [values.set_dims(dict(self._like.sizes)) for values in self._fitted.values()]
+        else:
+            coords = ds.coords
+            inputs = [reader.read(as_dataset(ds), lazily=True) for reader in self._readers]
+            order = max(inputs, key=lambda values: values.ndim).dims
+        stacked = xr.apply_ufunc(
+            partial(_on_points, function),
+            *inputs,
+            output_core_dims=[["__response"]],
+            dask="parallelized",
+            dask_gufunc_kwargs={"output_sizes": {"__response": len(self.responses)}, "allow_rechunk": True},
+            output_dtypes=[float],
+        ).transpose(..., *order)
+        result = xr.Dataset({name: stacked.isel({"__response": k}) for k, name in enumerate(self.responses)})
+        for name in self.responses:
+            result[name].attrs = {**self._attrs[name], **self._settings}
+        unwanted = [
+            key for key, coord in coords.items() if key in result or set(coord.dims) - set(result.dims)
+        ]
+        return result.assign_coords(coords.to_dataset().drop_vars(unwanted).coords).assign_attrs(
+            self._settings
+        )
+
+
+def _on_points(function: Callable[[Floats], Floats], *columns: Floats) -> Floats:
+    points = np.stack(np.broadcast_arrays(*columns), axis=-1)
+    values = function(points.reshape(-1, len(columns)))
+    return values.reshape(*points.shape[:-1], values.shape[-1])
+
+
+def _names(role: str, given: Any) -> tuple[str, ...]:
+    names = tuple(given) if isinstance(given, list | tuple | np.ndarray | pd.Index) else (given,)
+    if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise InputError(f"{role} must be the name of a variable, or a list of different names.")
+    return tuple(map(str, names))
+
+
+def _given(ds: xr.Dataset, option: str, value: str | xr.DataArray) -> xr.Variable:
+    """An option with a value for each case: a variable's name, or an array with matching labels."""
+    if isinstance(value, str):
+        require_variable(ds, value, option)
+        value = ds[value]
+    try:
+        value = xr.align(ds, value, join="left", fill_value=False if option == "test" else np.nan)[1]
+    except ValueError as error:
+        raise InputError(f"{option} does not match the data: {error}") from error
+    return value.variable if option == "test" else as_floats(value)
+
+
+def _by_case(values: xr.Variable, like: xr.DataArray, name: Hashable) -> Floats:
+    if extra := [dim for dim in values.dims if dim not in like.dims and values.sizes[dim] > 1]:
+        raise InputError(
+            f"{name!r} varies along {extra[0]!r}, and the response does not. Select or average along it first."
+        )
+    values = values.squeeze([dim for dim in values.dims if dim not in like.dims])
+    return values.set_dims(dict(like.sizes)).transpose(*like.dims).values.ravel()
