@@ -134,9 +134,9 @@ def _view_for(places: Places, known: Bools, ax: Axes | None) -> View:
 
 def _new_axes(view: View) -> Axes:
     width = min(7.6, 5.4 / view.aspect)
-    size = (max(width + 0.8, 5.0), width * view.aspect + 1.75)
+    size = (max(width + 0.9, 5.0), width * view.aspect + 1.9)
     if _has_bar_beside(view):
-        size = (max(width + 1.8, 5.0), width * view.aspect + 1.2)
+        size = (max(width + 2.1, 5.0), width * view.aspect + 1.3)
     return plt.figure(figsize=size, layout="constrained").add_subplot(projection=view.projection)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -37,8 +38,28 @@ def pretty_units(units: object) -> str:
 
 
 def sentence(text: object) -> str:
+    """With a capital, unless it starts with a variable's name, such as "tas" or "t2m_max"."""
     words = str(text)
-    return words[:1].upper() + words[1:]
+    return words[:1].upper() + words[1:] if re.match(r"[a-z]{7,}\b|[a-z-]+ ", words) else words
+
+
+def years(pair: Any) -> str:
+    """A first and a last year, given as numbers or as text, as "1961–1990"."""
+    found = re.findall(r"\d+", pair) if isinstance(pair, str) else [str(int(year)) for year in pair]
+    return "–".join(dict.fromkeys(found))
+
+
+@dataclass(frozen=True)
+class Caption:
+    """What the titles of one fit have in common."""
+
+    subject: str
+    season: str | None = None
+
+    def title(self, product: str, when: str) -> str:
+        """For example "Air temperature: DJF trend, 1961–1990"."""
+        what = " ".join(filter(None, (self.season, product)))
+        return f"{sentence(self.subject)}: {what}" + (f", {when}" if when else "")
 
 
 def with_units(label: str, attrs: Mapping[Any, Any]) -> str:

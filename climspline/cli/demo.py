@@ -1,0 +1,29 @@
+"""The ``climspline demo`` command."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from climspline.cli.arguments import out_option
+from climspline.cli.folder import results_folder
+from climspline.cli.messages import Steps, plain_messages
+
+
+@click.command()
+@out_option
+def demo(out: Path) -> None:
+    """Map Colorado's annual temperature, 1930-1997, from the bundled stations."""
+    step = Steps()
+    with plain_messages():
+        step("Reading the bundled Colorado stations")
+        from climspline import datasets
+        from climspline.cli.outputs import Request, write_results
+
+        with results_folder(out) as folder:
+            stations = datasets.load("colorado")
+            step("Fitting")
+            fit = stations.spline.fit("tas", season="annual", period=(1930, 1997))
+            summary = write_results(fit, Request(at=datasets.load("colorado_elevation")), folder, step)
+        click.echo(summary)

@@ -1,0 +1,103 @@
+"""The ``climspline fit`` command."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from climspline.cli.arguments import Pair, Region, TakesYears, Time, Years, out_option
+from climspline.cli.folder import results_folder
+from climspline.cli.messages import Steps, plain_messages
+
+_READER = ("stations", "units", "columns", "missing", "dayfirst", "decimal", "encoding", "sheet")
+_FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "transform", "robust")
+_SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
+
+
+@click.command(cls=TakesYears)
+@click.argument("files", nargs=-1, required=True)
+@click.option("--var", metavar="NAME", help="The variable. Needed if the files hold several.")
+@out_option
+@click.option("--season", metavar="NAME", help="annual, DJF, JJAS, July... Default: the data's own step.")
+@click.option("--period", type=Years(), help="The years to fit, such as 1961-2020. Default: all.")
+@click.option("--select", type=Pair(), multiple=True, help="One level or member, such as plev=85000.")
+# The model
+@click.option("--model", type=click.Choice(["climate", "classic"]), help="Default: climate.")
+@click.option("--basis", type=click.Choice(["auto", "full", "even", "has"]), help="Default: auto.")
+@click.option("--n-basis", type=click.IntRange(1), metavar="N", help="Centres of a reduced basis.")
+@click.option(
+    "--covariate", "covariates", metavar="NAME", multiple=True, help="Default: elevation. Or 'none'."
+)
+@click.option("--weights", metavar="NAME", help="A variable with a weight for each station.")
+@click.option("--transform", type=click.Choice(["sqrt"]), help="Keep rainfall from going below zero.")
+@click.option("--robust", is_flag=True, help="Down-weight outliers, and list the suspects.")
+# The results
+@click.option("--baseline", type=Years(), help="Default: 1961-1990 if covered, else the whole period.")
+@click.option(
+    "--time", type=Time(), help="Of the anomaly: 1998, 1998-01 or 1991-2020. Default: the last year."
+)
+@click.option("--region", type=Region(), help="Of the mean: global, land, ocean, S,N,W,E or a .geojson file.")
+@click.option("--resolution", type=click.FloatRange(1e-5, 90), metavar="DEGREES", help="Of the maps.")
+@click.option("--at", metavar="FILE", help="A grid or points for the maps, with elevation if it has that.")
+@click.option(
+    "--alpha", type=_SHARE, default=0.05, metavar="RATE", help="False discovery rate. Default: 0.05."
+)
+@click.option("--cross-validate", is_flag=True, help="Also score the fit on withheld stations.")
+@click.option("--save-fit", is_flag=True, help="Also write fit.nc, for climspline.open_fit.")
+# The reader
+@click.option("--stations", metavar="FILE", multiple=True, help="A station list or a GHCN inventory.")
+@click.option("--units", metavar="TEXT", help="Units to label the values with, such as degC.")
+@click.option(
+    "--column", "columns", type=Pair(), multiple=True, help="A table's heading, such as station=Gauge."
+)
+@click.option("--missing", metavar="CODE", multiple=True, help="A table's mark for a missing value.")
+@click.option("--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/1990.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.")
+@click.option("--encoding", metavar="NAME", help="A table's encoding, such as gbk.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> None:
+    """Fit station records or grids, and write maps as PNG and numbers as NetCDF and CSV.
+
+    FILES are paths, folders or patterns: NetCDF grids or stations, GHCN-Monthly, GHCN-Daily, CRUTEM text,
+    or CSV, TSV and Excel tables. They may be compressed or in an archive.
+
+    \b
+    Example:
+      climspline fit stations.csv --var tas --season DJF --period 1961-2020 --out maps
+    """
+    if options["resolution"] and options["at"]:
+        raise click.UsageError("Give --resolution or --at, not both.")
+    reader, settings = (_given(options, names) for names in (_READER, _FIT))
+    if "columns" in reader:
+        reader["columns"] = dict(reader["columns"])
+    if "=" in reader.get("units", ""):
+        reader["units"] = dict([reader["units"].split("=", 1)])
+    if settings.get("covariates") == ["none"]:
+        settings["covariates"] = []
+    step = Steps()
+    with plain_messages():
+        step(f"Reading {files[0] if len(files) == 1 else f'{len(files):,} files'}")
+        from climspline.cli.inputs import check_request, open_target, open_variable, selected
+        from climspline.cli.outputs import Request, write_results
+        from climspline.io.sources import find_files
+
+        request = Request(
+            at=open_target(options["at"]) if options["at"] else options["resolution"],
+            **{name: options[name] for name in ("baseline", "time", "region", "alpha", "robust")},
+            cross_validate=options["cross_validate"],
+            save_fit=options["save_fit"],
+        )
+        inputs = find_files([*files, *options["stations"], *filter(None, [options["at"]])])
+        with results_folder(out, inputs) as folder, open_variable(files, var, reader) as opened:
+            ds = selected(opened, dict(options["select"]))
+            step(f"Fitting {check_request(ds, var, settings, request)}")
+            summary = write_results(ds.spline.fit(var, **settings), request, folder, step)
+        click.echo(summary)
+
+
+def _given(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """The options that were set, so that the library's defaults hold for the rest."""
+    given = {name: options[name] for name in names if options[name] not in (None, ())}
+    return {name: list(v) if isinstance(v, tuple) and name != "period" else v for name, v in given.items()}

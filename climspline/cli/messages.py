@@ -1,0 +1,79 @@
+"""What the command line says: steps, warnings and errors, in its own terms and without tracebacks."""
+
+from __future__ import annotations
+
+import os
+import re
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from climspline.errors import ClimsplineWarning, InputError
+
+# The library's messages name keywords. These are the options that stand for them.
+_OPTIONS = {
+    r"\bdayfirst=True or False\b": "--dayfirst or --monthfirst",
+    r"\bunits=\{'(\w+)': ([^{}]*)\}": r"--units \1=\2",
+    r"\bcolumns=\{'lat': 'Y', 'lon': 'X'\}": "--column lat=Y --column lon=X",
+    r"^Name the variable to fit": "Name the variable to fit with --var",
+    r"\bdayfirst=True\b": "--dayfirst",
+    r"\bdayfirst=False\b": "--monthfirst",
+    r"\brobust=True\b": "--robust",
+    r"\bcolumns=\{['\"](\w+)['\"]: ?([^{}]*)\}": r"--column \1=\2",
+    r"\bcolumns=": "--column ROLE=HEADING",
+    r"\bvariable=(?=[^\s.,])": "--var ",
+    r"\b(stations|units|missing|decimal|encoding|sheet|season|basis|solver|model|transform)=(?=[^\s.,])": r"--\1 ",
+    r"\b(stations|units|missing|decimal|encoding|sheet|dayfirst)=": r"--\1",
+    r"\bn_basis=": "--n-basis ",
+    r"`(season|period|baseline|weights)`": r"--\1",
+    r"`covariates`": "--covariate",
+}
+
+
+def in_option_terms(message: object) -> str:
+    text = str(message)
+    for keyword, option in _OPTIONS.items():
+        text = re.sub(keyword, option, text)
+    return text
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Show each warning once as plain text, and end on bad input with a message and exit status 1."""
+    shown = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            click.echo(f"Warning: {in_option_terms(message)}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ClimsplineWarning)
+        warnings.showwarning = show
+        try:
+            yield
+        except (InputError, OSError) as error:
+            raise click.ClickException(in_option_terms(error)) from error
+        except MemoryError as error:
+            raise click.ClickException(
+                f"Out of memory. {error} Try a shorter --period, a --season or a coarser --resolution."
+            ) from error
+        except RuntimeError as error:
+            # Lazy files show damage to their values only when those are read.
+            if not str(error).startswith("NetCDF:"):
+                raise
+            raise click.ClickException(f"A file is corrupt, or the disk is full ({error}).") from error
+
+
+class Steps:
+    """Announces each step on standard error, with the seconds since the start."""
+
+    def __init__(self) -> None:
+        self._start = time.monotonic()
+
+    def __call__(self, text: str) -> None:
+        if os.environ.get("CLIMSPLINE_PROGRESS") != "0":
+            click.echo(f"[{time.monotonic() - self._start:4.0f} s] {text}", err=True)

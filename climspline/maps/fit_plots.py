@@ -1,0 +1,195 @@
+"""The figures of a space-time fit: ``fit.plot``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from climspline.cf.seasons import MONTH_NAMES
+from climspline.cf.timeline import Timeline
+from climspline.errors import InputError
+from climspline.maps import products
+from climspline.maps.diagnostics import draw_diagnostics
+from climspline.maps.series import draw_mean
+from climspline.maps.text import Caption, subject, years
+from climspline.results.regions import describe_region
+
+Years = tuple[int, int]
+
+
+class FitPlots:
+    """Maps and series of a fit.
+
+    Each map takes ``at``, as the fit's own methods do, and ``ax``, which may be cartopy's or a plain one.
+    ``stations=False`` leaves out the station marks. Other keywords set the style: ``title``, ``label``,
+    ``colorbar``, ``cmap``, ``levels``, ``vmin``, ``vmax`` and ``norm``.
+    """
+
+    def __init__(self, fit: Any) -> None:
+        self._fit = fit
+        self._timeline, self._caption = timeline_of(fit), caption_of(fit)
+
+    def trend(
+        self,
+        *,
+        at: Any = None,
+        period: Years | None = None,
+        stipple: bool = False,
+        alpha: float = 0.05,
+        stations: bool = True,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Map the trend per decade.
+
+        With `stipple`, dot the places where it is significant at the false discovery rate `alpha`.
+        """
+        style |= {"ax": ax, "stations": self._marks(stations)}
+        if not stipple:
+            return products.trend_map(self._one.trend(at=at, period=period), self._caption, **style)
+        test = self._one.trend_test(at=at, alpha=alpha, period=period)
+        return products.trend_map(test["trend"], self._caption, test["significant"], alpha, **style)
+
+    def anomaly(
+        self,
+        time: Any = None,
+        *,
+        at: Any = None,
+        baseline: Years | None = None,
+        stations: bool = True,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Map the anomaly of a year, of a month such as "1998-01", or its mean over a pair of years.
+
+        The default is the last whole year.
+        """
+        anomaly, when = mean_anomaly(self._one, time, at, baseline)
+        return products.anomaly_map(
+            anomaly, self._caption, when, ax=ax, stations=self._marks(stations), **style
+        )
+
+    def climatology(
+        self,
+        *,
+        month: int | None = None,
+        at: Any = None,
+        baseline: Years | None = None,
+        stations: bool = True,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Map the mean of the baseline years: for a monthly fit, of one `month` (1 to 12) or of all."""
+        field = self._one.climatology(at=at, baseline=baseline)
+        return products.climatology_map(
+            field, self._caption, month, ax=ax, stations=self._marks(stations), **style
+        )
+
+    def uncertainty(
+        self,
+        *,
+        kind: str = "total",
+        at: Any = None,
+        period: Years | None = None,
+        stations: bool = True,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Map the standard error of the trend.
+
+        The "total" includes natural variability. That of the "reconstruction" is due to gaps and noise alone.
+        """
+        test = self._one.trend_test(at=at, period=period)
+        return products.uncertainty_map(
+            test, self._caption, kind, ax=ax, stations=self._marks(stations), **style
+        )
+
+    def mean(
+        self,
+        region: Any = None,
+        *,
+        baseline: Years | None = None,
+        level: float = 0.95,
+        trend: bool = False,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Plot a region's mean with its interval at `level`, and with `trend` its tested trend line.
+
+        It is absolute unless a baseline is given. `style` takes ``title`` and the options of a line.
+        """
+        return draw_mean(
+            self._one.mean_interval(region=region, baseline=baseline, level=level),
+            self._timeline,
+            self._caption,
+            level=level,
+            baseline=baseline,
+            region="" if region is None else describe_region(region),
+            test=self._one.mean_trend_test(region=region) if trend else None,
+            ax=ax,
+            **style,
+        )
+
+    def diagnostics(self, *, ax: Axes | Sequence[Axes] | None = None) -> Figure:
+        """Four panels: coverage, and the residuals by year, by quantile and by place.
+
+        `ax` is four axes, or one to divide.
+        """
+        return draw_diagnostics(self._one.diagnostics, self._timeline, self._caption, ax)
+
+    @property
+    def _one(self) -> Any:
+        """The fit, unless it is several."""
+        if extra := extra_dims_of(self._fit):
+            raise InputError(
+                f"A figure shows one fit, but there is one for each {extra[0]!r}. "
+                f"Choose with fit.sel({extra[0]}=...).plot."
+            )
+        return self._fit
+
+    def _marks(self, wanted: bool) -> tuple[Any, Any] | None:
+        return marks_of(self._fit) if wanted else None
+
+
+def timeline_of(fit: Any) -> Timeline:
+    return fit._timeline
+
+
+def caption_of(fit: Any) -> Caption:
+    return Caption(subject(fit._name, fit._attrs), timeline_of(fit).season)
+
+
+def extra_dims_of(fit: Any) -> list[str]:
+    return []
+
+
+def marks_of(fit: Any) -> tuple[Any, Any] | None:
+    return None if fit.stations is None else (fit.stations["lat"], fit.stations["lon"])
+
+
+def mean_anomaly(fit: Any, time: Any, at: Any, baseline: Years | None) -> tuple[xr.DataArray, str]:
+    """The anomaly averaged over the steps that `time` names, and those steps in words."""
+    timeline = timeline_of(fit)
+    if time is None:
+        time = int(timeline.year[-1] - (timeline.phase[-1] < timeline.cycle - 1))
+    anomaly = fit.anomaly(time, at=at, baseline=baseline)
+    if timeline.coord.name in anomaly.dims:
+        anomaly = anomaly.mean(timeline.coord.name, keep_attrs=True, skipna=False)
+    return anomaly, _describe_steps(timeline, np.unique(timeline.select(time)))
+
+
+def _describe_steps(timeline: Timeline, steps: np.ndarray) -> str:
+    first, last = steps[[0, -1]]
+    if timeline.phase[first] == 0 and timeline.phase[last] == timeline.cycle - 1:
+        span = years(timeline.year[[first, last]])
+    else:
+        length = 12 // timeline.cycle
+        months = 12 * timeline.year + length * timeline.phase + timeline.start_month
+        ends = (months[first], months[last] + length - 1)
+        span = " to ".join(dict.fromkeys(f"{MONTH_NAMES[month % 12]} {month // 12}" for month in ends))
+    return span if last - first < len(steps) else f"{len(steps)} steps in {span}"

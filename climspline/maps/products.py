@@ -1,0 +1,64 @@
+"""A fit's products as maps, with the words and the colours that suit each."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from climspline.cf.seasons import MONTH_NAMES
+from climspline.errors import InputError, require_choice
+from climspline.maps.field import draw_map
+from climspline.maps.text import Caption, years
+
+_ERRORS = {
+    "total": ("stderr", "Standard error"),
+    "reconstruction": ("reconstruction_stderr", "Reconstruction error"),
+}
+
+
+def trend_map(
+    trend: xr.DataArray,
+    caption: Caption,
+    significant: xr.DataArray | None = None,
+    alpha: float = 0.05,
+    **style: Any,
+) -> Axes:
+    own: dict[str, Any] = {"title": caption.title("trend", years(trend.attrs["period"])), "label": "Trend"}
+    if significant is not None:
+        significant = significant.compute()
+        found = "significant" if significant.any() else "nowhere significant"
+        own |= {"stipple": significant, "stipple_label": f"{found} (false discovery rate {alpha:g})"}
+    return draw_map(trend, **{"diverging": True, **own, **style})
+
+
+def anomaly_map(anomaly: xr.DataArray, caption: Caption, when: str, **style: Any) -> Axes:
+    label = f"Departure from {years(anomaly.attrs['baseline'])}"
+    own = {"title": caption.title("anomaly", when), "label": label, "diverging": True}
+    return draw_map(anomaly, **{**own, **style})
+
+
+def climatology_map(
+    climatology: xr.DataArray, caption: Caption, month: int | None = None, **style: Any
+) -> Axes:
+    """A climatology by month is shown for one `month`, or else as the mean of them all."""
+    when = years(climatology.attrs["baseline"])
+    if "month" in climatology.dims and month is None:
+        climatology, when = climatology.mean("month", keep_attrs=True, skipna=False), f"all months of {when}"
+    elif "month" in climatology.dims:
+        if month not in (months := climatology["month"].values.tolist()):
+            raise InputError(f"Unknown month {month!r}. Use one of: {', '.join(map(str, months))}.")
+        climatology, when = climatology.sel(month=month), f"{MONTH_NAMES[int(month) - 1]} {when}"
+    elif month is not None:
+        raise InputError(
+            "This fit has one value a year, so its climatology has no months. Leave out `month`."
+        )
+    return draw_map(climatology, **{"title": caption.title("climatology", when), "label": "Mean", **style})
+
+
+def uncertainty_map(test: xr.Dataset, caption: Caption, kind: str = "total", **style: Any) -> Axes:
+    require_choice("kind", kind, _ERRORS)
+    name, label = _ERRORS[kind]
+    title = caption.title("trend uncertainty", years(test["trend"].attrs["period"]))
+    return draw_map(test[name], **{"title": title, "label": label, "cmap": "magma_r", **style})

@@ -1,0 +1,87 @@
+"""A regional mean over time, with its band."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from climspline.cf.timeline import Timeline
+from climspline.maps.text import INK, LITERAL, MUTED, Caption, pretty_units, set_title, with_units, years
+
+BLUE, RED = "#1f5c99", "#b2182b"
+
+
+def time_positions(timeline: Timeline) -> np.ndarray:
+    """Where steps are drawn: a year's value on its number, and a month within its year."""
+    return timeline.year if timeline.cycle == 1 else timeline.decimal_year
+
+
+def tidy(ax: Axes, xlabel: str, ylabel: str) -> None:
+    ax.set_xlabel(xlabel, fontsize=9, color=INK, **LITERAL)
+    ax.set_ylabel(ylabel, fontsize=9, color=INK, **LITERAL)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=8, length=2.5, width=0.6, colors=INK)
+    ax.grid(axis="y", color="0.9", linewidth=0.6)
+    ax.set_axisbelow(True)
+
+
+def year_axis(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.ticklabel_format(useOffset=False)
+    ax.margins(x=0.01)
+
+
+def draw_mean(
+    interval: xr.Dataset,
+    timeline: Timeline,
+    caption: Caption,
+    *,
+    level: float,
+    baseline: Any = None,
+    region: str = "",
+    test: xr.Dataset | None = None,
+    ax: Axes | None = None,
+    title: str | None = None,
+    **style: Any,
+) -> Axes:
+    """The mean and its band, a running year of monthly values, and any `test` of the trend as a line."""
+    if ax is None:
+        ax = plt.subplots(figsize=(8, 4.2), layout="constrained")[1]
+    x, cycle = time_positions(timeline), timeline.cycle
+    mean, lower, upper = (interval[name].values for name in ("mean", "lower", "upper"))
+    is_dense = cycle > 1 and len(x) > 5 * cycle
+    own: dict[str, Any] = {"label": "area mean", "linewidth": 0.5 if is_dense else 1.4}
+    if not ax.lines:  # later series on the same axes take the next colours
+        own["color"] = BLUE
+    [line] = ax.plot(x, mean, **{**own, **normalize_kwargs(style, Line2D)})
+    band = f"{100 * level:g}% interval"
+    ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0, label=band)
+    if is_dense:
+        running = [np.convolve(values, np.full(cycle, 1 / cycle), "valid") for values in (x, mean)]
+        ax.plot(*running, color=INK, linewidth=1.3, label="running year")
+    if test is not None:
+        slope, error = float(test["trend"]), float(test["stderr"])
+        pvalue = float(test["pvalue"])
+        chance = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
+        words = f"{slope:+.3g} ± {error:.2g} {pretty_units(test['trend'].attrs.get('units'))}"
+        label = f"{words.replace('-', '−')} (1 s.e.), {chance}"
+        ax.plot(x, mean.mean() + slope * (x - x.mean()) / 10, color=RED, linewidth=1.2, ls="--", label=label)
+    if baseline is not None:
+        ax.axhline(0, color=MUTED, linewidth=0.6, zorder=1)
+    quantity = "Mean" if baseline is None else f"Departure from {years(baseline)}"
+    tidy(ax, "", with_units(quantity, interval["mean"].attrs))
+    year_axis(ax)
+    legend = ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=4, frameon=False, fontsize=8, labelcolor=INK
+    )
+    plt.setp(legend.get_texts(), **LITERAL)
+    default = caption.title("area mean" if baseline is None else "anomaly, area mean", "")
+    set_title(ax, (f"{default} ({region})" if region else default) if title is None else title)
+    return ax
