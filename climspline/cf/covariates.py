@@ -105,6 +105,8 @@ def _elevation(da: xr.DataArray, places: Places) -> Floats:
         cleaned = without_sentinels(values, str(da.name), da.encoding)
     # 999 m is a height like any other.
     values = np.where((values > 0) & (values < 9999), values, cleaned)
+    if not places.is_grid:  # in feet, these would pass for the shore of the Dead Sea
+        values[np.isin(values.round(1), (-999, -999.9))] = np.nan
     units = plain(attribute(da, "units")) or plain(da.name).rpartition("_")[2]
     values = values * _METRES_PER_UNIT.get(units, 1.0)
     if places.is_grid and (values < _LOWEST_LAND).any():

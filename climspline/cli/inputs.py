@@ -91,7 +91,7 @@ def check_request(ds: xr.Dataset, var: str | None, settings: dict[str, Any], req
     if extra:
         labels = ds[extra[0]].values.tolist()
         raise InputError(
-            f"{records.name!r} also has the dimension {extra[0]!r} ({some(labels)}), and maps show one entry. "
+            f"{records.name!r} also has the dimension {extra[0]!r} ({some(labels)}), but maps show one. "
             f"Choose it, as in --select {extra[0]}={labels[0]}."
         )
     if request.baseline is not None:

@@ -14,6 +14,7 @@ import click
 from climspline.errors import ClimsplineWarning, InputError
 
 # The library's messages name keywords. These are the options that stand for them.
+_SAME_NAME = "stations|units|missing|decimal|encoding|sheet|season|basis|model|transform"
 _OPTIONS = {
     r"\bdayfirst=True or False\b": "--dayfirst or --monthfirst",
     r"\bunits=\{'(\w+)': ([^{}]*)\}": r"--units \1=\2",
@@ -25,8 +26,8 @@ _OPTIONS = {
     r"\bcolumns=\{['\"](\w+)['\"]: ?([^{}]*)\}": r"--column \1=\2",
     r"\bcolumns=": "--column ROLE=HEADING",
     r"\bvariable=(?=[^\s.,])": "--var ",
-    r"\b(stations|units|missing|decimal|encoding|sheet|season|basis|solver|model|transform)=(?=[^\s.,])": r"--\1 ",
-    r"\b(stations|units|missing|decimal|encoding|sheet|dayfirst)=": r"--\1",
+    rf"\b({_SAME_NAME})=(?=[^\s.,])": r"--\1 ",
+    rf"\b({_SAME_NAME}|dayfirst)=": r"--\1",
     r"\bn_basis=": "--n-basis ",
     r"`(season|period|baseline|weights)`": r"--\1",
     r"`covariates`": "--covariate",

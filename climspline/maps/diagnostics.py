@@ -85,9 +85,10 @@ def _summary(diagnostics: xr.Dataset) -> str:
     noise = float(np.sqrt((diagnostics["noise"] ** 2).mean()))
     units = pretty_units(diagnostics["noise"].attrs.get("units"))
     state = "converged" if diagnostics["converged"].all() else "DID NOT CONVERGE"
+    noisy = f"noise {noise:.2g} {units}".strip()
     return (
         f"{int(diagnostics['count'].sum()):,} values, {freedom:,.0f} degrees of freedom, "
-        f"noise {f'{noise:.2g} {units}'.strip()}; {state} in {int(diagnostics['iterations'].max())} iterations"
+        f"{noisy}; {state} in {int(diagnostics['iterations'].max())} iterations"
     )
 
 
