@@ -1,0 +1,116 @@
+"""Where results are wanted: the meaning of the argument `at`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from climspline.arrays import Bools, Floats, Ints
+from climspline.cf.covariates import target_covariates
+from climspline.cf.places import Places, find_places, regular_grid
+from climspline.errors import InputError
+from climspline.kernels.sphere import EARTH_RADIUS_KM, unit_vectors
+
+_LONGEST_REACH = 1200 / EARTH_RADIUS_KM
+"""Temperature anomalies stay correlated over about 1,200 km (Hansen and Lebedeff 1987)."""
+_SAME_CELL = 1e-6
+"""About six metres, which allows for coordinates stored in single precision."""
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """The places of a result, seen from the places that were fitted."""
+
+    places: Places
+    fitted: Places
+    covariates: Floats
+    """(place, covariate), NaN where unknown."""
+    kind: Literal["own", "around", "given"]
+    """The fitted places themselves, a regular grid around them, or places that the caller gave."""
+
+    @cached_property
+    def points(self) -> Floats:
+        return unit_vectors(self.places.lat, self.places.lon)
+
+    @cached_property
+    def cell(self) -> Ints:
+        """The fitted place that each target is, or -1. A point that lies on a station is not that station."""
+        if self.kind == "own":
+            return np.arange(self.places.size)
+        if not self.fitted.is_grid:
+            return np.full(self.places.size, -1)
+        tree = KDTree(unit_vectors(self.fitted.lat, self.fitted.lon))
+        chord, index = tree.query(self.points, distance_upper_bound=_SAME_CELL)
+        return np.where(np.isfinite(chord), index, -1)
+
+    def shown(self, reported: Bools) -> Bools:
+        """The targets that a map shows, given which of the fitted places have data."""
+        if self.kind == "given":
+            return np.ones(self.places.size, bool)
+        return reported if self.kind == "own" else self.constrained(reported)
+
+    def constrained(self, reported: Bools) -> Bools:
+        """The targets that lie in a cell with data, or within reach of a station with data."""
+        if not reported.any():
+            return np.zeros(self.places.size, bool)
+        points = unit_vectors(self.fitted.lat, self.fitted.lon)
+        if self.fitted.area is not None:
+            chord, index = KDTree(points).query(self.points)
+            return reported[index] & (chord <= 0.8 * np.sqrt(self.fitted.area.max()))
+        half_cell = 0.0 if self.places.area is None else 0.7 * float(np.sqrt(self.places.area.max()))
+        limit = max(station_reach(points[reported]), half_cell)
+        return np.isfinite(KDTree(points[reported]).query(self.points, distance_upper_bound=limit)[0])
+
+
+def station_reach(points: Floats) -> float:
+    """How far from a station a map is drawn, as a chord: less than 1,200 km if the network is small."""
+    points = np.unique(points, axis=0)
+    spacing = np.quantile(KDTree(points).query(points, 2)[0][:, 1].clip(max=2), 0.9)
+    diameter = 2 * np.linalg.norm(points - points.mean(axis=0), axis=1).max()
+    return float(min(_LONGEST_REACH, max(3 * spacing, 0.1 * diameter)))
+
+
+def own_targets(fitted: Places, covariates: Mapping[str, Floats]) -> Targets:
+    """The fitted places."""
+    return Targets(fitted, fitted, _columns(fitted, covariates, covariates), "own")
+
+
+def grid_targets(grid: Places, fitted: Places, covariates: Mapping[str, Floats]) -> Targets:
+    """A grid with no covariates of its own."""
+    return _with_cell_covariates(Targets(grid, fitted, _columns(grid, {}, covariates), "around"), covariates)
+
+
+def find_targets(at: Any, fitted: Places, covariates: Mapping[str, Floats]) -> Targets:
+    """The places that `at` names. `covariates` are those of the fitted places."""
+    if at is None and fitted.is_grid:
+        return own_targets(fitted, covariates)
+    if at is None or isinstance(at, int | float | np.number):
+        return grid_targets(regular_grid(fitted.lat, fitted.lon, at), fitted, covariates)  # type: ignore[arg-type]
+    if not isinstance(at, xr.Dataset | xr.DataArray):
+        raise InputError(
+            f"`at` cannot be a {type(at).__name__}. Give a resolution in degrees, or a Dataset or DataArray "
+            "with latitude and longitude, such as xr.Dataset(coords={'lat': [40.0], 'lon': [-105.0]})."
+        )
+    places = find_places(at)
+    known = target_covariates(at, places, list(covariates))
+    return _with_cell_covariates(Targets(places, fitted, _columns(places, known, covariates), "given"), covariates)
+
+
+def _columns(places: Places, known: Mapping[str, Floats], wanted: Mapping[str, Floats]) -> Floats:
+    columns = np.full((places.size, len(wanted)), np.nan)
+    for column, name in zip(columns.T, wanted, strict=True):
+        column[:] = known.get(name, np.nan)
+    return columns
+
+
+def _with_cell_covariates(targets: Targets, covariates: Mapping[str, Floats]) -> Targets:
+    for column, values in zip(targets.covariates.T, covariates.values(), strict=True):
+        wanted = np.isnan(column) & (targets.cell >= 0)
+        column[wanted] = values[targets.cell[wanted]]
+    return targets
