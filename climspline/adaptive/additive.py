@@ -150,9 +150,8 @@ def _triangulate(data: Cases, terms: list[Term]) -> Floats:
     triangle = np.zeros((len(terms) + data.y.shape[1],) * 2)
     for start in range(0, data.size, _BLOCK):
         block = slice(start, start + _BLOCK)
-        rows = np.hstack((design(terms, data.x[:, block]).T, data.y[block])) * np.sqrt(
-            data.weights[block, None]
-        )
+        rows = np.hstack((design(terms, data.x[:, block]).T, data.y[block]))
+        rows *= np.sqrt(data.weights[block, None])
         triangle = np.asarray(np.linalg.qr(np.vstack((triangle, rows)), mode="r"))
     return triangle
 

@@ -1,4 +1,4 @@
-"""What additive models and PolyMARS share: the prepared data, the terms and the fitted model."""
+"""What additive models and PolyMARS share: the prepared data and the terms."""
 
 from __future__ import annotations
 

@@ -32,13 +32,18 @@ class Sample(NamedTuple):
     starts: Ints
 
 
-def make_sample(x: Floats, y: Floats, sites_per_gap: int = 1) -> Sample:
-    """Sites are 0, 1, the distinct x and, if `sites_per_gap` is above 1, even steps between them."""
+def make_sample(x: Floats, y: Floats, sites_per_gap: int = 1, margin: int = 0) -> Sample:
+    """Sites are 0, 1, the distinct x and, if `sites_per_gap` is above 1, even steps between them.
+
+    The first and last `margin` gaps hold none.
+    """
     distinct = np.unique(np.concatenate(([0.0], x, [1.0])))
     distinct = distinct[np.append(np.diff(distinct) > 1e-12, True)]
     distinct[0] = 0.0
     steps = distinct[:-1, None] + np.diff(distinct)[:, None] * (np.arange(sites_per_gap) / sites_per_gap)
     sites = np.append(steps, 1.0)
+    if margin:
+        sites = np.concatenate(([0.0], sites[margin * sites_per_gap : -margin * sites_per_gap], [1.0]))
     starts = x.searchsorted(sites)
     starts[-1] = x.size
     return Sample(x, y, build_tree(x, y), sites, starts)

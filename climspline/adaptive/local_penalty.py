@@ -193,11 +193,8 @@ def _kass_steffey(fit: _Fit, series: Series, seed: int) -> UnitFunction:
     def variance(x: Floats, derivative: int) -> Floats:
         spread = fit.search.spread
         nudged = [fit.system.solve(fit.parameters @ spread + _DERIVATIVE_STEP * row) for row in spread]
-        changes = np.array([spline.value(x, derivative) for spline in nudged]) - fit.local.value(
-            x, derivative
-        )
-        return fit.local.variance(x, derivative) + quadratic_form(
-            changes.T / _DERIVATIVE_STEP, penalty_covariance()
-        )
+        centre = fit.local.value(x, derivative)
+        slopes = np.transpose([spline.value(x, derivative) - centre for spline in nudged]) / _DERIVATIVE_STEP
+        return fit.local.variance(x, derivative) + quadratic_form(slopes, penalty_covariance())
 
     return variance

@@ -17,6 +17,7 @@ from climspline.kernels.compiled import compiled
 
 # Keeps a B-spline with no data under it from dividing by zero.
 _SMALLEST_PIVOT = 1e-10
+_SLIGHTEST = 1e-12
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,20 @@ def least_squares(edges: Floats, x: Floats, y: Floats, *, natural: bool = False)
     first, values = basis.rows(edges[[0, -1]] if natural else edges[:0], 2)
     ends = Rows(first, values / np.abs(values).max(axis=1, keepdims=True))
     return PenalizedSystem(basis, x, y, ends).solve(np.log(1e14 * x.size))
+
+
+def steadied(edges: Floats, x: Floats, y: Floats) -> Spline:
+    """The cubic regression spline with a slight penalty on the steps between its coefficients.
+
+    A spline stays within the range of its coefficients, so this bounds it where the data do not.
+    As a prior, the penalty says that a step is about half the range of `y`.
+    """
+    basis = Basis(edges)
+    steps = Rows(np.arange(basis.size - 1), np.tile([-1.0, 1.0], (basis.size - 1, 1)))
+    system = PenalizedSystem(basis, x, y, steps)
+    free = system.solve(np.log(_SLIGHTEST))
+    variance = free.rss / max(x.size - free.df, 1)
+    return system.solve(np.log(max(variance / (np.ptp(y) / 2 or 1.0) ** 2, _SLIGHTEST)))
 
 
 @compiled

@@ -13,7 +13,7 @@ from scipy.ndimage import maximum_filter1d
 from climspline.adaptive.bootstrap import BootstrapCurve
 from climspline.adaptive.curve import Autocorrelation, Curve, Series, prepare, require_count, require_positive
 from climspline.adaptive.knot_search import Piece, Sample, make_sample
-from climspline.adaptive.penalized import Spline, least_squares
+from climspline.adaptive.penalized import Spline, steadied
 from climspline.arrays import Floats
 from climspline.errors import ConvergenceWarning, require_choice
 
@@ -25,6 +25,8 @@ _NARROWEST = 6.0  # A narrower window cannot tell a step from one beside it
 _WIDEST = 48  # Half-width past which the test runs on pair sums, which keeps it linear in n
 # A jump takes four knots between two observations.
 _SITES_PER_GAP = 8
+# A knot nearer an end than this many observations would let the curve chase the last few.
+_END_GAPS = 4
 _MOST_ROUNDS = 200
 _QUARTILE = 0.6745
 
@@ -42,7 +44,8 @@ def fit_sars(
 ) -> Curve:
     """Fit a cubic regression spline whose knots are added, moved and deleted to follow jumps and bursts.
 
-    The knots minimize Stein's risk, RSS + cost × (knots + 4) × σ² (Zhou and Shen 2001).
+    The knots minimize Stein's risk, RSS + cost × (knots + 4) × σ² (Zhou and Shen 2001). The final fit
+    has a slight penalty, which the paper lacks, so that it does not swing across gaps and at the ends.
 
     Parameters
     ----------
@@ -75,9 +78,9 @@ def fit_sars(
     slow_noise = max(sigma, 1e-5) * np.sqrt(series.inflation)
 
     def fit(values: Floats) -> Spline:
-        sample = make_sample(series.x, values, _SITES_PER_GAP)
+        sample = make_sample(series.x, values, _SITES_PER_GAP, _END_GAPS)
         knots = _Knots(sample, initial_knots(sample, slow_noise), cost * slow_noise**2)
-        return least_squares(sample.sites[knots.optimize()], series.x, values)
+        return steadied(sample.sites[knots.optimize()], series.x, values)
 
     spline = fit(series.y)
     if bands == "least_squares":
@@ -154,11 +157,13 @@ class _Knots:
 
     def optimize(self) -> list[int]:
         for _ in range(2):
-            recent = list(self.knots)
+            recent, seen = list(self.knots), set()
             for _ in range(_MOST_ROUNDS):
                 added = self._add_near(recent)
-                if not added:
+                # Local fits can disagree on a marginal knot, and so go round in circles.
+                if not added or (state := tuple(self.knots)) in seen:
                     break
+                seen.add(state)
                 for knot in self._neighbours(added):
                     self._adjust(knot)
                 recent = [moved for knot in added if (moved := self._adjust(knot)) is not None]

@@ -68,7 +68,9 @@ def penalty_grid(n: int, edges: Floats, degree: int | None = None) -> Floats:
     """
     gaps = np.sort(np.diff(edges))
     # The equivalent kernel of a penalty on derivative m has a width of (λ / n)^(1 / 2m).
-    log_widths = np.arange(np.log(3.0), np.log(0.04 * gaps[gaps.size // 2]), -0.25)
+    # Pairs of points that all but coincide must not draw the grid down to a curve through both.
+    typical = max(gaps[gaps.size // 2], gaps.mean() / 100)
+    log_widths = np.arange(np.log(3.0), np.log(0.04 * typical), -0.25)
     if degree is None:
         return np.log(n) + 4 * log_widths
     return np.log(n * gaps.size * factorial(degree) ** 2) + (2 * degree + 2) * log_widths

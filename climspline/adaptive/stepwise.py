@@ -21,7 +21,7 @@ from climspline.adaptive.curve import (
 from climspline.adaptive.knot_search import Piece, Sample, make_sample
 from climspline.adaptive.penalized import Spline, least_squares
 from climspline.adaptive.selection import EXACT, Criterion, check_criterion, minimal_span, withheld
-from climspline.arrays import Bools, Floats
+from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import require_choice
 
 _MINIMUM = 6
@@ -115,7 +115,7 @@ def _test_marks(x: ArrayLike, y: ArrayLike, test: float | ArrayLike | None, seed
     return marks[np.argsort(x[known], kind="stable")]
 
 
-def _resample(series: Series, testing: Bools, rng: np.random.Generator) -> Floats:
+def _resample(series: Series, testing: Bools, rng: np.random.Generator) -> Ints:
     """Sorted indices drawn with replacement, apart for the test set, and with enough points to fit."""
     while True:
         fitting, tested = (rng.choice(np.flatnonzero(part), part.sum()) for part in (~testing, testing))

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
-from climspline.arrays import Floats
+from climspline.arrays import Bools, Floats
+from climspline.maps.text import LITERAL, sentence, subject, with_units
 
 _COLOUR = "#1f5c99"
 _MOST_MARKS = 2000
@@ -48,27 +49,27 @@ def draw_effect(effect: xr.Dataset, cases: Sequence[Floats], *, ax: Axes | None 
             marks[0], 0, 0.025, transform=ax.get_xaxis_transform(), color="0.2", linewidth=0.5, alpha=0.5
         )
         ax.spines[["top", "right"]].set_visible(False)
-        ax.set_ylabel(_label(effect.effect))
+        ax.set_ylabel(_label(effect.effect), **LITERAL)
     else:
         values = np.where(_near_cases(axes, cases), effect.effect, np.nan)
         limit = float(np.nanmax(np.abs(values))) or 1.0
         levels = MaxNLocator(14, symmetric=True).tick_values(-limit, limit)
         filled = ax.contourf(axes[0], axes[1], values.T, levels=levels, cmap="PuOr_r")
         ax.scatter(marks[0], marks[1], s=3, color="0.1", alpha=0.5, linewidths=0)
-        ax.figure.colorbar(filled, ax=ax, label=_label(effect.effect))
-        ax.set_ylabel(_label(axes[1]))
-    ax.set_xlabel(_label(axes[0]))
+        ax.figure.colorbar(filled, ax=ax).set_label(_label(effect.effect), **LITERAL)
+        ax.set_ylabel(_label(axes[1]), **LITERAL)
+    ax.set_xlabel(_label(axes[0]), **LITERAL)
     return ax
 
 
-def _near_cases(axes: Sequence[xr.DataArray], cases: Sequence[Floats]) -> Floats:
+def _near_cases(axes: Sequence[xr.DataArray], cases: Sequence[Floats]) -> Bools:
     widths = np.array([np.ptp(axis.values) for axis in axes])
     grid = np.stack(np.meshgrid(*[axis.values for axis in axes], indexing="ij"), axis=-1)
     return KDTree(np.unique(np.column_stack(cases), axis=0) / widths).query(grid / widths)[0] < _TOO_FAR
 
 
 def _label(da: xr.DataArray) -> str:
-    name = str(da.attrs.get("long_name", da.name))
-    name = name if len(name) <= 30 or da.name == "effect" else str(da.name)
-    units = str(da.attrs.get("units", "1"))
-    return name if units in ("1", "") else f"{name} ({units})"
+    words = subject(da.name, da.attrs)
+    words = words if len(words) <= 30 or da.name == "effect" else str(da.name)
+    # A variable's own name keeps its letter case.
+    return with_units(words if words == da.name else sentence(words), da.attrs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ import xarray as xr
 from climspline.arrays import Floats
 from climspline.cf.dates import are_years, decimal_years, decode, time_names
 from climspline.cf.names import attribute, unpacked
-from climspline.errors import InputError
+from climspline.errors import DataWarning, InputError
 
 _KEPT_ATTRIBUTES = ("standard_name", "long_name", "units", "cell_methods", "grid_mapping")
 
@@ -37,7 +38,19 @@ class Abscissa:
         return 10.0 if self.is_time else 1.0
 
     def at(self, points: Any) -> Abscissa:
-        """The same coordinate at other values. Along time these may be dates or years."""
+        """The same coordinate at other values. Along time these may be dates or decimal years."""
+        other = self._relabelled(points)
+        known = self.values[np.isfinite(self.values)]
+        if known.size and ((other.values < known.min()) | (other.values > known.max())).any():
+            warnings.warn(
+                f"Some of `at` lies outside the data, where curves are NaN. {self.name!r} runs from "
+                f"{known.min():.6g} to {known.max():.6g}. Its end is at=da[{self.name!r}].max().",
+                DataWarning,
+                stacklevel=3,
+            )
+        return other
+
+    def _relabelled(self, points: Any) -> Abscissa:
         labels = np.atleast_1d(points)
         if labels.ndim > 1 or not labels.size:
             raise InputError(
@@ -85,17 +98,14 @@ def find_abscissa(da: xr.DataArray, name: Hashable | None) -> Abscissa:
 
 def is_time(coord: xr.DataArray) -> bool:
     """Whether `coord` holds dates, in any encoding, or calendar years."""
-    if coord.dtype.kind == "m" or not time_names(
-        xr.Dataset(coords={coord.name: coord.variable.to_base_variable()})
-    ):
+    alone = xr.Dataset(coords={coord.name: coord.variable.to_base_variable()})
+    if coord.dtype.kind == "m" or not time_names(alone):
         return False
     values = np.ravel(coord.values)
-    known = xr.Variable(
-        "point", values[np.isfinite(values)] if values.dtype.kind == "f" else values, coord.attrs
-    )
+    known = values[np.isfinite(values)] if values.dtype.kind == "f" else values
     if not known.size:
         return False
-    labels = decode(known)
+    labels = decode(xr.Variable("point", known, coord.attrs))
     return labels.dtype.kind in "MO" or are_years(coord, labels)
 
 

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,8 @@ def smooth(
     derivative : {0, 1, 2}
         Return this derivative: per decade along time, and per unit of any other coordinate.
     at : array_like, optional
-        Values of the coordinate at which to evaluate the curves, in place of the data's own.
+        Values of the coordinate at which to evaluate the curves, in place of the data's own. Along time,
+        dates or decimal years.
     full : bool
         Return a Dataset with ``curve``, ``stderr``, ``lower``, ``upper``, ``df``, ``noise``,
         ``autocorrelation`` and ``knots``. Knots are padded with NaN, and are decimal years along time.
@@ -82,9 +84,8 @@ def smooth(
 
     abscissa = find_abscissa(da, dim)
     target = abscissa if at is None else abscissa.at(at)
-    job = _Job(
-        fit, options, abscissa.values, target.values, derivative, abscissa.step, full, level, str(da.name)
-    )
+    clean = partial(without_sentinels, name=str(da.name), encoding=da.encoding)
+    job = _Job(fit, options, clean, abscissa.values, target.values, derivative, abscissa.step, full, level)
     values = _whole_series(as_floats(da), abscissa.dim)
     along = [[] if name in _SCALARS else ["__knot" if name == "knots" else "__at"] for name in job.outputs]
     arrays = xr.apply_ufunc(
@@ -122,13 +123,13 @@ class _Job:
 
     fit: Callable[..., adaptive.Curve]
     options: Mapping[str, Any]
+    clean: Callable[[Floats], Floats]
     x: Floats
     at: Floats
     derivative: int
     step: float
     full: bool
     level: float | None
-    name: str
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property
@@ -137,7 +138,7 @@ class _Job:
         return ["curve", *band, *_SCALARS, "knots"] if self.full else ["curve"]
 
     def __call__(self, block: Floats) -> Floats | tuple[Floats, ...]:
-        rows = without_sentinels(block, self.name, {}).reshape(int(np.prod(block.shape[:-1])), self.x.size)
+        rows = self.clean(block).reshape(int(np.prod(block.shape[:-1])), self.x.size)
         lengths = {"knots": self.x.shape, **dict.fromkeys(_SCALARS, ())}
         results = {
             name: np.full((len(rows), *lengths.get(name, self.at.shape)), np.nan) for name in self.outputs
@@ -226,8 +227,6 @@ def _labelled(
     if "knots" not in result:
         return result
     result = result.rename_dims({"__knot": "knot"})
-    return (
-        result
-        if da.chunks
-        else result.isel(knot=slice(int(result.knots.count("knot").values.max(initial=1))))
-    )
+    # How much of the padding is spare cannot be known of a lazy result.
+    most = None if da.chunks else int(result.knots.count("knot").values.max(initial=1))
+    return result.isel(knot=slice(most))

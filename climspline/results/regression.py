@@ -137,7 +137,8 @@ class RegressionResult:
     def __repr__(self) -> str:
         title = f"{self._settings['spline_method']} model of {', '.join(self.responses)}"
         explained = ", ".join(f"{value:.3f}" for value in self._model.r_squared)
-        return f"<{title}, R² {explained}>\n{self.terms.iloc[:, :3].select_dtypes('number').to_string(float_format='%.4g')}"
+        table = self.terms.iloc[:, :3].select_dtypes("number").to_string(float_format="%.4g")
+        return f"<{title}, R² {explained}>\n{table}"
 
     def _cases(self, names: Sequence[str]) -> list[Floats]:
         """The fitted values of these predictors, at the cases that the fit used."""
@@ -147,11 +148,11 @@ class RegressionResult:
     def _evaluate(
         self, function: Callable[[Floats], Floats], ds: xr.Dataset | xr.DataArray | None
     ) -> xr.Dataset:
+        coords = (self._like if ds is None else ds).coords
         if ds is None:
-            coords, order = self._like.coords, self._like.dims
+            order = self._like.dims
             inputs = [values.set_dims(dict(self._like.sizes)) for values in self._fitted.values()]
         else:
-            coords = ds.coords
             inputs = [reader.read(as_dataset(ds), lazily=True) for reader in self._readers]
             order = max(inputs, key=lambda values: values.ndim).dims
         stacked = xr.apply_ufunc(
@@ -168,9 +169,8 @@ class RegressionResult:
         unwanted = [
             key for key, coord in coords.items() if key in result or set(coord.dims) - set(result.dims)
         ]
-        return result.assign_coords(coords.to_dataset().drop_vars(unwanted).coords).assign_attrs(
-            self._settings
-        )
+        kept = coords.to_dataset().drop_vars(unwanted).coords
+        return result.assign_coords(kept).assign_attrs(self._settings)
 
 
 def _on_points(function: Callable[[Floats], Floats], *columns: Floats) -> Floats:
@@ -201,7 +201,7 @@ def _given(ds: xr.Dataset, option: str, value: str | xr.DataArray) -> xr.Variabl
 def _by_case(values: xr.Variable, like: xr.DataArray, name: Hashable) -> Floats:
     if extra := [dim for dim in values.dims if dim not in like.dims and values.sizes[dim] > 1]:
         raise InputError(
-            f"{name!r} varies along {extra[0]!r}, and the response does not. Select or average along it first."
+            f"{name!r} varies along {extra[0]!r}, and the response does not. Select or average along it."
         )
     values = values.squeeze([dim for dim in values.dims if dim not in like.dims])
     return values.set_dims(dict(like.sizes)).transpose(*like.dims).values.ravel()
