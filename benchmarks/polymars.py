@@ -53,7 +53,9 @@ def cases():
     return {
         "Colorado maximum temperature": folds(place, normals.tasmax.values, 4),
         "Colorado precipitation": folds(place, normals.pr.values, 4),
-        "Winter 1981 temperature": folds(np.column_stack([winter.lon, winter.lat]), winter.tas.values.ravel()),
+        "Winter 1981 temperature": folds(
+            np.column_stack([winter.lon, winter.lat]), winter.tas.values.ravel()
+        ),
         "Interaction model": simulated(interaction_model, 1000, 10),
         "Friedman": simulated(friedman, 300, 10),
         "Friedman, large": simulated(friedman, 10_000, 1),
@@ -68,7 +70,9 @@ def run_polspline(splits):
             np.savetxt(folder / f"{i}.train", np.column_stack([y, x]))
             np.savetxt(folder / f"{i}.test", np.column_stack([new_y, new_x]))
         script = Path(__file__).with_suffix(".R")
-        version = subprocess.run(["Rscript", script, folder], check=True, capture_output=True, text=True).stdout
+        version = subprocess.run(
+            ["Rscript", script, folder], check=True, capture_output=True, text=True
+        ).stdout
         results = [np.loadtxt(folder / f"{i}.result") for i in range(len(splits))]
     return version, [result[0] for result in results], [result[1:] for result in results]
 
@@ -99,12 +103,16 @@ def recovery(repeats=100):
         complete += set(found) >= TRUE_TERMS
         exact += sorted(found) == sorted(TRUE_TERMS)
         idle += any(name[:2] > "x2" for term in found for name in term)
-    print(f"Of {repeats} runs: every true term in {complete}, no other in {exact}, an idle predictor in {idle}")
+    print(
+        f"Of {repeats} runs: every true term in {complete}, no other in {exact}, an idle predictor in {idle}"
+    )
 
 
 def main():
     recovery()
-    print(f"{'':30}{'n':>6}{'test MSE':>10}{'polspline':>10}{'ratio':>7}{'ms':>8}{'polspline':>10}{'ratio':>7}")
+    print(
+        f"{'':30}{'n':>6}{'test MSE':>10}{'polspline':>10}{'ratio':>7}{'ms':>8}{'polspline':>10}{'ratio':>7}"
+    )
     for name, splits in cases().items():
         version, their_seconds, theirs = run_polspline(splits)
         seconds, ours = run_ours(splits)
