@@ -2,17 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
-
 import click
 
+from climspline.cli.messages import plain_messages
 from climspline.errors import InputError
-from climspline.io.catalog import entries, find_entry
-
-if TYPE_CHECKING:
-    from climspline.io.catalog import Entry
+from climspline.io.catalog import Entry, entries, find_entry
 
 
 @click.group(invoke_without_command=True)
@@ -44,7 +38,7 @@ def info(name: str) -> None:
     """Show a data set's producer, citation, terms and address."""
     from climspline.io.downloads import local_path
 
-    with _plain_errors():
+    with plain_messages():
         entry = find_entry(name)
     facts = {
         "Title": entry.title,
@@ -67,7 +61,7 @@ def download(names: tuple[str, ...], refresh: bool) -> None:
     """Download data sets to the cache, and print their paths."""
     from climspline.io.downloads import fetch
 
-    with _plain_errors():
+    with plain_messages():
         for entry in [find_entry(name) for name in names]:
             click.echo(fetch(entry, refresh))
 
@@ -78,7 +72,7 @@ def verify(names: tuple[str, ...]) -> None:
     """Check the named data sets, or all that are on this machine."""
     from climspline.io import downloads
 
-    with _plain_errors():
+    with plain_messages():
         chosen = [find_entry(name) for name in names]
     failed = []
     for entry in chosen or [entry for entry in entries().values() if _status(entry) != "not cached"]:
@@ -109,11 +103,3 @@ def _status(entry: Entry) -> str:
 def _size(entry: Entry) -> str:
     size = f"{entry.size / 1e6:.0f} MB" if entry.size >= 1e6 else f"{entry.size / 1e3:.0f} kB"
     return size if entry.sha256 else f"~{size}"
-
-
-@contextmanager
-def _plain_errors() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise click.ClickException(str(error)) from error

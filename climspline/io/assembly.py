@@ -49,6 +49,9 @@ def assemble(found: Reading, listed: list[Place], report: Report) -> xr.Dataset:
     coords = {"station": ("station", np.array(stations, str), COORDINATES["station"])}
     for key in ("lat", "lon", "elevation", "name"):
         coords[key] = ("station", np.array([getattr(places[id_], key) for id_ in stations]), COORDINATES[key])
+    for key in dict.fromkeys(key for id_ in stations for key in places[id_].extras):
+        if key not in (*variables, *coords, "time"):
+            coords[key] = ("station", np.array([places[id_].extras.get(key, np.nan) for id_ in stations]), {})
     if times is not None:
         coords["time"] = ("time", _usual_resolution(times), {"standard_name": "time", "axis": "T"})
     return xr.Dataset(variables, coords, found.attrs | {"Conventions": "CF-1.8"})

@@ -10,6 +10,9 @@ from climspline.errors import require_choice
 
 _PACKAGE = Path(__file__).parents[1]
 SAMPLES = _PACKAGE / "data" / "samples"
+# A wheel carries the entries inside the package; a checkout keeps them at the top level.
+_PACKAGED = _PACKAGE / "data" / "catalog"
+ENTRIES = _PACKAGED if _PACKAGED.is_dir() else _PACKAGE.parent / "data_catalog" / "entries"
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,7 @@ class Entry:
 
 def entries() -> dict[str, Entry]:
     """Every entry by name, bundled samples first."""
-    # A wheel carries the entries inside the package; a checkout keeps them at the top level.
-    folder = _PACKAGE / "data" / "catalog"
-    if not folder.is_dir():
-        folder = _PACKAGE.parent / "data_catalog" / "entries"
-    found = [Entry(path.stem, **tomllib.loads(path.read_text("utf-8"))) for path in folder.glob("*.toml")]
+    found = [Entry(path.stem, **tomllib.loads(path.read_text("utf-8"))) for path in ENTRIES.glob("*.toml")]
     return {entry.name: entry for entry in sorted(found, key=lambda e: (e.address is not None, e.name))}
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable
 
 import numpy as np
@@ -11,16 +10,14 @@ import xarray as xr
 
 from climspline.cf.coordinates import checked_positions, locate
 from climspline.cf.covariates import find_covariates
-from climspline.cf.dates import decode, time_names
+from climspline.cf.dates import time_names
 from climspline.cf.names import as_text, attribute, bounds_of, identifiers, plain
 from climspline.cf.places import find_places
 from climspline.cf.timeseries import to_orthogonal
 from climspline.errors import InputError
-from climspline.io.netcdf import decode_times, loaded
+from climspline.io.netcdf import decode_times, loaded, with_dates
 from climspline.io.records import COORDINATES, Place, Reading, Records, position_id
-from climspline.io.report import FLAGGED, Report
-
-_FAILURE = re.compile(r"(?i)(?<!not_)(?<!no_)(?<![a-z])(bad|fail|erroneous|invalid|reject|wrong)")
+from climspline.io.report import FLAGGED, MEANS_FAILURE, Report
 
 
 def holds_stations(dataset: xr.Dataset) -> bool:
@@ -66,17 +63,21 @@ def as_reading(dataset: xr.Dataset, origin: str, report: Report) -> Reading:
             start, end = dataset[bounds].transpose("time", ...).values.T
             times = np.where(times == end, start, times)
         times = times.astype("datetime64[s]") if times.dtype.kind == "M" else times
+    described = (dataset[key].values.tolist() for key in ("station", "lat", "lon", "elevation", "name"))
+    places = [Place(origin, *row) for row in zip(*described, strict=True)]
+    numeric = {name: array for name, array in dataset.variables.items() if array.dtype.kind in "fiu"}
+    extras = [n for n, array in numeric.items() if array.dims == ("station",) and n not in COORDINATES]
+    for name in extras:
+        for place, value in zip(places, numeric[name].values, strict=True):
+            place.extras[str(name)] = float(value)
     records = []
     for name, array in dataset.data_vars.items():
         if array.dims == dims and array.dtype.kind in "fiu":
             values = array.values.reshape(len(ids), -1).astype(np.result_type(array.dtype, np.float32))
             records.append(Records(origin, str(name), ids, times, values, dict(array.attrs)))
-        elif name != bounds:
+        elif name not in (bounds, *extras):
             report.name("Variables left out in joining files, for not being by station and time", [name])
-    described = (dataset[key].values.tolist() for key in ("station", "lat", "lon", "elevation", "name"))
-    return Reading(
-        records, [Place(origin, *row) for row in zip(*described, strict=True)], dict(dataset.attrs)
-    )
+    return Reading(records, places, dict(dataset.attrs))
 
 
 def _is_a_grid() -> InputError:
@@ -99,7 +100,7 @@ def _without_failures(dataset: xr.Dataset, report: Report) -> xr.Dataset:
             if not set(flag.dims) <= set(array.dims) or len(meanings) != max(len(masks), len(values)):
                 continue
             codes = flag.fillna(0).astype(np.int64)
-            for n in (n for n, meaning in enumerate(meanings) if _FAILURE.search(meaning)):
+            for n in (n for n, meaning in enumerate(meanings) if MEANS_FAILURE.search(meaning)):
                 bits = codes & int(masks[n]) if len(masks) else codes
                 failed = (bits == int(values[n]) if len(values) else bits != 0) & flag.notnull()
                 report.count(FLAGGED, int((failed & dataset[name].notnull()).sum()))
@@ -173,14 +174,8 @@ def _with_time(dataset: xr.Dataset, report: Report) -> xr.Dataset:
     undated = dataset[found[0]].isnull().values
     report.count("Time steps dropped for having no date", undated.sum())
     dataset = dataset.isel({dim: ~undated}) if undated.any() else dataset
+    dataset = with_dates(dataset, found[0])
     time = dataset[found[0]].variable.to_base_variable()
-    labels = decode(time)
-    if labels.dtype.kind in "MO" and time.dtype.kind not in "MO":
-        if bounds := bounds_of(dataset, found[0]):
-            edges = dataset[bounds]
-            dataset = dataset.assign({bounds: (edges.dims, decode(edges, like=dataset[found[0]]))})
-        attrs = {key: value for key, value in time.attrs.items() if key not in ("units", "calendar")}
-        time = xr.Variable(dim, labels, attrs)
     dataset = dataset.drop_vars({found[0], dim}, errors="ignore").assign_coords({dim: time})
     dataset = dataset if dim == "time" else dataset.drop_vars("time", errors="ignore").rename({dim: "time"})
     return dataset.transpose("station", "time", ...)

@@ -12,7 +12,8 @@ from climspline.io.records import ATTRIBUTES, Place, Reading, Records, months_of
 from climspline.io.report import Report, line_error, quoted
 from climspline.io.sources import Source
 
-FIRST_LINES = re.compile(rb"\s*([A-Za-z][\w ]*=.*\n\s*){2}")
+# Other tables start with 'key= value' lines too, but have neither a station number first nor 'Obs:'.
+FIRST_LINES = re.compile(rb"(?i)\s*(number *=|[a-z][\w ]*=(?s:.*)\n *obs: *\n)")
 _Lines = list[tuple[int, str]]
 
 
@@ -33,7 +34,11 @@ def read_crutem(source: Source, report: Report) -> Reading:
         elif key and rows is not None:
             rows.append((number, key))
         elif key:
-            raise line_error(source.origin, number, f"{quoted(key)} is neither 'key= value' nor 'Obs:'.")
+            raise line_error(
+                source.origin,
+                number,
+                f"{quoted(key)} is neither 'key= value' nor 'Obs:'. The file is cut off or corrupt.",
+            )
     if rows is None:
         raise line_error(
             source.origin, number, "the file ends before 'Obs:'. It is cut off, or not CRUTEM's."

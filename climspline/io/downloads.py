@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import pooch
+from tqdm import tqdm
 
 from climspline.errors import InputError
 from climspline.io import limits
@@ -23,6 +22,7 @@ from climspline.progress import progress
 _TIMEOUTS = (5, 30)
 # The size of a file without a hash is an estimate, and such files grow.
 _GROWTH = 20
+_BLOCK = 2**16
 
 
 def cache_folder() -> Path:
@@ -52,8 +52,8 @@ def fetch(entry: Entry, refresh: bool = False) -> Path:
     with replacing(path) as draft:
         try:
             with progress(None, entry.name, unit="B", unit_scale=True) as bar:
-                meter = _Meter(entry, bar.update, lambda total: setattr(bar, "total", total))
-                download = pooch.HTTPDownloader(progressbar=meter, chunk_size=_Meter.BLOCK, timeout=_TIMEOUTS)
+                meter = _Meter(entry, draft, bar)
+                download = pooch.HTTPDownloader(progressbar=meter, chunk_size=_BLOCK, timeout=_TIMEOUTS)
                 download(entry.address, str(draft), None)
             verify(entry, draft)
         except (OSError, InputError) as error:
@@ -102,35 +102,30 @@ def _cause(error: Exception, draft: Path) -> str:
 class _Meter:
     """The progress bar that pooch drives. It also stops a download that has no end."""
 
-    BLOCK = 2**16
-
-    def __init__(self, entry: Entry, advance: Callable[[int], Any], set_total: Callable[[int], None]) -> None:
-        self._advance, self._set_total = advance, set_total
-        self._limit = min(limits.MAX_BYTES, _GROWTH * entry.size + 16 * self.BLOCK)
-        self._received = 0
-        self._finished = False
+    def __init__(self, entry: Entry, draft: Path, bar: tqdm) -> None:
+        self._draft, self._bar = draft, bar
+        self._limit = min(limits.MAX_BYTES, _GROWTH * entry.size + 2**20)
 
     @property
     def total(self) -> int:
-        return self._limit
+        return self._bar.total
 
     @total.setter
     def total(self, n_bytes: int) -> None:
         self._check(n_bytes)
-        self._set_total(n_bytes)
+        self._bar.total = n_bytes
 
     def update(self, n_bytes: int) -> None:
-        # At the end pooch resets the bar and fills it again.
-        if not self._finished:
-            self._received += n_bytes
-            self._check(self._received)
-            self._advance(n_bytes)
+        # pooch reports a whole block however little arrived, so the file is measured instead.
+        received = self._draft.stat().st_size
+        self._check(received)
+        self._bar.update(received - self._bar.n)
 
     def reset(self) -> None:
-        self._finished = True
+        """The bar is never rewound."""
 
     def close(self) -> None:
-        self._finished = True
+        self._bar.close()
 
     def _check(self, n_bytes: int) -> None:
         if n_bytes > self._limit:

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from climspline.cf.dates import decode, time_names
+from climspline.cf.dates import time_names
 from climspline.cf.names import attribute, bounds_of
 from climspline.errors import DataWarning, InputError
-from climspline.io.netcdf import decode_times
-from climspline.io.records import differ
+from climspline.io.netcdf import decode_times, with_dates
+from climspline.io.records import calendar_of, differ, require_same_units
 from climspline.io.report import some
 
 Files = dict[Path, xr.Dataset]
@@ -68,7 +68,7 @@ def _on_one_clock(files: Files) -> Files:
             ):
                 return files
             decoded = {path: _with_dates(path, dataset) for path, dataset in files.items()}
-        kinds = {_calendar(decoded[path][time.name]): path for path, time in clocks.items()}
+        kinds = {calendar_of(decoded[path][time.name].values): path for path, time in clocks.items()}
         if len(kinds) <= 1:
             return decoded
     listed = "; ".join(f"{path} has {kind}" for kind, path in kinds.items())
@@ -97,17 +97,9 @@ def _with_dates(path: Path, dataset: xr.Dataset) -> xr.Dataset:
     if (time := _time(dataset)) is None:
         return dataset
     try:
-        if bounds := bounds_of(dataset, time):
-            dataset = dataset.assign({bounds: (dataset[bounds].dims, decode(dataset[bounds], dataset[time]))})
-        return dataset.assign_coords({time: decode(dataset[time])})
+        return with_dates(dataset, time)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-
-
-def _calendar(time: xr.DataArray) -> str:
-    if time.dtype.kind == "O" and time.size:
-        return f"the {getattr(time.values[0], 'calendar', 'unknown')} calendar"
-    return "ordinary dates" if time.dtype.kind == "M" else "plain numbers"
 
 
 def _on_one_grid(files: Files) -> Files:
@@ -137,10 +129,7 @@ def _concatenate(files: Files) -> xr.Dataset:
     if len(files) == 1 or (time := _time(first)) is None:
         return _merge(list(files.values()), paths)
     for name in _fields(first):
-        units = {attribute(dataset[name], "units"): path for path, dataset in files.items()}
-        if len(units) > 1:
-            listed = ", ".join(f"{unit!r} in {path}" for unit, path in units.items())
-            raise InputError(f"The units of {name} differ: {listed}. Convert them to one.")
+        require_same_units(name, {path: attribute(dataset[name], "units") for path, dataset in files.items()})
     try:
         paths = sorted(
             (path for path in paths if files[path].sizes[time]), key=lambda p: files[p][time].values.min()
@@ -155,38 +144,29 @@ def _concatenate(files: Files) -> xr.Dataset:
     owners = np.repeat(np.arange(len(paths)), [part.sizes[time] for part in parts])
     _, kept, step = np.unique(joined[time].values, return_index=True, return_inverse=True)
     repeats = np.setdiff1d(np.arange(len(step)), kept)
+    # Repeats that agree are merged when the data are fitted. Only here can a conflict be traced to its files.
+    steps = np.argsort(step, kind="stable")
     for owner in np.unique(owners[repeats]):
         later = repeats[owners[repeats] == owner]
         earlier = kept[step[later]]
-        joined, clashes = _absorb(joined, time, earlier, later)
+        clashes = _clashes(joined.isel({time: earlier}), joined.isel({time: later}), time)
         if clashes.any():
             rival = paths[owners[earlier[clashes][0]]]
             _name_conflict(rival, paths[owner], joined[time].values[later[clashes]], parts[owner].sizes[time])
+            steps = steps[~np.isin(steps, later[clashes])]
     # The packing of the first file need not suit the values of the others.
     for name in _fields(joined):
         joined[name].encoding = {}
-    return joined if np.array_equal(kept, np.arange(len(step))) else joined.isel({time: kept})
+    return joined if np.array_equal(steps, np.arange(len(step))) else joined.isel({time: steps})
 
 
-def _absorb(
-    joined: xr.Dataset, time: Hashable, earlier: np.ndarray, later: np.ndarray
-) -> tuple[xr.Dataset, np.ndarray]:
-    """Fill the gaps of the `earlier` steps from their repeats, and find which repeats disagree."""
-    clashes = np.zeros(len(later), bool)
-    for name in _fields(joined):
-        field = joined.variables[name]
-        old, new = field.isel({time: earlier}), field.isel({time: later})
-        space = [dim for dim in field.dims if dim != time]
-        found = xr.Dataset(
-            {"clash": differ(old, new).any(space), "gap": (old.isnull() & new.notnull()).any()}
-        )
-        found = found.compute()
-        clashes |= found["clash"].values
-        if found["gap"]:
-            order = np.arange(joined.sizes[time])
-            order[earlier] = later
-            joined = joined.assign({name: field.copy(data=field.fillna(field.isel({time: order})).data)})
-    return joined, clashes
+def _clashes(old: xr.Dataset, new: xr.Dataset, time: Hashable) -> np.ndarray:
+    """At which steps some field has different values."""
+    clashes = np.zeros(old.sizes[time], bool)
+    for name in _fields(old):
+        unequal = differ(old.variables[name], new.variables[name])
+        clashes |= unequal.any([dim for dim in unequal.dims if dim != time]).values
+    return clashes
 
 
 def _name_conflict(first: Path, second: Path, times: np.ndarray, n_steps: int) -> None:

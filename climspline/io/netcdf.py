@@ -7,13 +7,17 @@ import math
 import shutil
 import tempfile
 import warnings
+from collections.abc import Hashable
 from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
 import xarray as xr
 
+from climspline.cf.dates import decode
+from climspline.cf.names import bounds_of
 from climspline.errors import InputError
+from climspline.io.limits import require_memory
 from climspline.io.sources import opened
 
 MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
@@ -51,6 +55,7 @@ def open_netcdf(path: Path, origin: str | None = None, lazy: bool = True) -> xr.
 
 def loaded(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset in memory. Damage to compressed values shows only now."""
+    require_memory(dataset.nbytes, "its values")
     try:
         return dataset.load()
     except (OSError, RuntimeError) as error:
@@ -69,6 +74,18 @@ def decode_times(dataset: xr.Dataset, use_cftime: bool | None = None) -> xr.Data
             )
         except (ValueError, OverflowError, TypeError):
             return None
+
+
+def with_dates(dataset: xr.Dataset, name: Hashable) -> xr.Dataset:
+    """The dataset with the time `name` and its bounds as dates, in encodings that xarray does not know."""
+    time = dataset[name]
+    labels = decode(time)
+    if time.dtype.kind == labels.dtype.kind or labels.dtype.kind not in "MO":
+        return dataset
+    if bounds := bounds_of(dataset, name):
+        dataset = dataset.assign({bounds: (dataset[bounds].dims, decode(dataset[bounds], like=time))})
+    attrs = {key: value for key, value in time.attrs.items() if key not in ("units", "calendar")}
+    return dataset.assign_coords({name: (time.dims, labels, attrs)})
 
 
 def spill(stream: IO[bytes]) -> Path:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from climspline.errors import InputError, require_choice
 
-ROLES = ("station", "name", "lat", "lon", "elevation", "time", "year", "month", "day", "element")
+ROLES = ("station", "name", "lat", "lon", "elevation", "time", "year", "month", "day", "hour", "element")
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def match_ids(ids: Iterable[str], places: list[Place]) -> dict[str, str]:
     matched = {station: station for station in ids if station in listed}
     keys: list[Callable[[Place], str]] = [lambda place: place.station, lambda place: place.name]
     for key in keys:
-        if len(matched) == len(ids):
+        if len(matched) == len(ids) or not places:
             break
         candidates = defaultdict(set)
         for place in places:
@@ -73,7 +73,9 @@ def _loose(station: str) -> str:
 def _filled(place: Place, other: Place) -> Place:
     position = other if math.isnan(place.lat + place.lon) else place
     elevation = other.elevation if math.isnan(place.elevation) else place.elevation
-    return replace(position, elevation=elevation, name=place.name or other.name)
+    return replace(
+        position, elevation=elevation, name=place.name or other.name, extras=other.extras | place.extras
+    )
 
 
 def _reconciled(places: list[Place], report: Report) -> Place:
@@ -84,8 +86,8 @@ def _reconciled(places: list[Place], report: Report) -> Place:
         move = math.hypot(place.lat - last.lat, eastward * math.cos(math.radians(last.lat)))
         if move > _LARGEST_MOVE_DEGREES:
             raise InputError(
-                f"Station {quoted(last.station)} is at {place.lat:g}, {place.lon:g} in {place.origin}, but at "
-                f"{last.lat:g}, {last.lon:g} in {last.origin}. Correct one, or use two IDs."
+                f"Station {quoted(last.station)} is at {place.lat:g}, {place.lon:g} in {place.origin}, "
+                f"but at {last.lat:g}, {last.lon:g} in {last.origin}. Correct one, or use two IDs."
             )
         if move > 1e-4 or abs(place.elevation - last.elevation) > 0.01:
             report.name(

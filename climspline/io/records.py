@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,7 @@ from climspline.arrays import Floats
 from climspline.errors import InputError
 from climspline.io.limits import require_memory
 from climspline.io.report import quoted
+from climspline.io.tables.headings import standard_units
 
 _TEMPERATURE = {"standard_name": "air_temperature", "units": "degC"}
 ATTRIBUTES: dict[str, dict[str, str]] = {
@@ -63,6 +65,8 @@ class Place:
     lon: float = np.nan
     elevation: float = np.nan
     name: str = ""
+    # Other numbers that describe it, which a fit may take as covariates or weights.
+    extras: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass
@@ -119,7 +123,7 @@ def scatter(rows: np.ndarray, values: Floats, n_rows: int) -> tuple[Floats, tupl
 def common_times(records: list[Records]) -> np.ndarray | None:
     """Every time that any of the records has, in order."""
     axes = {id(part.times): part for part in records if part.times is not None}.values()
-    calendars = {_calendar(part.times): part.origin for part in axes}
+    calendars = {calendar_of(part.times): part.origin for part in axes}
     if len(calendars) > 1:
         listed = "; ".join(f"{origin} has {calendar}" for calendar, origin in calendars.items())
         raise InputError(f"The files count time differently: {listed}. Open them separately.")
@@ -129,10 +133,7 @@ def common_times(records: list[Records]) -> np.ndarray | None:
 def merge(parts: list[Records], stations: pd.Index, times: np.ndarray | None) -> Floats:
     """One variable from all its files, on shared axes. Repeats must agree."""
     first = parts[0]
-    units = {part.attrs["units"]: part.origin for part in parts if part.attrs.get("units")}
-    if len(units) > 1:
-        listed = ", ".join(f"{unit!r} in {origin}" for unit, origin in units.items())
-        raise InputError(f"The units of {first.variable} differ: {listed}. Convert them to one.")
+    require_same_units(first.variable, {part.origin: part.attrs.get("units", "") for part in parts})
     shape = (len(stations), 1 if times is None else len(times))
     fills_axes = first.values.shape == shape and np.array_equal(first.stations, stations)
     if len(parts) == 1 and fills_axes and (times is None or np.array_equal(np.asarray(first.times), times)):
@@ -158,10 +159,19 @@ def require_room(origin: str, n_stations: int, n_times: int, bytes_each: int) ->
     )
 
 
-def _calendar(times: Any) -> str:
-    if times.dtype.kind == "M":
-        return "ordinary dates"
-    return f"the {times[0].calendar} calendar" if times.dtype.kind == "O" else "plain numbers"
+def require_same_units(variable: object, by_file: Mapping[Any, str]) -> None:
+    """Refuse files that state different units for one variable."""
+    stated = {standard_units(units): (units, file) for file, units in by_file.items() if units}
+    if len(stated) > 1:
+        listed = ", ".join(f"{units!r} in {file}" for units, file in stated.values())
+        raise InputError(f"The units of {variable} differ: {listed}. Convert them to one.")
+
+
+def calendar_of(times: Any) -> str:
+    """How some times are counted, in the words of a message."""
+    if times.dtype.kind == "O" and times.size:
+        return f"the {getattr(times[0], 'calendar', 'unknown')} calendar"
+    return "ordinary dates" if times.dtype.kind == "M" else "plain numbers"
 
 
 def _conflict(earlier: list[Records], part: Records, station: str, column: int) -> InputError:

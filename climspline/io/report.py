@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from itertools import islice
 from typing import SupportsInt
@@ -9,6 +10,8 @@ from typing import SupportsInt
 from climspline.errors import InputError
 
 FLAGGED = "Values dropped for failing a quality check"
+SPARE_COLUMNS = "Columns that were not read"
+MEANS_FAILURE = re.compile(r"(?i)(?<!not[_ ])(?<!no[_ ])(?<![a-z])(bad|fail|erroneous|invalid|reject|wrong)")
 _MOST_FINDINGS = 30
 
 

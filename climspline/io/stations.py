@@ -17,11 +17,12 @@ from climspline.io.assembly import assemble, drop_unplaced, set_units
 from climspline.io.cf_stations import as_reading, read_cf_stations
 from climspline.io.options import Options
 from climspline.io.records import Place, Reading
-from climspline.io.report import Report, line_error, quoted
+from climspline.io.report import Report, line_error, quoted, some
 from climspline.io.sources import Paths, Source, find_files, read_sources
 from climspline.io.tables.cells import Table, from_frame
 from climspline.io.tables.delimited import read_delimited
 from climspline.io.tables.excel import read_workbook
+from climspline.io.tables.headings import Heading, is_called
 from climspline.io.tables.layouts import is_station_list, read_station_list, read_table
 from climspline.io.text import as_utf8
 from climspline.progress import progress
@@ -59,7 +60,7 @@ def open_stations(
         The units of the values, or of each variable by name. They are labelled, not converted.
     columns : dict, optional
         Headings that are not recognised, by role: ``station``, ``name``, ``lat``, ``lon``, ``elevation``,
-        ``time``, ``year``, ``month``, ``day`` or ``element``. For example ``{"station": "Gauge"}``.
+        ``time``, ``year``, ``month``, ``day``, ``hour`` or ``element``. For example ``{"station": "Gauge"}``.
     missing : str, number or list of them, optional
         More ways in which a table marks missing values. Codes such as -9999 are guessed unless this
         holds a number or is an empty list.
@@ -76,8 +77,8 @@ def open_stations(
     -------
     xarray.Dataset
         CF timeSeries with dimensions ``(station, time)``. ``station`` holds the IDs as text, with the
-        coordinates ``lat``, ``lon``, ``elevation`` (m) and ``name``. The attribute ``report`` lists what
-        was dropped or guessed.
+        coordinates ``lat``, ``lon``, ``elevation`` (m) and ``name``, and a station list's other columns of
+        numbers. The attribute ``report`` lists what was dropped or guessed.
 
     Raises
     ------
@@ -119,12 +120,14 @@ class _Reader:
         self.options, self.report = options, Report()
         self._found = Reading()
         self._tables: list[Table] = []
+        self._list_headings: list[Heading] = []
         self._datasets: list[tuple[xr.Dataset, str]] = []
 
     def read_list(self, stations: Paths | pd.DataFrame) -> list[Place]:
         reader = _Reader(Options(**vars(self.options) | {"sheet": None}))
         reader.report = self.report
         reader._gather(stations, "The station list")
+        self._list_headings = [heading for table in reader._tables for heading in table.headings]
         places = reader._found.places
         for dataset, origin in reader._datasets:
             places += as_reading(dataset, origin, Report()).places
@@ -137,6 +140,7 @@ class _Reader:
 
     def read(self, source: Paths | pd.DataFrame, listed: list[Place]) -> xr.Dataset:
         paths = self._gather(source, "The DataFrame")
+        self._require_named_columns()
         found, options, report = self._found, self.options, self.report
         if len(self._datasets) == 1 and not (found.records or found.places or self._tables or listed):
             return drop_unplaced(self._datasets[0][0], report)
@@ -163,6 +167,13 @@ class _Reader:
         if not listed and not found.places:
             self._add_inventories(paths)
         return assemble(found, listed, report)
+
+    def _require_named_columns(self) -> None:
+        headings = [heading for table in self._tables for heading in table.headings] + self._list_headings
+        for text in (self.options.columns or {}).values():
+            if headings and not any(is_called(heading, text) for heading in headings):
+                found = some(list(dict.fromkeys(heading.text for heading in headings if heading.text)), 12)
+                raise InputError(f"columns= names {text!r}, but the columns are: {found}.")
 
     def _gather(self, source: Paths | pd.DataFrame, frame_name: str) -> list[Path]:
         if isinstance(source, pd.DataFrame):

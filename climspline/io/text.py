@@ -25,6 +25,7 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file. Read it with pandas.read_parquet and pass the DataFrame",
 }
 _WEB_PAGE = re.compile(rb"\s*<(!doctype|html|\?xml|head)", re.I)
+_JSON = re.compile(rb'\s*(\[\s*)?\{\s*"')
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Western text has an accent here and there; other scripts fill whole words with high bytes.
@@ -53,6 +54,8 @@ def as_utf8(source: Source, encoding: str | None, report: Report) -> Source:
         raise InputError(f"{source.origin} is empty. Fetch or save it again.")
     if _WEB_PAGE.match(content):
         raise InputError(f"{source.origin} is a web page or XML, not station data. Did a download fail?")
+    if _JSON.match(content):
+        raise InputError(f"{source.origin} is JSON. Read it with pandas.read_json and pass the DataFrame.")
     return Source(source.origin, content)
 
 

@@ -175,7 +175,6 @@ def without_clutter(table: Table, report: Report) -> Table:
         for row in np.flatnonzero(keep & (labels == header[first])[index] & bool(header[first])):
             keep[row] = [as_text(cell) for cell in table.cells[table.codes[row]]] != header
         words = np.array([isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell)) for cell in table.cells])
-        # The label of a row of totals is its first cell, and it leaves some other cell blank or has no date.
         leading = table.codes[np.arange(len(keep)), filled.argmax(axis=1)]
         for row in np.flatnonzero(keep & words[leading]):
             if not _is_element(table, int(filled[row].argmax())):

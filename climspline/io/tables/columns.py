@@ -6,16 +6,18 @@ import re
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from climspline.arrays import Floats, Ints
+from climspline.cf.coordinates import in_degrees
 from climspline.errors import InputError
 from climspline.io.options import Options
 from climspline.io.records import Place, position_id
 from climspline.io.report import Report, quoted, some
 from climspline.io.tables.cells import Table, as_text
-from climspline.io.tables.dates import NOT_A_TIME, looks_like_date, parse_dates
+from climspline.io.tables.dates import date_headings, looks_like_date
 from climspline.io.tables.headings import could_be, find_roles, month_number
-from climspline.io.tables.numbers import Numbers, is_missing
+from climspline.io.tables.numbers import Numbers
 
 _METRES = {"ft": 0.3048, "km": 1000.0}
 _UNKNOWN_ELEVATIONS = (-9999, -9999.9, -999, -999.9, -999.99, 9999, 9999.9, -99999, -32768)
@@ -61,7 +63,7 @@ class Columns:
         """Each row's station, as an index into the IDs: from the ID, else the name, position or file."""
         table, column = self.table, self.roles.get("station", self.roles.get("name"))
         if column is not None:
-            index, ids = table.texts(column)
+            index, ids = self.labels(column)
             for blank in np.flatnonzero(ids == ""):
                 raise table.error(
                     int(np.argmax(index == blank)), column, "is empty. Give every row its station."
@@ -74,7 +76,7 @@ class Columns:
         merged, ids = pd.factorize(labels)
         return merged[index], ids
 
-    def places(self, index: Ints, ids: np.ndarray) -> list[Place]:
+    def places(self, index: Ints, ids: np.ndarray, extras: dict[str, Floats]) -> list[Place]:
         """Each different description of a station, in the order of the rows."""
         if not self.roles.keys() & {"lat", "elevation", "name"}:
             return []
@@ -85,24 +87,43 @@ class Columns:
             self.table.texts(self.roles["name"]) if "name" in self.roles else (0, np.array([""]))
         )
         return [
-            Place(self.table.where(row), ids[station], lat, lon, elevation, str(names[label]))
+            Place(
+                self.table.where(row),
+                ids[station],
+                lat,
+                lon,
+                elevation,
+                str(names[label]),
+                {key: float(values[row]) for key, values in extras.items()},
+            )
             for row, station, lat, lon, elevation, label in frame.drop_duplicates().itertuples()
         ]
 
-    def times(self) -> np.ndarray | None:
-        """Each row's time, NaT where it has none. None if the table has no time."""
-        if "time" in self.roles:
-            return self._dates(self.roles["time"])
-        if "year" not in self.roles:
-            return None
-        if "month" not in self.roles:
-            return self._dates(self.roles["year"])
-        months = (self._whole("year", 1000, 9999) - 1970) * 12 + self._whole("month", 1, 12) - 1
-        starts = np.datetime64("1970-01") + months.astype("timedelta64[M]")
-        if "day" not in self.roles:
-            return starts.astype("datetime64[s]")
-        days = starts.astype("datetime64[s]") + (self._whole("day", 1, 31) - 1).astype("timedelta64[D]")
-        return np.where(days.astype("datetime64[M]") == starts, days, NOT_A_TIME)
+    def labels(self, column: int) -> tuple[Ints, np.ndarray]:
+        """As `Table.texts`, but where merged cells label whole runs of rows, each row gets its run's."""
+        index, texts = self.table.texts(column)
+        filled = (texts != "")[index]
+        given = index[filled]
+        if not filled[0] or 2 * len(given) > len(index) or (given[1:] == given[:-1]).any():
+            return index, texts
+        finding = "Columns whose empty cells were filled from the row above"
+        self.report.name(finding, [self.table.headings[column].text])
+        index, used = pd.factorize(given[np.cumsum(filled) - 1])
+        return index, texts[used]
+
+    def whole(self, role: str, lowest: int, highest: int) -> Floats:
+        """Each row's year, month or day, NaN where it is empty."""
+        index, texts = self.labels(self.roles[role])
+        numbers = np.full(len(texts), np.nan)
+        for cell, text in enumerate(texts):
+            digits = re.fullmatch(r"(\d{1,4})([.,]0*)?", text)
+            number = int(digits[1]) if digits else month_number(text) if role == "month" else None
+            if number is not None and lowest <= number <= highest:
+                numbers[cell] = number
+            elif text:
+                cause = f"is not a {role} from {lowest} to {highest}."
+                raise self.table.error(int(np.argmax(index == cell)), self.roles[role], cause)
+        return numbers[index]
 
     def _settle_time(self) -> None:
         roles, chosen = self.roles, self.options.columns or {}
@@ -118,38 +139,27 @@ class Columns:
         if not roles.keys() & {"time", "year"}:
             # A column of dates under an unknown heading, or under none. Plain numbers count only at the left.
             for column in range(min(len(self.table.headings), 20)):
+                self._require_heading(column)
                 free = column not in roles.values() and (column == 0 or self.numbers.share(column) < 1)
                 if free and self._holds_dates(column) and (column or "lat" not in roles):
                     roles["time"] = column
                     return
-            if "month" in roles:
+            if "month" in roles and not date_headings(self.table.headings):
                 raise self.absent("has months but no column for the year", "year")
 
     def _holds_dates(self, column: int) -> bool:
         texts = [as_text(cell) for cell in self.table.cells[self.table.codes[:50, column]] if cell != ""]
         return sum(map(looks_like_date, texts)) > 0.8 * len(texts)
 
-    def _dates(self, column: int) -> np.ndarray:
-        index, texts = self.table.texts(column)
-        return parse_dates(
-            ["" if is_missing(text) else text for text in texts],
-            self.options.dayfirst,
-            self.report,
-            lambda cell, cause: self.table.error(int(np.argmax(index == cell)), column, cause),
-        )[index]
-
-    def _whole(self, role: str, lowest: int, highest: int) -> Floats:
-        index, texts = self.table.texts(self.roles[role])
-        numbers = np.full(len(texts), np.nan)
-        for cell, text in enumerate(texts):
-            digits = re.fullmatch(r"(\d{1,4})([.,]0*)?", text)
-            number = int(digits[1]) if digits else month_number(text) if role == "month" else None
-            if number is not None and lowest <= number <= highest:
-                numbers[cell] = number
-            elif text:
-                cause = f"is not a {role} from {lowest} to {highest}."
-                raise self.table.error(int(np.argmax(index == cell)), self.roles[role], cause)
-        return numbers[index]
+    def _require_heading(self, column: int) -> None:
+        text = self.table.headings[column].text
+        below = as_text(self.table.cells[self.table.codes[0, column]])
+        # Rainfall in millimetres can look like years, so a year alone proves nothing except at the left.
+        if looks_like_date(text) and looks_like_date(below) and (len(below) > 4 or not column):
+            raise InputError(
+                f"{self.table.origin} has no header: the date {quoted(text)} stands where the name of a "
+                "column should. Add a first row such as: station,lat,lon,date,tas."
+            )
 
     def _position(self, role: str) -> Floats:
         if role not in self.roles:
@@ -162,8 +172,16 @@ class Columns:
                 heading.units, 1
             )
         angles = self.numbers.degrees(column, "NS" if role == "lat" else "EW")
-        reversed_ = re.fullmatch(r"(?i)(°|deg\w*?)?[ _]?(s|south|w|west)", heading.units)
-        return -angles if reversed_ else angles
+        side = heading.units or heading.name.rpartition("_")[2]
+        if re.fullmatch(r"(?i)(°|deg\w*?)?[ _]?(s|south|w|west)|long?w", side):
+            if (angles < 0).any() and not (angles > 0).any():
+                cause = (
+                    "is negative, so it could lie in either hemisphere. Remove the sign, or the heading's."
+                )
+                raise self.table.error(int(np.argmax(angles < 0)), column, cause)
+            angles = np.where(angles <= -999, np.nan, -angles)
+        units = "radians" if side.startswith("rad") else "degrees"
+        return in_degrees(xr.Dataset({role: ("row", angles, {"units": units})}), role).values
 
 
 def describes_station(columns: Columns, column: int) -> bool:

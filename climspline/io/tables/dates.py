@@ -11,7 +11,7 @@ import numpy as np
 
 from climspline.errors import InputError
 from climspline.io.report import Report
-from climspline.io.tables.headings import month_number
+from climspline.io.tables.headings import Heading, month_number
 
 Fail = Callable[[int, str], InputError]
 
@@ -32,6 +32,8 @@ _YEAR_FIRST = [
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4})")
 _MONTH_YEAR = re.compile(r"(\d\d?)[-/.](\d{4})")
 _SHORT_YEAR = re.compile(r"(\d\d?[-/. ])?(\d\d?|[^\W\d]{3,})[-/. ]\d\d")
+_WEEKDAY = re.compile(r"(?i)^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\.?,? ")
+_DIGITS_TO_THE_HOUR = re.compile(r"(\d{8})(\d\d)(\d\d)?")
 _SERIAL = re.compile(r"\d{1,5}(\.\d+)?")
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
 NOT_A_TIME = np.datetime64("NaT", "s")
@@ -43,6 +45,22 @@ def looks_like_date(text: str) -> bool:
     if re.fullmatch(r"[\d.]+", date) and date.count(".") < 2:
         return bool(re.fullmatch(r"(1[6-9]|2[0-2])\d\d((0[1-9]|1[0-2])([0-3]\d)?)?", date))
     return bool(_YEAR_LAST.fullmatch(date) or _fields(date, dayfirst=True))
+
+
+def date_headings(headings: Sequence[Heading]) -> dict[int, str]:
+    """The headings that are dates or years, by position, if there are several."""
+    # R puts a letter before a heading that starts with a digit.
+    texts = [re.sub(r"^[XxYy](?=\d{4})", "", heading.text) for heading in headings]
+    dates = {position: text for position, text in enumerate(texts) if looks_like_date(text)}
+    return dates if len(dates) > 1 else {}
+
+
+def clock_seconds(text: str) -> int | None:
+    """The seconds since midnight of a time such as 18, 1830 or 6:30 PM."""
+    if text.isascii() and text.isdigit():
+        text = f"{text}:00" if len(text) < 3 else f"{text[:-2]}:{text[-2:]}"
+    rest, seconds = _without_clock(f"day {text}")
+    return seconds if rest == "day" else None
 
 
 def parse_dates(texts: Sequence[str], dayfirst: bool | None, report: Report, fail: Fail) -> np.ndarray:
@@ -81,7 +99,11 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None, report: Report, fai
 
 def _without_clock(text: str) -> tuple[str, int]:
     text = text if text.isascii() else unicodedata.normalize("NFKC", text)
-    match = _CLOCK.fullmatch(text)
+    text = _WEEKDAY.sub("", text)
+    if digits := _DIGITS_TO_THE_HOUR.fullmatch(text):
+        match = _CLOCK.fullmatch(f"{digits[1]} {digits[2]}:{digits[3] or '00'}")
+    else:
+        match = _CLOCK.fullmatch(text)
     if not match or int(match[2]) > 24 or int(match[3]) > 59:
         return text, 0
     hour = int(match[2]) % 12 + 12 * (match[5].upper() == "PM") if match[5] else int(match[2])

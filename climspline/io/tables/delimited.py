@@ -14,6 +14,7 @@ from climspline.io.options import Options
 from climspline.io.report import Report, line_error, quoted
 from climspline.io.sources import Source
 from climspline.io.tables.cells import HEADER_ROWS, Row, Table, build_table, find_header, is_remark
+from climspline.progress import progress
 
 _BLANKS = " "
 
@@ -22,8 +23,20 @@ def read_delimited(source: Source, options: Options, report: Report) -> Table:
     """The table in a UTF-8 text file."""
     head = list(islice(_lines(source), HEADER_ROWS))
     separator, line, header = _dialect(source, head, options)
-    rows = _split(source.origin, islice(_lines(source), line, None), separator, line)
-    return build_table(source.origin, source.stem, header, _even(source, rows, header, report), "line")
+    n_lines = source.content.count(b"\n")
+    with progress(_lines(source), source.file_name, total=n_lines, unit=" lines", unit_scale=True) as lines:
+        rows = _split(source.origin, islice(lines, line, None), separator, line)
+        table = build_table(source.origin, source.stem, header, _even(source, rows, header, report), "line")
+    if not source.content.endswith(b"\n") and _ends_early(table):
+        report.name("Last lines that may be cut off in their final number", [table.where(-1)])
+    return table
+
+
+def _ends_early(table: Table) -> bool:
+    """Whether the last cell has fewer decimals than all those above it."""
+    matches = [re.search(r"[.,](\d+)$", cell) for cell in table.cells[table.codes[-30:, -1]]]
+    decimals = [len(match[1]) if match else 0 for match in matches]
+    return len(decimals) > 2 and decimals[-1] < min(decimals[:-1])
 
 
 def _lines(source: Source) -> Iterator[str]:
@@ -49,6 +62,8 @@ def _dialect(source: Source, head: list[str], options: Options) -> tuple[str, in
         ]
         widths = Counter(len(row) for _, row in rows[len(rows) // 2 :])
         usual = max(widths, key=lambda width: (widths[width], width), default=0)
+        if separator in ("\t", _BLANKS) and _has_row_numbers([row for _, row in rows]):
+            rows[0][1].insert(0, "")
         if separator == _BLANKS:
             # Any sentence splits at blanks, so here the header must be as wide as the data.
             rows = [(number, row[1:] if row[0] == "#" else row) for number, row in rows]
@@ -57,7 +72,7 @@ def _dialect(source: Source, head: list[str], options: Options) -> tuple[str, in
             position, known = find_header(rows, options.columns)
             line, header = rows[position]
             if len(header) > 1 and (known or usual > 1):
-                rank = (known > 0, separator != _BLANKS, known, len(header) == usual, len(header))
+                rank = (usual > 1, known > 0, separator != _BLANKS, known, len(header) == usual, len(header))
                 found.append((rank, separator, line, header))
     if not found:
         raise line_error(
@@ -71,6 +86,14 @@ def _dialect(source: Source, head: list[str], options: Options) -> tuple[str, in
         # A heading may hold a line break.
         line, header = next(_split(source.origin, head[line - 1 :], separator, line - 1))
     return separator, line, [header[0].lstrip("#% "), *header[1:]]
+
+
+def _has_row_numbers(rows: list[list[str]]) -> bool:
+    """R numbers the rows of a table, and gives that column no heading."""
+    return len(rows) > 2 and all(
+        len(row) == len(rows[0]) + 1 and row[0] == str(number) and row[-1]
+        for number, row in enumerate(rows[1:], 1)
+    )
 
 
 def _split(origin: str, lines: Iterable[str], separator: str, offset: int) -> Iterator[tuple[int, list[str]]]:

@@ -16,6 +16,8 @@ from climspline.io.sources import Source, check_workbook
 from climspline.io.tables.cells import HEADER_ROWS, Row, Table, build_table, find_header
 from climspline.io.tables.headings import find_roles
 
+_MOST_ROWS = 2**20
+
 
 def read_workbook(source: Source, options: Options, report: Report) -> list[Table]:
     """The chosen sheet, or the largest table and all with the same kind of header; and any station list."""
@@ -79,6 +81,8 @@ def _rows(sheet: Any) -> Iterator[Row]:
     # Some writers declare the wrong extent for a sheet.
     sheet.reset_dimensions()
     for number, cells in enumerate(sheet.iter_rows(), 1):
+        if number > _MOST_ROWS:
+            raise ValueError(f"a sheet has more than {_MOST_ROWS:,} rows")
         values = [_value(cell) for cell in cells]
         while values and values[-1] is None:
             values.pop()

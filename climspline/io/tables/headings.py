@@ -14,14 +14,18 @@ _SPELLINGS = {
     "climateid stationsid station stn site id wmoid wmo gaugeid gauge code "
     "estacion stazione location locationid",
     "name": "stationname name sitename stnname staname locationname stationsname nom nombre city",
-    "lat": "lat latitude latdd latdeg latitudedeg latn stationlat declatva latitud latitudine breite geobreite",
+    "lat": "lat latitude latdd latdeg latitudedeg latn stationlat declatva latitud "
+    "latitudine breite geobreite",
     "lon": "lon longitude long lng londd longdd londeg longitudedeg lone stationlon declongva longitud "
-    "longitudine lange geolange",
+    "lonw longw longitudew longitudewest longitudine lange geolange",
     "elevation": "elevation elev altitude alt stnelev stationelevation altitud hohe stationshohe height",
-    "time": "date datetime time timestamp yearmonth yyyymm yyyymmdd dt obsdate datum messdatum fecha period",
+    "time": "date datetime time timestamp yearmonth yyyymm yyyymmdd dt obsdate datum messdatum "
+    "messdatumbeginn startdate fecha period",
     "year": "year yr yyyy years jahr annee ano anno jaar",
     "month": "month mon mo monat mois mes mese maand",
-    "day": "day dy dd tag jour dia giorno",
+    "day": "day dy dd tag jour dia giorno dayofmonth dayofyear doy yday jday julianday",
+    "hour": "hour hr hh stunde heure hora obstime",
+    "units": "units unit",
     "element": "element variable parameter datatype",
 }
 _ROLES = {word: (role, rank) for role, words in _SPELLINGS.items() for rank, word in enumerate(words.split())}
@@ -40,7 +44,7 @@ _MONTH_NAMES = (
     "december dec dezember dez decembre diciembre dic dicembre dezembro",
 )
 _MONTHS = {word: number for number, words in enumerate(_MONTH_NAMES, 1) for word in words.split()}
-_UNITS = {
+UNITS = {
     **dict.fromkeys(["c", "degc", "degreec", "degreesc", "celsius", "degreescelsius"], "degC"),
     **dict.fromkeys(["f", "degf", "degreef", "degreesf", "fahrenheit"], "degF"),
     **dict.fromkeys(["k", "kelvin"], "K"),
@@ -74,14 +78,14 @@ def parse_heading(text: str) -> Heading:
         label, units = match[1], standard_units(match[2])
     name = re.sub(r"\W+", "_", label.lower()).strip("_")
     if not units and "_" in name:
-        units = _UNITS.get(name.rpartition("_")[2], "")
+        units = UNITS.get(name.rpartition("_")[2], "")
     return Heading(text, name, units)
 
 
 def standard_units(text: str) -> str:
     """The CF spelling of common units. Others stay as they are."""
     text = text.strip("()[] ")
-    return _UNITS.get(_plain(text), text if text.strip("-") else "")
+    return UNITS.get(_plain(text), text if text.strip("-") else "")
 
 
 def month_number(text: str) -> int | None:

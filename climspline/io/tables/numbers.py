@@ -48,6 +48,7 @@ class Numbers:
     options: Options
     report: Report
     _seen: dict[str | float, tuple[float, float] | None] = field(default_factory=dict)
+    _marks_in_angles: set[str] = field(default_factory=set)
 
     def share(self, column: int) -> float:
         """The share of a column's entries that are numbers. NaN if it has none at all."""
@@ -105,7 +106,8 @@ class Numbers:
             if angle is None or np.isinf(angle):
                 raise self.table.error(int(np.argmax(index == number)), column, "is not a number of degrees.")
             angles[number] = angle if readings is None else np.copysign(angle, np.fmin(*readings))
-        return np.where(np.isin(angles, (-999, -999.9, -9999)), np.nan, angles)[index]
+            self._marks_in_angles |= set(re.findall(r"[.,]", cell) if isinstance(cell, str) else ())
+        return angles[index]
 
     def without_codes(self, values: Floats, variable: str) -> Floats:
         """Blank the likes of -9999 that lie well outside the other values."""
@@ -132,10 +134,9 @@ class Numbers:
     def _mark_elsewhere(self) -> str | None:
         readings = [reading for reading in self._seen.values() if reading is not None]
         point, comma = np.array(readings).T
-        marks = [
-            mark for mark, (a, b) in {".": (point, comma), ",": (comma, point)}.items() if _needs(a, b).any()
-        ]
-        return marks[0] if len(marks) == 1 else None
+        orders = {".": (point, comma), ",": (comma, point)}
+        marks = self._marks_in_angles | {mark for mark, order in orders.items() if _needs(*order).any()}
+        return marks.pop() if len(marks) == 1 else None
 
 
 def _is_listed(cell: str | float, codes: Sequence[str | float] | None) -> bool:

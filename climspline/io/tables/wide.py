@@ -1,0 +1,171 @@
+"""Tables with one column for each station, or for each month, day, year or date."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from climspline.arrays import Ints
+from climspline.errors import InputError
+from climspline.io.report import SPARE_COLUMNS, quoted
+from climspline.io.tables.blocks import Block, read_values
+from climspline.io.tables.cells import Table
+from climspline.io.tables.columns import Columns
+from climspline.io.tables.dates import NOT_A_TIME, date_headings, parse_dates
+from climspline.io.tables.flags import drop_failures, flagged_variable
+from climspline.io.tables.headings import UNITS, Heading, month_number
+from climspline.io.tables.numbers import is_missing
+
+# Each quantity's columns, with the number of the month or day that each holds.
+Groups = dict[str, dict[int, int]]
+
+_INITIALS = list("jfmamjjasond")
+_MONTH_WORDS, _DAY_WORDS = {"m", "month", "mon"}, {"d", "day"}
+_UNNAMED = {"", "x", "v", "val", "value", *_MONTH_WORDS, *_DAY_WORDS, *UNITS}
+_MEASURES = {"degC", "degF", "K", "mm", "cm", "inch", "hPa"}
+
+
+def station_id(heading: Heading) -> str:
+    """The heading without units. Brackets that hold anything else are part of the name."""
+    return re.sub(r"\s*[(\[](°\s?[CF]|deg ?[CF]|K|mm|cm|in|hPa)[)\]]$", "", heading.text)
+
+
+def by_station(columns: Columns, time: np.ndarray) -> tuple[np.ndarray, list[Block]]:
+    """The IDs and values of a table with one column for each station."""
+    table, chosen = columns.table, columns.others()
+    words = [n for n in chosen if columns.numbers.share(n) == 0 and not _has_digits(table, n)]
+    columns.report.name(SPARE_COLUMNS, [table.headings[n].text for n in words])
+    chosen = [n for n in chosen if n not in words]
+    station, ids = pd.factorize(np.array([station_id(table.headings[n]) for n in chosen], object))
+    return ids, [_block(columns, "", chosen, station[None, :], time[:, None])] if chosen else []
+
+
+def by_time(columns: Columns, station: Ints, time: np.ndarray | None) -> list[Block]:
+    """The values of a table with one column for each time. Empty for a table in another layout."""
+    if time is None:
+        return _by_date(columns, station)
+    months = _month_groups(columns)
+    groups = months or _day_groups(columns)
+    blocks, used = [], set()
+    for name, group in groups.items():
+        if "flag" in name or flagged_variable(name) is not None:
+            continue
+        numbers = np.array(list(group.values()))
+        times = _months(columns.table, time, numbers) if months else _days(time, numbers)
+        blocks.append(_block(columns, name, list(group), station[:, None], times))
+        used |= set(group)
+        for other, flags in groups.items():
+            if flagged_variable(other) in ("", name) and list(flags.values()) == list(group.values()):
+                drop_failures(columns, list(flags), blocks[-1].values, times)
+                used |= set(flags)
+    if blocks:
+        _report_spare(columns, used)
+    return blocks
+
+
+def has_time_columns(columns: Columns) -> bool:
+    """Whether columns stand for the months of each row's year, or the days of its month."""
+    return bool(_month_groups(columns) or _day_groups(columns))
+
+
+def _by_date(columns: Columns, station: Ints) -> list[Block]:
+    table = columns.table
+    texts = {n: text for n, text in date_headings(table.headings).items() if n in columns.others()}
+    if not texts:
+        return []
+
+    def fail(cell: int, cause: str) -> InputError:
+        return InputError(f"{table.origin}: the heading {quoted(list(texts.values())[cell])} {cause}")
+
+    times = parse_dates(list(texts.values()), columns.options.dayfirst, columns.report, fail)[None, :]
+    if "month" in columns.roles:
+        months = (columns.whole("month", 1, 12)[:, None] - 1).astype("timedelta64[M]")
+        times = (times.astype("datetime64[Y]") + months).astype("datetime64[s]")
+    _report_spare(columns, set(texts))
+    return [_block(columns, "", list(texts), station[:, None], times)]
+
+
+def _month_groups(columns: Columns) -> Groups:
+    if columns.roles.keys() & {"month", "day"} or not columns.roles.keys() & {"year", "time"}:
+        return {}
+    names = {n: columns.table.headings[n].name for n in columns.others()}
+    groups: Groups = defaultdict(dict)
+    for column, name in names.items():
+        before, _, last = name.rpartition("_")
+        first, _, after = name.partition("_")
+        if month := month_number(last):
+            groups[before][column] = month
+        elif month := month_number(first):
+            groups[after][column] = month
+    named = {
+        k: group for k, group in groups.items() if len(group) > 2 or (not k and len(group) == len(names))
+    }
+    if named:
+        for column in (column for group in named.values() for column in group):
+            columns.require_single(column)
+        return named
+    letters = [column for column, name in names.items() if len(name) == 1]
+    if [names[column] for column in letters] == _INITIALS:
+        return {"": {column: month for month, column in enumerate(letters, 1)}}
+    return _numbered(columns, 12, _MONTH_WORDS) if "year" in columns.roles else {}
+
+
+def _day_groups(columns: Columns) -> Groups:
+    monthly = "day" not in columns.roles and columns.roles.keys() & {"month", "time"}
+    return _numbered(columns, 31, _DAY_WORDS) if monthly else {}
+
+
+def _numbered(columns: Columns, count: int, words: set[str]) -> Groups:
+    groups: Groups = defaultdict(dict)
+    for column in columns.others():
+        if match := re.fullmatch(r"(\D*?)_?(\d\d?)", columns.table.headings[column].name):
+            groups[match[1]][column] = int(match[2])
+    # Numbered columns beside a date could be as many stations, unless the rows name the station.
+    located = columns.roles.keys() & {"station", "name", "lat"}
+    return {
+        name: group
+        for name, group in groups.items()
+        if sorted(group.values()) == list(range(1, count + 1)) and (located or name in words)
+    }
+
+
+def _months(table: Table, time: np.ndarray, months: Ints) -> np.ndarray:
+    steps = [later - earlier for earlier, later in pairwise(months)]
+    if set(steps) == {1, -11}:
+        raise InputError(
+            f"{table.origin} has months that run on from December to January, so a row spans two years and "
+            "its year could be either. Give each calendar year a row, with January first."
+        )
+    return (time.astype("datetime64[Y]").astype("datetime64[M]")[:, None] + months - 1).astype(
+        "datetime64[s]"
+    )
+
+
+def _days(time: np.ndarray, days: Ints) -> np.ndarray:
+    months = time.astype("datetime64[M]")[:, None]
+    dates = months.astype("datetime64[D]") + days - 1
+    return np.where(dates.astype("datetime64[M]") == months, dates.astype("datetime64[s]"), NOT_A_TIME)
+
+
+def _block(columns: Columns, name: str, chosen: list[int], station: Ints, time: np.ndarray) -> Block:
+    if name in _UNNAMED:
+        name = "value" if "element" in columns.roles else columns.options.variable or "tas"
+    units = {columns.table.headings[n].units for n in chosen} & _MEASURES
+    if len(units) > 1:
+        raise InputError(
+            f"{columns.table.origin} mixes the units {', '.join(sorted(units))}. Convert them to one."
+        )
+    return Block(Heading(name, name, "".join(units)), read_values(columns, chosen, name), station, time)
+
+
+def _has_digits(table: Table, column: int) -> bool:
+    return all(re.match(r"\W*\d", text) or is_missing(text) for text in table.texts(column)[1])
+
+
+def _report_spare(columns: Columns, used: set[int]) -> None:
+    headings = columns.table.headings
+    columns.report.name(SPARE_COLUMNS, [headings[n].text for n in columns.others() if n not in used])
