@@ -5,10 +5,12 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from climspline import accessor as _accessor  # noqa: F401  (registers ds.spline)
 from climspline.errors import ClimsplineWarning, ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
     from climspline import datasets
+    from climspline.api.fit import Fit, open_fit
     from climspline.io.stations import open_stations
 
 __version__ = "0.1.0"
@@ -16,13 +18,19 @@ __all__ = [
     "ClimsplineWarning",
     "ConvergenceWarning",
     "DataWarning",
+    "Fit",
     "InputError",
     "datasets",
+    "open_fit",
     "open_stations",
 ]
 
 # Loaded on first use, so that importing the package does not wait for numba or Matplotlib.
-_HOMES = {"open_stations": "climspline.io.stations"}
+_HOMES = {
+    "Fit": "climspline.api.fit",
+    "open_fit": "climspline.api.fit",
+    "open_stations": "climspline.io.stations",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -38,6 +38,7 @@ class Records:
     weights: Floats | None
     name: str
     attrs: dict[str, str]
+    dims: tuple[Hashable, ...]  # the caller's, in their order
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,8 @@ def read_records(
     attrs = _described(da)
     values = xr.DataArray(plan(matrix.data), coords, (*matrix.dims[:-2], "time", "place"), key)
     found = _covariates(ds, key, places, covariates)
-    return Records(values, places, plan.timeline, found, find_weights(ds, places, weights), str(key), attrs)
+    by_place = find_weights(ds, places, weights)
+    return Records(values, places, plan.timeline, found, by_place, str(key), attrs, da.dims)
 
 
 def read_field(

@@ -18,7 +18,8 @@ from climspline.kernels.compiled import compiled, in_parallel
 
 EARTH_RADIUS_KM = 6371.0
 _SPLINE_ORDERS = {"wahba1": 1, "wahba2": 2, "wahba3": 3, "thin_plate": 0}
-KERNEL_NAMES = (*_SPLINE_ORDERS, "exponential", "matern")
+RANGED_KERNELS = ("exponential", "matern")
+KERNEL_NAMES = (*_SPLINE_ORDERS, *RANGED_KERNELS)
 
 # B_2k / (2k + 1)!, the coefficients of the dilogarithm as a series in -ln(1 - x).
 _DILOGARITHM = (
@@ -134,6 +135,11 @@ class SphereKernel:
         if self.power != 1:
             np.power(np.maximum(values, 1e-100, out=values), self.power, out=values)
         return np.exp(np.negative(values, out=values), out=values)
+
+    @property
+    def is_ranged(self) -> bool:
+        """Whether the kernel has a range, rather than being a spline's."""
+        return self.name in RANGED_KERNELS
 
     @property
     def variance(self) -> float:

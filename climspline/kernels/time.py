@@ -9,6 +9,8 @@ import numpy as np
 
 from climspline.arrays import Floats
 
+_PERSISTENCE = 0.9
+
 
 class TimeModes(NamedTuple):
     """An orthonormal basis of series: the constant, the straight line, then ever faster waves."""
@@ -17,8 +19,8 @@ class TimeModes(NamedTuple):
     """One mode in each column."""
     smooth: Floats
     """Eigenvalues of R_t = (LᵀL)⁺, with L the second differences. Zero for the first two modes."""
-    walk: Floats
-    """The variance that a random walk with unit steps puts in each mode. Zero for the constant."""
+    persistent: Floats
+    """The variance in each mode of an AR(1) process with unit variance and a memory of ten steps."""
 
 
 @lru_cache(maxsize=16)
@@ -33,8 +35,8 @@ def time_modes(steps: int) -> TimeModes:
         _, singular, waves = np.linalg.svd(np.diff(np.eye(steps), 2, axis=0), full_matrices=False)
         vectors[:, 2:] = waves[::-1].T * np.sign(waves[::-1, 0])
         smooth[2:] = singular[::-1] ** -2.0
-    walk = (np.cumsum(vectors, axis=0)[:-1] ** 2).sum(axis=0)
-    walk[0] = 0
-    for array in (vectors, smooth, walk):
+    lags = np.abs(np.subtract.outer(np.arange(steps), np.arange(steps)))
+    persistent = np.sum(vectors * (_PERSISTENCE**lags @ vectors), axis=0)
+    for array in (vectors, smooth, persistent):
         array.flags.writeable = False
-    return TimeModes(vectors, smooth, walk)
+    return TimeModes(vectors, smooth, persistent)

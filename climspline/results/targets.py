@@ -99,7 +99,9 @@ def find_targets(at: Any, fitted: Places, covariates: Mapping[str, Floats]) -> T
         )
     places = find_places(at)
     known = target_covariates(at, places, list(covariates))
-    return _with_cell_covariates(Targets(places, fitted, _columns(places, known, covariates), "given"), covariates)
+    return _with_cell_covariates(
+        Targets(places, fitted, _columns(places, known, covariates), "given"), covariates
+    )
 
 
 def _columns(places: Places, known: Mapping[str, Floats], wanted: Mapping[str, Floats]) -> Floats:

@@ -13,17 +13,23 @@ SAME_PLACE = 1e-7
 """Points closer than this many Earth radii, under a metre, are one place."""
 
 
-def canonical_order(points: Floats, values: Floats) -> Ints:
+def canonical_order(points: Floats, *tie_breakers: Floats) -> Ints:
     """An order of the sites that survives shuffling them, rotating the globe and changing units.
 
     Random probes and greedy choices follow this order, so a fit inherits those invariances.
     """
-    signature = np.cos(np.arange(1, len(values) + 1) * 2.399963) + 2
-    observed = np.isfinite(values)
-    coverage = np.einsum("t,ts->s", signature, observed)
-    level = np.einsum("t,ts->s", signature, np.where(observed, values, 0)) / np.maximum(coverage, 1)
-    position = points @ points.mean(axis=0)
-    return np.lexsort((level, coverage.round(9), position.round(10)))
+    return np.lexsort((*tie_breakers[::-1], (points @ points.mean(axis=0)).round(6)))
+
+
+def canonical_frame(points: Floats) -> Floats:
+    """Three axes, in columns, that turn with the points."""
+    first = points[np.argmin((points @ points.mean(axis=0)).round(9))]
+    across = np.cross(first, points)
+    lengths = np.linalg.norm(across, axis=1)
+    if lengths.max() < SAME_PLACE:
+        return np.eye(3)
+    second = across[lengths.argmax()] / lengths.max()
+    return np.c_[first, second, np.cross(first, second)]
 
 
 @compiled
@@ -38,7 +44,7 @@ def _farthest_first(axes: Floats, count: int) -> Ints:
             nearest[i] = min(nearest[i], (x[i] - x0) ** 2 + (y[i] - y0) ** 2 + (z[i] - z0) ** 2)
         for i in range(len(nearest)):
             # The margin gives ties to the earlier point, whatever the rounding.
-            if nearest[i] > best * (1 + 1e-9):
+            if nearest[i] > best * (1 + 1e-5):
                 best, last = nearest[i], i
         if best < SAME_PLACE**2:
             return chosen[:position]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -85,13 +86,13 @@ class Model:
     def basis_name(self) -> str:
         return "zonal" if self.longitudes else "full" if self.centres is None else "reduced"
 
-    def with_thetas(self, thetas: dict[str, float]) -> Model:
+    def with_thetas(self, thetas: Mapping[str, float]) -> Model:
         return replace(self, terms=with_thetas(self.terms, thetas))
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A fitted model, by time mode. Solvers return a batch of them, along a leading axis."""
+    """A fitted model, by time mode. Every array has a leading axis, for the members of a batch."""
 
     fixed: Floats
     """(mode, design column)."""
@@ -100,5 +101,12 @@ class Solution:
     local: Floats
     """(leading mode, site) levels and drift, in the data's units."""
 
-    def __getitem__(self, member: int) -> Solution:
-        return Solution(self.fixed[member], self.field[member], self.local[member])
+    def plus(self, other: Solution, factor: float = 1.0) -> Solution:
+        """This solution and `factor` times another, which may have more members or more local modes."""
+        rows = max(self.local.shape[1], other.local.shape[1])
+        mine, theirs = (
+            np.pad(s.local, ((0, 0), (0, rows - s.local.shape[1]), (0, 0))) for s in (self, other)
+        )
+        return Solution(
+            self.fixed + factor * other.fixed, self.field + factor * other.field, mine + factor * theirs
+        )

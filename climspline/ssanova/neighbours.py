@@ -73,7 +73,9 @@ def _fill_weights(local: Floats, weights: Floats, leftover: Floats) -> None:
         leftover[target] = max(local[target, 0] - _solve(matrix, weights[target], size), 0.0)
 
 
-def kriging_weights(kernel: SphereKernel, points: Floats, targets: Floats, index: Ints) -> tuple[Floats, Floats]:
+def kriging_weights(
+    kernel: SphereKernel, points: Floats, targets: Floats, index: Ints
+) -> tuple[Floats, Floats]:
     """Weights that interpolate each target from the points in its row of `index`, and the error variance."""
     weights, leftover = np.empty(index.shape), np.empty(len(index))
 
@@ -87,7 +89,13 @@ def kriging_weights(kernel: SphereKernel, points: Floats, targets: Floats, index
 
 @compiled
 def _fill_predictions(
-    local: Floats, amplitude: Floats, noise: Floats, common: float, series: Floats, candidates: Ints, out: Floats
+    local: Floats,
+    amplitude: Floats,
+    noise: Floats,
+    common: float,
+    series: Floats,
+    candidates: Ints,
+    out: Floats,
 ) -> None:
     """Column 0 of `candidates` is the site to predict, and -1 ends a row."""
     width = candidates.shape[1]

@@ -35,7 +35,9 @@ def fill_covariates(sources: Locations, targets: Locations) -> Floats:
     filled = np.array(targets.covariates, dtype=float)
     for column, known in zip(filled.T, sources.covariates.T, strict=True):
         wanted, have = np.isnan(column), ~np.isnan(known)
-        if wanted.any():
+        if not have.any():
+            column[:] = 0
+        elif wanted.any():
             weights = local_average(sources.points[have], targets.points[wanted], _NEIGHBOURS, _POWER)
             column[wanted] = weights @ known[have]
     return filled
@@ -43,21 +45,23 @@ def fill_covariates(sources: Locations, targets: Locations) -> Floats:
 
 @dataclass(frozen=True)
 class LocalScales:
-    """Variances estimated at each site, which nearby averages turn into continuous fields."""
+    """Variances estimated at some points, which nearby averages turn into continuous fields."""
 
+    points: Floats
     log_signal: Floats
     log_noise: Floats
     support: Floats
-    """How much each site's estimates count."""
+    """How much each point's estimates count."""
 
-    @staticmethod
-    def weights(sources: Floats, targets: Floats) -> sparse.csr_array:
-        return local_average(sources, targets, _NEIGHBOURS, _POWER)
+    def weights(self, targets: Floats) -> sparse.csr_array:
+        return local_average(self.points, targets, _NEIGHBOURS, _POWER)
 
     def averaged(self, weights: sparse.csr_array) -> tuple[Floats, Floats]:
         """Standard deviations of the signal and of a typical station's noise."""
         total = weights @ self.support
-        signal, noise = (weights @ (self.support * logs) / total for logs in (self.log_signal, self.log_noise))
+        signal, noise = (
+            weights @ (self.support * logs) / total for logs in (self.log_signal, self.log_noise)
+        )
         return np.exp(signal / 2), np.exp(noise / 2)
 
 
@@ -66,19 +70,35 @@ class Setting:
     """Turns locations into the `Sites` of one model."""
 
     sources: Locations
-    """Where the data are, with standardised covariates."""
+    """Where the data are."""
+    columns: tuple[int, ...] = ()
+    """The covariates that enter the design."""
     stretch_km: float = 0.0
-    """The distance that one unit of the first covariate adds between two points."""
+    """The distance that one unit of the first covariate, a kilometre of elevation, adds between two points."""
     scales: LocalScales | None = None
 
     def sites(self, targets: Locations) -> Sites:
-        covariates, ones = fill_covariates(self.sources, targets), np.ones(len(targets))
+        covariates, ones = targets.covariates, np.ones(len(targets))
+        if self.columns or self.stretch_km:
+            covariates = fill_covariates(self.sources, targets)
         amplitude = noise = ones
         if self.scales is not None:
-            amplitude, noise = self.scales.averaged(self.scales.weights(self.sources.points, targets.points))
-        return Sites(stretched(targets.points, covariates, self.stretch_km), np.c_[ones, covariates], amplitude, noise)
+            amplitude, noise = self.scales.averaged(self.scales.weights(targets.points))
+        design = np.c_[ones, covariates[:, list(self.columns)]]
+        return Sites(stretched(targets.points, covariates, self.stretch_km), design, amplitude, noise)
 
 
 def stretched(points: Floats, covariates: Floats, stretch_km: float) -> Floats:
     """Points with the first covariate as a fourth coordinate."""
     return np.c_[points, covariates[:, 0] * (stretch_km / EARTH_RADIUS_KM)] if stretch_km else points
+
+
+def informative_columns(sources: Locations) -> tuple[int, ...]:
+    """The covariates that vary among the sources, and that those before them do not explain."""
+    design, columns = np.ones((len(sources), 1)), []
+    for index, column in enumerate(fill_covariates(sources, sources).T):
+        rest = column - design @ np.linalg.lstsq(design, column, rcond=None)[0]
+        if rest.std() > 1e-6 and design.shape[1] < len(sources) - 2:
+            design = np.c_[design, column]
+            columns.append(index)
+    return tuple(columns)

@@ -6,6 +6,8 @@ the design. So a fit is: transform, scale, correct for those columns, transform 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from climspline.arrays import Floats
@@ -32,7 +34,9 @@ class Smoother:
 
     def gains(self, which: slice = slice(None)) -> Floats:
         """The inverse variance of each (mode, eigenvector), leaving the design aside."""
-        field, local = (array[which, None].astype(self.dtype) for array in (self.model.field, self.model.local))
+        field, local = (
+            array[which, None].astype(self.dtype) for array in (self.model.field, self.model.local)
+        )
         gains = field * self.basis.eigenvalues.astype(self.dtype)
         gains += local
         return np.reciprocal(gains, out=gains)
@@ -77,21 +81,29 @@ class Smoother:
         amplitudes = self.basis.forward(in_modes)
         dual, fixed = self.filter(amplitudes, which)
         slow = slice(len(range(model.local_modes)[which]))
-        local = in_modes[:, slow].astype(float)
+        local = in_modes[:, slow].copy()
         if local.size:
             variance = model.local[which][slow, None]
             first = which.start or 0
-            at_sites = self._to_sites(local, amplitudes[:, slow], dual[:, slow], slice(first, first + slow.stop))
+            at_sites = self._to_sites(
+                local, amplitudes[:, slow], dual[:, slow], slice(first, first + slow.stop)
+            )
             # An unpenalised level takes all of its mode.
             np.multiply(variance - 1, at_sites, out=local, where=np.isfinite(variance))
         del amplitudes
         dual *= model.field[which, None].astype(self.dtype)
-        return Solution(fixed, self.basis.expand(dual), local * model.sites.noise)
+        return Solution(fixed, self.basis.expand(dual), local * model.sites.noise.astype(self.dtype))
 
     def solve(self, values: Floats) -> Solution:
         """The solution for complete data, a block of modes at a time to bound the temporaries."""
         size = max(1, 2**22 // (len(values) * values.shape[-1]))
         blocks = [slice(start, start + size) for start in range(0, self.model.steps, size)]
-        parts = [self.solve_in_modes(self.modes.T[which] @ values, which) for which in blocks]
-        return Solution(*(np.concatenate([getattr(part, name) for part in parts], axis=1)
-                          for name in ("fixed", "field", "local")))
+        return joined([self.solve_in_modes(self.modes.T[which] @ values, which) for which in blocks])
+
+
+def joined(parts: Sequence[Solution]) -> Solution:
+    """One solution from its blocks of modes."""
+    if len(parts) == 1:
+        return parts[0]
+    names = ("fixed", "field", "local")
+    return Solution(*(np.concatenate([getattr(part, name) for part in parts], axis=1) for name in names))

@@ -16,7 +16,7 @@ SLOW_MODES = 16
 """Station drift stops at this many modes. Faster changes count as noise."""
 
 Space = Literal["uniform", "covariates", "field", "local"]
-Time = Literal["constant", "linear", "smooth", "white", "walk"]
+Time = Literal["constant", "linear", "smooth", "white", "slow"]
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,9 @@ class Term:
             return np.where(index == 1, steps * (steps**2 - 1) / 12, 0.0)
         if self.time == "smooth":
             return modes.smooth
-        if self.time == "walk":
-            return np.where(index < min(SLOW_MODES, max(2, steps // 3)), modes.walk, 0.0)
+        if self.time == "slow":
+            last = min(SLOW_MODES, max(2, steps // 3), steps - 1)
+            return np.where((index > 0) & (index < last), modes.persistent - modes.persistent[last], 0.0)
         # The mean over time belongs to the climatology.
         return np.where(index > 0, 1.0, 0.0)
 
@@ -71,7 +72,7 @@ ANOMALIES = (
     Term("trend", "field", "linear"),
     Term("interaction", "field", "smooth"),
     Term("weather", "field", "white"),
-    Term("drift", "local", "walk"),
+    Term("drift", "local", "slow"),
 )
 """The climate model's first stage, which leaves each site its own level."""
 

@@ -17,6 +17,7 @@ from climspline.ssanova.bases.base import times
 from climspline.ssanova.geometry import nearest, row_matrix
 from climspline.ssanova.model import Model
 from climspline.ssanova.neighbours import kriging_weights
+from climspline.ssanova.terms import Term, with_thetas
 
 _NEIGHBOURS = 16
 _JITTER = 1e-10
@@ -50,7 +51,13 @@ def with_unresolved_noise(model: Model) -> Model:
     noise = np.sqrt(sites.noise**2 + model.field[-1] * leftover * sites.amplitude**2)
     share = float(np.mean((sites.noise / noise) ** 2))
     local = {term.name: term.theta * share for term in model.terms if term.space == "local"}
-    return replace(model, sites=replace(sites, noise=noise)).with_thetas(local)
+    terms = with_thetas(model.terms, local)
+    if model.local_modes:
+        # A site's own trend makes up for the part of the field's that the centres miss.
+        detail = Term("detail", "local", "linear")
+        excess = max(model.field[1] - model.field[-1], 0) * leftover * np.mean((sites.amplitude / noise) ** 2)
+        terms += (replace(detail, theta=float(excess / detail.shape(model.steps)[1])),)
+    return replace(model, terms=terms, sites=replace(sites, noise=noise))
 
 
 def sparse_times(values: Floats, matrix: sparse.sparray) -> Floats:

@@ -52,8 +52,11 @@ class ZonalBasis:
         mirror = np.minimum(np.arange(length), length - np.arange(length))
         # Only the lower triangles are filled, which is all that eigh reads.
         blocks = [
-            scipy.fft.rfft(model.kernel(points[[row * length]], half[: (row + 1) * waves])
-                           .reshape(-1, waves)[:, mirror]).real * scale[row] * scale[: row + 1, None]
+            scipy.fft.rfft(
+                model.kernel(points[[row * length]], half[: (row + 1) * waves]).reshape(-1, waves)[:, mirror]
+            ).real
+            * scale[row]
+            * scale[: row + 1, None]
             for row in range(rows)
         ]
         packed, lower = np.concatenate(blocks), np.tril_indices(rows)
@@ -130,7 +133,12 @@ _in_use: weakref.WeakValueDictionary[tuple[object, ...], ZonalBasis] = weakref.W
 def zonal_basis(model: Model) -> ZonalBasis:
     """The model's basis, shared with any other fit that holds the same one, such as another month's."""
     rows = slice(None, None, model.longitudes)
-    key = (model.kernel, model.longitudes, model.sites.points[rows].tobytes(), model.signal_to_noise[rows].tobytes())
+    key = (
+        model.kernel,
+        model.longitudes,
+        model.sites.points[rows].tobytes(),
+        model.signal_to_noise[rows].tobytes(),
+    )
     with _lock:
         basis = _in_use.get(key)
         if basis is None:

@@ -39,7 +39,11 @@ class Likelihood:
         self._shapes = np.array([terms[name].shape(model.steps) for name in free]).reshape(-1, model.steps)
         self._spaces = np.array([terms[name].space for name in free], dtype=str)
         # θ at which a term has the variance of the noise.
-        sizes = {"uniform": np.mean(model.whitened_design[:, 0] ** 2), "field": eigenvalues.mean(), "local": 1.0}
+        sizes = {
+            "uniform": np.mean(model.whitened_design[:, 0] ** 2),
+            "field": eigenvalues.mean(),
+            "local": 1.0,
+        }
         self.neutral = -np.log([sizes[space] for space in self._spaces] * self._shapes.mean(axis=1))
         self.bounds = np.c_[self.neutral - 14, self.neutral + np.log(largest)]
 
@@ -84,14 +88,22 @@ class Likelihood:
             "local": by_variance.sum(axis=1),
             "uniform": (1 - moments[:, 0, 0] / uniform) / uniform,
         }
-        gradient = np.array([slopes[space] @ shape[live] for space, shape in zip(self._spaces, self._shapes, strict=True)])
+        gradient = np.array(
+            [slopes[space] @ shape[live] for space, shape in zip(self._spaces, self._shapes, strict=True)]
+        )
         distance = (log_thetas - self.neutral) / _PRIOR_WIDTH
-        return value + distance @ distance, gradient * np.exp(log_thetas) + 2 * distance / _PRIOR_WIDTH, variance
+        return (
+            value + distance @ distance,
+            gradient * np.exp(log_thetas) + 2 * distance / _PRIOR_WIDTH,
+            variance,
+        )
 
     def curvature(self, log_thetas: Floats) -> Floats:
         """The Hessian, by differences of the gradient."""
         base = self.evaluate(log_thetas)[1]
-        rows = np.array([self.evaluate(log_thetas + step)[1] - base for step in 1e-4 * np.eye(len(base))]) / 1e-4
+        rows = (
+            np.array([self.evaluate(log_thetas + step)[1] - base for step in 1e-4 * np.eye(len(base))]) / 1e-4
+        )
         return (rows + rows.T) / 2
 
     def maximise(self, start: Floats) -> Floats:

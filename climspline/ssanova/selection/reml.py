@@ -68,7 +68,9 @@ def choose_by_reml(
     shape = (probe_count(values.size), model.steps, len(model.sites) + 1)
     white = np.random.default_rng(0).standard_normal(shape).astype(stopping.dtype)
     guess = first_guess(whitened)
-    current = np.clip(np.log([t.theta for name in free for t in model.terms if t.name == name]), *likelihood.bounds.T)
+    current = np.clip(
+        np.log([t.theta for name in free for t in model.terms if t.name == name]), *likelihood.bounds.T
+    )
     current = np.r_[current, np.log(model.variance)]
     points, steps, gaps, settled = [], [], None, False
     for _ in progress(range(_MAX_UPDATES), "Choosing the smoothing", unit=" updates", total=np.inf):

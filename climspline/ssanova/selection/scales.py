@@ -55,17 +55,25 @@ def neighbour_lists(points: Floats) -> Ints:
     return np.c_[own, others[:, :-1]]
 
 
-def variance_scales(anomalies: Floats) -> LocalScales:
+def site_slopes(values: Floats) -> tuple[Floats, Floats]:
+    """Each column's least-squares slope, and the sum of its squared departures from its mean time."""
+    time = np.where(np.isfinite(values), np.arange(len(values), dtype=float)[:, None], np.nan)
+    time -= site_means(time)
+    leverage = np.nansum(time**2, axis=0)
+    return np.nansum(time * values, axis=0) / leverage.clip(0.1), leverage
+
+
+def variance_scales(points: Floats, anomalies: Floats) -> LocalScales:
     """Scales that follow each site's variance about its own straight line."""
-    observed = np.isfinite(anomalies)
-    time = np.where(observed, np.arange(len(anomalies), dtype=float)[:, None], np.nan)
-    time, centred = time - site_means(time), anomalies - site_means(anomalies)
-    squares = np.nansum(centred**2, axis=0) - np.nansum(time * centred, axis=0) ** 2 / np.nansum(time**2, axis=0).clip(0.1)
+    observed, (slopes, leverage) = np.isfinite(anomalies), site_slopes(anomalies)
+    squares = np.nansum((anomalies - site_means(anomalies)) ** 2, axis=0) - slopes**2 * leverage
     freedom = np.maximum(observed.sum(axis=0) - 2, 0)
     pooled = max(squares.sum() / max(freedom.sum(), 1), 1e-6 * np.nanmean(anomalies**2), 1e-12)
     # Short records lean on the pooled variance, and a constant one cannot send the logarithm far down.
-    logs = np.log((squares.clip(0) + pooled * np.exp(-freedom / 4)) / (freedom + np.exp(-freedom / 4)) + 1e-3 * pooled)
-    return LocalScales(logs, logs, freedom / (freedom + _PRIOR_VALUES) + 1e-3)
+    logs = np.log(
+        (squares.clip(0) + pooled * np.exp(-freedom / 4)) / (freedom + np.exp(-freedom / 4)) + 1e-3 * pooled
+    )
+    return LocalScales(points, logs, logs, freedom / (freedom + _PRIOR_VALUES) + 1e-3)
 
 
 def _evidence(errors: Floats, guess: Predictions, part: Floats) -> tuple[Floats, Floats]:
@@ -75,20 +83,25 @@ def _evidence(errors: Floats, guess: Predictions, part: Floats) -> tuple[Floats,
     return (share * surprise).sum(axis=1), share.sum(axis=1)
 
 
-def calibrate(points: Floats, elevation: Floats | None, values: Floats, weights: Floats) -> Calibration:
+def calibrate(
+    kernel: str, points: Floats, elevation: Floats | None, values: Floats, weights: Floats
+) -> Calibration:
     """Estimate the kernel and the local scales of (time, site) data."""
     anomalies = rough_anomalies(values)
-    scales = variance_scales(anomalies)
-    averages = LocalScales.weights(points, points)
+    scales = variance_scales(points, anomalies)
+    averages = scales.weights(points)
     amplitude, usual = scales.averaged(averages)
-    shape = choose_shape(points, elevation, anomalies, amplitude, usual / np.sqrt(weights))
-    log_signal, log_noise = scales.log_signal + 2 * np.log(shape.signal), scales.log_noise + 2 * np.log(shape.noise)
+    shape = choose_shape(kernel, points, elevation, anomalies, amplitude, usual / np.sqrt(weights))
+    log_signal, log_noise = (
+        scales.log_signal + 2 * np.log(shape.signal),
+        scales.log_noise + 2 * np.log(shape.noise),
+    )
 
     lifted = points if elevation is None else stretched(points, elevation[:, None], shape.stretch_km)
     series, candidates = np.ascontiguousarray(anomalies.T), neighbour_lists(lifted)
     region, own = local_average(points, points, _REGION) * _REGION / 2, np.ones(len(points))
     for update in range(_UPDATES + 1):
-        scales = LocalScales(log_signal, log_noise, scales.support)
+        scales = LocalScales(points, log_signal, log_noise, scales.support)
         amplitude, usual = scales.averaged(averages)
         noise = usual * np.sqrt(own / weights)
         if update == _UPDATES:
@@ -101,7 +114,9 @@ def calibrate(points: Floats, elevation: Floats | None, values: Floats, weights:
         errors = np.where(count > 1, (errors - bias) * np.sqrt(count / np.maximum(count - 1, 1)), np.nan)
 
         found, expected = _evidence(errors, guess, guess.signal)
-        log_signal = log_signal + np.log((region @ found + _PRIOR_VALUES) / (region @ expected + _PRIOR_VALUES))
+        log_signal = log_signal + np.log(
+            (region @ found + _PRIOR_VALUES) / (region @ expected + _PRIOR_VALUES)
+        )
         found, expected = _evidence(errors, guess, guess.noise)
         factor = (region @ (found * own) + _PRIOR_VALUES) / (region @ expected + _PRIOR_VALUES)
         log_noise = log_noise + np.log(factor)

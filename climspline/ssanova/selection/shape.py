@@ -13,12 +13,12 @@ import scipy.optimize
 from scipy.spatial.distance import cdist
 
 from climspline.arrays import Floats, Ints
-from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
+from climspline.kernels.sphere import EARTH_RADIUS_KM, RANGED_KERNELS, SphereKernel
 from climspline.ssanova.geometry import farthest_first, multiscale_subset
 from climspline.ssanova.neighbours import predict_from_neighbours
 from climspline.ssanova.setting import stretched
 
-_SITES = 1200
+SHAPE_SITES = 1200
 _CANDIDATES = 16
 _TIMES = 24
 _SMOOTHEST = 1.9
@@ -41,17 +41,25 @@ def _predecessors(points: Floats) -> Ints:
     order = np.r_[spread, np.setdiff1d(np.arange(len(points)), spread)]
     distance = cdist(points[order], points[order]).round(11)
     distance[np.triu_indices(len(order))] = np.inf
-    closest = np.argsort(distance, axis=1, kind="stable")[:, :_CANDIDATES]
+    count = min(_CANDIDATES, len(order) - 1)
+    closest = np.sort(np.argpartition(distance, count, axis=1)[:, :count], axis=1)
+    ranks = np.argsort(np.take_along_axis(distance, closest, axis=1), axis=1, kind="stable")
+    closest = np.take_along_axis(closest, ranks, axis=1)
     known = np.isfinite(np.take_along_axis(distance, closest, axis=1))
     return np.c_[order, np.where(known, order[closest], -1)]
 
 
 def choose_shape(
-    points: Floats, elevation: Floats | None, anomalies: Floats, amplitude: Floats, noise: Floats
+    name: str, points: Floats, elevation: Floats | None, anomalies: Floats, amplitude: Floats, noise: Floats
 ) -> Shape:
-    """Fit to (time, site) anomalies. `elevation` is standardised; None keeps the kernel horizontal."""
-    subset = multiscale_subset(points, _SITES)
-    points, amplitude, noise, anomalies = points[subset], amplitude[subset], noise[subset], anomalies[:, subset]
+    """Fit the kernel `name` to (time, site) anomalies. `elevation` is in km; None keeps it horizontal."""
+    subset = multiscale_subset(points, SHAPE_SITES)
+    points, amplitude, noise, anomalies = (
+        points[subset],
+        amplitude[subset],
+        noise[subset],
+        anomalies[:, subset],
+    )
     times = np.sort(np.argsort(-np.isfinite(anomalies).sum(axis=1), kind="stable")[:_TIMES])
     series = np.ascontiguousarray(anomalies[times].T, float)
     heights = np.zeros((len(points), 1)) if elevation is None else elevation[subset, None]
@@ -60,27 +68,33 @@ def choose_shape(
     seen = np.isfinite(actual)
     extent_km = max(2 * np.linalg.norm(points - points.mean(axis=0), axis=1).max() * EARTH_RADIUS_KM, 1e-3)
     # The power, then logs of the range, the noise and the stretch: a usual value, and how far each may go.
-    count = 3 if elevation is None else 4
-    usual = np.r_[1.2, np.log([min(extent_km, 2000.0), 0.25, min(extent_km / 20, 300.0)])][:count]
-    bounds = usual[:, None] + np.array([[-0.2, _SMOOTHEST - 1.2], [-5, 2.5], [-3, 5], [-5, 4]])[:count]
-    width = np.array([0.5, 2, 2, 2])[:count]
+    usual = np.r_[1.2, np.log([min(extent_km, 2000.0), 0.25, min(extent_km / 10, 500.0)])]
+    reach = np.array([[-0.2, _SMOOTHEST - 1.2], [-5, 2.5], [-5, 5], [-5, 4]])
+    width, ranged = np.array([0.5, 2, 2, 2]), name in RANGED_KERNELS
+    free = np.array([name == "exponential", ranged, True, ranged and elevation is not None])
 
-    def score(parameters: Floats) -> tuple[float, Shape]:
-        range_km, ratio, stretch_km = map(float, [*np.exp(parameters[1:]), 0.0][:3])
-        kernel = SphereKernel("exponential", range_km, float(parameters[0]))
+    def score(offsets: Floats) -> tuple[float, Shape]:
+        parameters = usual.copy()
+        parameters[free] += offsets * width[free]
+        range_km, ratio, stretch_km = map(float, np.exp(parameters[1:]) * [1, 1, free[3]])
+        kernel = (
+            SphereKernel(name, range_km, float(parameters[0]) if free[0] else 1.0)
+            if ranged
+            else SphereKernel(name)
+        )
         guess = predict_from_neighbours(
             kernel, stretched(points, heights, stretch_km), amplitude, ratio * noise, series, candidates
         )
         variance = guess.variance[seen]
         factor = max(float(np.mean((actual - guess.expected)[seen] ** 2 / variance)), 1e-12)
-        value = np.log(factor * variance).sum() + np.sum(((parameters - usual) / width) ** 2)
+        value = np.log(factor * variance).sum() + offsets @ offsets
         return value / seen.sum(), Shape(kernel, stretch_km, factor**0.5, factor**0.5 * ratio)
 
     result = scipy.optimize.minimize(
-        lambda scaled: 10 * score(scaled * width)[0],
-        usual / width,
+        lambda offsets: 10 * score(offsets)[0],
+        np.zeros(free.sum()),
         method="L-BFGS-B",
-        bounds=bounds / width[:, None],
+        bounds=(reach / width[:, None])[free],
         options={"eps": 1e-5, "ftol": 1e-12, "gtol": 3e-3, "maxfun": 150},
     )
-    return score(result.x * width)[1]
+    return score(result.x)[1]

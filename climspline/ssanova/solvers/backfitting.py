@@ -9,14 +9,12 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from climspline.progress import progress
-from climspline.ssanova.smoother import Smoother
 from climspline.ssanova.solvers.iteration import Convergence, Stopping, inner, settle
 from climspline.ssanova.terms import Term
 
@@ -33,10 +31,13 @@ def orthogonal_split(terms: Iterable[Term], steps: int) -> list[list[Term]]:
     return sets
 
 
-def group_residuals(smoother: Smoother, groups: Iterable[Iterable[Term]]) -> list[Residual]:
-    """I - S for each group, with S the collapsed smoother of its terms."""
-    models = [replace(smoother.model, terms=tuple(group)) for group in groups]
-    return [Smoother(model, smoother.basis, smoother.dtype).residual for model in models]
+def grouped(terms: Sequence[Term], groups: str | Sequence[Sequence[str]], steps: int) -> list[list[Term]]:
+    """The groups that `groups` names, after one of all the terms that it leaves out."""
+    if isinstance(groups, str):
+        return orthogonal_split(terms, steps)
+    named = [[term for term in terms if term.name in group] for group in groups]
+    rest = [term for term in terms if not any(term in group for group in named)]
+    return [group for group in (rest, *named) if group]
 
 
 class _Relaxation:

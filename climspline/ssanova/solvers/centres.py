@@ -39,7 +39,9 @@ def _epochs(observed: Bools, load: Floats) -> list[slice]:
     counts = np.log1p(observed @ load)
     change = np.cumsum(np.r_[0, np.abs(np.diff(counts, axis=0)).mean(axis=1)])
     count = min(MAX_EPOCHS, len(observed))
-    edges = np.unique(np.r_[0, np.searchsorted(change, np.linspace(0, change[-1], count + 1)[1:-1]), len(change)])
+    edges = np.unique(
+        np.r_[0, np.searchsorted(change, np.linspace(0, change[-1], count + 1)[1:-1]), len(change)]
+    )
     return [slice(start, stop) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
 
 
@@ -59,10 +61,14 @@ class CentreSolver:
 
         variances = np.c_[np.repeat(model.field[:, None], size, axis=1), model.fixed]
         self._active = variances > 0
-        self._penalty = np.divide(1, variances, out=np.zeros_like(variances), where=self._active).astype(dtype)
+        self._penalty = np.divide(1, variances, out=np.zeros_like(variances), where=self._active).astype(
+            dtype
+        )
         # Slow modes have more variance in both the field and the drift, so one factor suits both.
         typical = float(np.median(model.field[model.field > 0])) if model.field.any() else 1.0
-        boost = np.minimum(np.maximum(model.field / typical, 1), model.local) ** 0.25 * np.where(np.isinf(model.local), 0, model.local) ** 0.25
+        boost = (
+            np.where(np.isinf(model.local), 0, model.local) * np.maximum(model.field / typical, 1)
+        ) ** 0.25
         self._boost = (self._active * boost[:, None]).astype(dtype)
         self._epochs = _epochs(observed, abs(interpolation).sign()[:, :: max(1, size // 200)])
         self._inverses = []

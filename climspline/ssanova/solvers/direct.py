@@ -27,7 +27,9 @@ class DirectSolver:
         else:
             self._kernel = self._sparse @ (self._sparse @ centre_kernel(model)).T
         time, site = np.nonzero(observed)
-        self._factor = scipy.linalg.cho_factor(self._covariance(time, site).T, overwrite_a=True, check_finite=False)
+        self._factor = scipy.linalg.cho_factor(
+            self._covariance(time, site).T, overwrite_a=True, check_finite=False
+        )
         self._free = np.nonzero(np.isinf(model.fixed))
         self._patterns = model.modes[time][:, self._free[0]] * model.whitened_design[site][:, self._free[1]]
         self._levelled = np.unique(site) if np.isinf(model.local[0]) else site[:0]

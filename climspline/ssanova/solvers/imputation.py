@@ -15,7 +15,6 @@ from climspline.arrays import Bools, Floats
 from climspline.errors import InputError
 from climspline.ssanova.model import Model
 from climspline.ssanova.smoother import Smoother
-from climspline.ssanova.solvers.iteration import Convergence, Stopping, conjugate_gradients
 from climspline.ssanova.solvers.site_blocks import SiteBlocks
 
 _BLOCK_MODES = 24
@@ -43,29 +42,33 @@ def missing_influence(model: Model, observed: Bools) -> float:
 
 
 def require_identifiable(model: Model, observed: Bools) -> None:
-    if missing_influence(model, observed) > 1 - 1e-10:
+    if not observed.all() and missing_influence(model, observed) > 1 - 1e-10:
         raise InputError(
             "The observations cannot determine a trend: no station has values in two different years, "
             "or the covariates explain them all. Choose a longer period, or fit one time with ds.spline.surface()."
         )
 
 
-def gap_preconditioner(smoother: Smoother, missing: Bools) -> Callable[[Floats], Floats]:
-    """The inverse of each site's own block of H_mm, which couples the years of a long gap."""
+def gap_diagonal(smoother: Smoother) -> Floats:
+    """The diagonal of H by site, for each of the slow modes and then for all the others together."""
     model, basis = smoother.model, smoother.basis
-    affordable = int(np.sqrt(_BLOCK_BYTES / (8 * missing.shape[1])))
+    affordable = int(np.sqrt(_BLOCK_BYTES / (8 * len(model.sites))))
     rank = min(model.steps - 1, _BLOCK_MODES, affordable)
-    gains = smoother.gains().astype(float)
-    gains = np.r_[gains[:rank], gains[rank:].mean(axis=0, keepdims=True)]
+    gains = smoother.gains()
+    gains = np.r_[gains[:rank], gains[rank:].mean(axis=0, keepdims=True)].astype(float)
     if basis.complete:
-        diagonal = basis.diagonal(gains)
-    else:
-        outside = np.r_[1 / model.local[:rank], np.mean(1 / model.local[rank:])][:, None]
-        diagonal = outside + basis.diagonal(gains - outside)
+        return basis.diagonal(gains)
+    outside = np.r_[1 / model.local[:rank], np.mean(1 / model.local[rank:])][:, None]
+    return outside + basis.diagonal(gains - outside)
+
+
+def block_preconditioner(
+    modes: Floats, diagonal: Floats, missing: Bools, dtype: type
+) -> Callable[[Floats], Floats]:
+    """The inverse of each site's own block of H_mm, which couples the years of a long gap."""
     # The floor keeps a site with no data at all, whose level is arbitrary, from being singular.
-    excess = np.maximum(diagonal[:rank] / diagonal[rank], 1e-4) - 1
-    blocks = SiteBlocks(model.modes, excess, missing, smoother.dtype)
-    scale = (1 / diagonal[rank]).astype(smoother.dtype)
+    blocks = SiteBlocks(modes, np.maximum(diagonal[:-1] / diagonal[-1], 1e-4) - 1, missing, dtype)
+    scale: Floats = (1 / diagonal[-1]).astype(dtype)
     return lambda residual: blocks(residual) * scale
 
 
@@ -75,15 +78,3 @@ def first_guess(values: Any) -> Any:
     totals = np.where(observed, values, 0).sum(axis=-2, keepdims=True)
     counts = np.maximum(observed.sum(axis=-2, keepdims=True), 1).astype(values.dtype)
     return np.where(observed, values, totals / counts)
-
-
-def solve_gaps(
-    residual: Callable[[Any], Any],
-    precondition: Callable[[Any], Any],
-    missing: Any,
-    target: Any,
-    stopping: Stopping,
-    start: Any = None,
-) -> tuple[Any, Convergence]:
-    """Solve H_mm z = `target` on the gaps. z is zero elsewhere."""
-    return conjugate_gradients(lambda z: residual(z) * missing, precondition, target * missing, stopping, start)

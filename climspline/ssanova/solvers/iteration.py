@@ -12,6 +12,9 @@ import numpy as np
 from climspline.arrays import Floats
 from climspline.progress import progress
 
+SMALL_PROBLEM = 40_000
+"""Up to this many values, double precision and a tight tolerance cost nothing that a user notices."""
+
 
 @dataclass(frozen=True)
 class Stopping:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -12,46 +14,97 @@ from climspline.ssanova.bases import Basis
 from climspline.ssanova.model import Model, Solution
 from climspline.ssanova.smoother import Smoother
 from climspline.ssanova.solvers.backfitting import backfit
-from climspline.ssanova.solvers.imputation import first_guess, gap_preconditioner, solve_gaps
-from climspline.ssanova.solvers.iteration import EXACT, Convergence, Stopping
+from climspline.ssanova.solvers.imputation import block_preconditioner, first_guess, gap_diagonal
+from climspline.ssanova.solvers.iteration import EXACT, Convergence, Stopping, conjugate_gradients, settle
+from climspline.ssanova.terms import Term
 
 
 class TensorSolver:
-    """`method` is ``"cg"``, ``"sor"`` or ``"backfit"``."""
+    """All terms collapsed into one step. `method` is ``"cg"``, ``"sor"`` or ``"backfit"``."""
 
-    def __init__(self, model: Model, basis: Basis, observed: Bools, stopping: Stopping, method: str = "cg") -> None:
-        self.model, self.stopping, self._method = model, stopping, method
+    def __init__(
+        self, model: Model, basis: Basis, observed: Bools, stopping: Stopping, method: str = "cg"
+    ) -> None:
+        self.model, self.stopping, self.method = model, stopping, method
         self.smoother = Smoother(model, basis, stopping.dtype)
         self.missing = ~observed
 
     @cached_property
-    def precondition(self) -> Any:
-        return gap_preconditioner(self.smoother, self.missing)
+    def gaps(self) -> Any:
+        return self.missing
 
-    def _residual(self, values: Any) -> Any:
+    @cached_property
+    def precondition(self) -> Callable[[Any], Any]:
+        return block_preconditioner(
+            self.model.modes, gap_diagonal(self.smoother), self.missing, self.smoother.dtype
+        )
+
+    @property
+    def final_smoother(self) -> Smoother:
+        """Kernel multipliers cancel heavily when they are summed, so they need double precision."""
+        return self.smoother if self.model.longitudes else Smoother(self.model, self.smoother.basis)
+
+    def residual(self, values: Any) -> Any:
         return self.smoother.residual(values)
+
+    def whiten(self, values: Any) -> Any:
+        return values.astype(self.stopping.dtype, copy=False) / self.model.sites.noise.astype(
+            self.stopping.dtype
+        )
+
+    def solve_gaps(self, target: Any, start: Any = None) -> tuple[Any, Convergence]:
+        """Solve H_mm z = `target` on the gaps. z is zero elsewhere."""
+        return conjugate_gradients(
+            lambda z: self.residual(z) * self.gaps,
+            self.precondition,
+            target * self.gaps,
+            self.stopping,
+            start,
+        )
 
     def complete(self, whitened: Any, start: Floats | None = None) -> tuple[Any, Convergence]:
         """Fill the gaps with their own fitted values. `start` is an earlier answer, to go on from."""
         if not self.missing.any():
             return whitened, EXACT
-        guess = first_guess(whitened)
-        if self._method != "cg":
-            filled, _, convergence = backfit([self._residual], guess, self.missing, self.stopping, self._method == "sor")
+        (guess,) = settle(first_guess(whitened))
+        if self.method != "cg":
+            filled, _, convergence = backfit(
+                [self.residual], guess, self.gaps, self.stopping, self.method == "sor"
+            )
             return filled, convergence
-        offset = None if start is None else (start - guess) * self.missing
-        change, convergence = self.solve_gaps(-self._residual(guess), offset)
+        offset = None if start is None else (start - guess) * self.gaps
+        change, convergence = self.solve_gaps(-self.residual(guess), offset)
         return guess + change, convergence
-
-    def solve_gaps(self, target: Any, start: Any = None) -> tuple[Any, Convergence]:
-        return solve_gaps(self._residual, self.precondition, self.missing, target, self.stopping, start)
-
-    def whiten(self, values: Any) -> Any:
-        return values.astype(self.stopping.dtype, copy=False) / self.model.sites.noise.astype(self.stopping.dtype)
 
     def solve(self, values: Floats) -> tuple[Solution, Convergence]:
         filled, convergence = self.complete(self.whiten(values))
-        if self.model.longitudes:
-            return self.smoother.solve(filled), convergence
-        # Kernel multipliers cancel heavily when they are summed, so they need double precision.
-        return Smoother(self.model, self.smoother.basis).solve(filled.astype(np.float64)), convergence
+        smoother = self.final_smoother
+        return smoother.solve(filled.astype(smoother.dtype, copy=False)), convergence
+
+
+class GroupSolver(TensorSolver):
+    """Backfitting between groups of terms, each group collapsed."""
+
+    def __init__(
+        self,
+        model: Model,
+        basis: Basis,
+        observed: Bools,
+        stopping: Stopping,
+        method: str,
+        groups: Sequence[Sequence[Term]],
+    ) -> None:
+        super().__init__(model, basis, observed, stopping, method)
+        self._smoothers = [Smoother(replace(model, terms=tuple(group)), basis) for group in groups]
+
+    def solve(self, values: Floats) -> tuple[Solution, Convergence]:
+        guess = first_guess(np.asarray(values, float) / self.model.sites.noise)
+        residuals = [smoother.residual for smoother in self._smoothers]
+        filled, parts, convergence = backfit(
+            residuals, guess, self.missing, self.stopping, self.method == "sor"
+        )
+        left = filled - sum(parts)
+        solutions = [
+            smoother.solve(left + part) for smoother, part in zip(self._smoothers, parts, strict=True)
+        ]
+        return reduce(Solution.plus, solutions), convergence

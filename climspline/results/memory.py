@@ -1,0 +1,80 @@
+"""What a request will take of the machine's memory, reckoned before it starts."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import dask
+import psutil
+from dask.system import CPU_COUNT
+
+from climspline.errors import InputError
+from climspline.ssanova.network import DEFAULT_CENTRES, LARGEST_FULL, Network
+from climspline.ssanova.settings import Settings
+
+KEPT_BYTES = 2**29
+"""Fits and ensembles up to this size stay in memory. Larger ones are computed again for each result."""
+_WORKING_COPIES = 12
+
+
+def usable_bytes() -> float:
+    """Most of the machine's memory, or of the container's."""
+    total = psutil.virtual_memory().total
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            total = min(total, int(Path(path).read_text()))
+    return 0.8 * total
+
+
+def on_cluster() -> bool:
+    return dask.config.get("scheduler", None) == "dask.distributed"
+
+
+def panel_needs(
+    network: Network, settings: Settings, years: int, places: int, count: int
+) -> list[tuple[float, str]]:
+    """The bytes that each part of a fit to `count` values needs, with the cause and the way out."""
+    basis = network.basis_for(settings, places)
+    fewer = f"Use basis='even' with n_basis={DEFAULT_CENTRES}, or leave both out."
+    if basis == "full":
+        needs = [(40.0 * places**2, f"The full basis of {places:,} places needs {{}}. {fewer}")]
+    elif basis == "zonal" and network.zonal_rows is not None:
+        rows, columns = network.zonal_rows.shape
+        needs = [
+            (6.0 * rows**2 * columns, f"The zonal basis of {rows:,} by {columns:,} cells needs {{}}. {fewer}")
+        ]
+    else:
+        centres = min(settings.n_basis or DEFAULT_CENTRES, places)
+        needs = [(80.0 * centres**2, f"A basis of {centres:,} centres needs {{}}. {fewer}")]
+    if settings.solver == "direct":
+        needs.append((9.0 * count**2, f"solver='direct' on {count:,} values needs {{}}. Use solver='cg'."))
+    # A cluster holds the working copies, and leaves the caller only the solution.
+    copies = 2 if on_cluster() else _WORKING_COPIES
+    way_out = "Shorten the period, coarsen the grid, or run on a dask.distributed cluster."
+    needs.append(
+        (4.0 * copies * years * places, f"Fitting {years:,} years at {places:,} places needs {{}}. {way_out}")
+    )
+    return needs
+
+
+def require_memory(needs: list[tuple[float, str]]) -> None:
+    total, usable = sum(size for size, _ in needs), usable_bytes()
+    if total > usable:
+        size, message = max(needs)
+        raise InputError(
+            message.format(
+                f"{size / 1e9:,.1f} GB of memory, and the whole fit {total / 1e9:,.1f} GB of the {usable / 1e9:,.1f} GB at hand"
+            )
+        )
+
+
+def local_workers(network: Network, settings: Settings, years: int) -> dict[str, Any]:
+    """Options that keep dask's threads from starting more panels than half the memory holds."""
+    if dask.config.get("scheduler", None) not in (None, "threads") or dask.config.get("num_workers", None):
+        return {}
+    # Months with fewer stations may take the full basis where the whole network would not.
+    sizes = {len(network), min(len(network), LARGEST_FULL)}
+    need = max(sum(size for size, _ in panel_needs(network, settings, years, n, years * n)) for n in sizes)
+    return {"num_workers": int(max(1, min(CPU_COUNT, usable_bytes() / 2 / need)))}

@@ -1,0 +1,73 @@
+"""What a fit shows of itself in a terminal or a notebook. Showing it computes nothing."""
+
+from __future__ import annotations
+
+from html import escape
+
+import numpy as np
+
+from climspline.results.diagnostics import basis_name, parameters
+from climspline.results.panels import Panels
+from climspline.results.time_weights import describe_years
+from climspline.ssanova.panel import Panel
+
+
+def _span(values: list[float], form: str = ".3g") -> str:
+    return " to ".join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))
+
+
+def _lines(panels: Panels) -> dict[str, str]:
+    records, settings, timeline = panels.records, panels.settings, panels.records.timeline
+    step = timeline.season or {1: "yearly", 12: "monthly"}.get(
+        timeline.cycle, f"{timeline.cycle} steps a year"
+    )
+    units = records.attrs.get("units", "")
+    lines = {
+        "Data": f"{records.places.size:,} {'cells' if records.places.is_grid else 'stations'}, {describe_years(timeline)}, {step}",
+        "Model": ", ".join([settings.model, *records.covariates, *(["robust"] if settings.robust else [])]),
+    }
+    if panels.shape:
+        lines["Fits"] = ", ".join(
+            f"{dim}: {size}" for dim, size in zip(panels.extra_dims, panels.shape, strict=True)
+        )
+    fitted = [fit.value for fit in panels.fits.values() if fit.is_known and isinstance(fit.value, Panel)]
+    if not panels.is_known or not fitted:
+        return lines | {"State": "lazy: computed when a result needs it, or by .load()"}
+    found = [parameters(panel) for panel in fitted]
+    count = sum(item["count"] for item in found)
+    lines["Data"] += f"; {count:,} values, {1 - count / records.values.size:.0%} missing"
+    kernel = fitted[0].stages[0].model.kernel
+    lines["Kernel"] = kernel.name + (
+        f", range {_span([item['range'] for item in found], ',.0f')} km" if kernel.is_ranged else ""
+    )
+    lines["Basis"] = (
+        f"{basis_name(fitted[0])}, {_span([item['basis_size'] for item in found], ',')} functions"
+    )
+    chosen = (
+        "as given"
+        if set(found[0]["smoothing"]) <= set(settings.thetas)
+        else f"by {settings.criterion.upper()}"
+    )
+    thetas = (
+        f"{name} {np.median([item['smoothing'][name] for item in found]):.2g}"
+        for name in found[0]["smoothing"]
+    )
+    lines["Smoothing"] = f"{chosen}: {', '.join(thetas)}"
+    lines["Noise"] = f"{_span([item['noise'] for item in found], '.2g')} {units}".strip()
+    state = "converged" if all(item["converged"] for item in found) else "NOT CONVERGED"
+    lines["Solve"] = f"{state}, {_span([item['iterations'] for item in found], ',')} iterations"
+    return lines
+
+
+def as_text(panels: Panels) -> str:
+    rows = (f"  {name + ':':<11}{text}" for name, text in _lines(panels).items())
+    return "\n".join([f"<climspline fit of {panels.records.name!r}>", *rows])
+
+
+def as_html(panels: Panels) -> str:
+    left = 'style="text-align:left"'
+    rows = (
+        f"<tr><th {left}>{name}</th><td {left}>{escape(text)}</td></tr>"
+        for name, text in _lines(panels).items()
+    )
+    return f"<b>climspline fit of {escape(panels.records.name)}</b><table>{''.join(rows)}</table>"

@@ -1,0 +1,123 @@
+"""Tables of the values and stations that a robust fit doubted, with a likely cause for each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from climspline.arrays import Floats
+from climspline.errors import InputError
+from climspline.results.panels import Panels
+from climspline.ssanova.geometry import nearest
+from climspline.ssanova.panel import Panel
+from climspline.ssanova.robust import NOISY, REJECTED
+from climspline.ssanova.selection.scales import site_means
+from climspline.ssanova.transforms import restored
+
+_CORRECTIONS: list[tuple[str, Callable[[Floats], Floats]]] = [
+    ("wrong sign", np.negative),
+    ("slipped decimal", lambda value: value / 10),
+    ("slipped decimal", lambda value: value * 10),
+    ("slipped decimal", lambda value: value / 100),
+    ("°F among °C", lambda value: (value - 32) / 1.8),
+    ("°C among °F", lambda value: value * 1.8 + 32),
+    ("K among °C", lambda value: value - 273.15),
+    ("°C among K", lambda value: value + 273.15),
+]
+_FARTHER = 0.1
+"""A better-matching site must be this many Earth radii away to suggest a wrong position."""
+
+
+def _causes(value: Floats, expected: Floats, error: Floats) -> np.ndarray:
+    """The usual mistake whose correction best restores each value, if one does."""
+    misses = np.array([np.abs(correct(value) - expected) for _, correct in _CORRECTIONS]).reshape(
+        len(_CORRECTIONS), -1
+    )
+    names = np.array([name for name, _ in _CORRECTIONS])[misses.argmin(axis=0)]
+    return np.where(misses.min(axis=0) < 3 * error, names, "unexplained").astype(object)
+
+
+def _screened(panels: Panels) -> dict[int, Panel]:
+    if not panels.settings.robust:
+        raise InputError("Only a robust fit looks for suspects. Fit again with robust=True.")
+    if panels.shape:
+        raise InputError(
+            f"List the suspects of one fit at a time: choose it with fit.sel({panels.extra_dims[0]}=...)."
+        )
+    panels.load()
+    return {phase: fit.value for (_, phase), fit in panels.fits.items() if isinstance(fit.value, Panel)}
+
+
+def _worst_first(table: pd.DataFrame, panels: Panels, size: Floats) -> pd.DataFrame:
+    places, place = panels.records.places, table.pop("place").to_numpy(int)
+    where = pd.DataFrame(
+        {"station": places.labels[place], "lat": places.lat[place], "lon": places.lon[place]}
+    )
+    return (
+        where.join(table.reset_index(drop=True)).iloc[np.argsort(-size, kind="stable")].reset_index(drop=True)
+    )
+
+
+def suspect_values(panels: Panels) -> pd.DataFrame:
+    tables = []
+    for phase, panel in _screened(panels).items():
+        assert panel.screening is not None
+        found, place = panel.screening, panel.used[panel.screening.site]
+        value = np.asarray(panels.values((), phase))[found.time, place].astype(float)
+        expected = restored(found.expected, panels.settings.transform)
+        time = panels.records.timeline.coord.values[panels.times[phase][found.time]]
+        cause = _causes(value, expected, np.abs((value - expected) / found.score))
+        columns = {"time": time, "value": value, "expected": expected, "score": found.score, "cause": cause}
+        tables.append(pd.DataFrame({"place": place, **columns}))
+    table = pd.concat(tables)
+    return _worst_first(table, panels, np.abs(table["score"].to_numpy()))
+
+
+def _matches_elsewhere(panels: Panels, place: Floats) -> Floats:
+    """Whether each place's anomalies follow a distant station's much better than any neighbour's."""
+    values, points = np.array(panels.records.values.data, np.float32), panels.network.locations.points
+    for times in panels.times:
+        values[times] -= site_means(values[times]).astype(np.float32)
+    seen = np.isfinite(values).astype(np.float32)
+    values = np.nan_to_num(values - site_means(values.T)[:, None].astype(np.float32))
+    mine = values[:, place].T
+    sizes = (mine**2 @ seen) * (seen[:, place].T @ values**2)
+    correlation = np.where(seen[:, place].T @ seen >= 12, mine @ values / np.sqrt(sizes + 1e-30), -1)
+    correlation[np.arange(len(place)), place] = -1
+    near = np.take_along_axis(correlation, nearest(points, points[place], 9)[1], axis=1).max(axis=1)
+    far = np.linalg.norm(points[correlation.argmax(axis=1)] - points[place], axis=1) > _FARTHER
+    return far & (correlation.max(axis=1) > np.maximum(near + 0.2, 0.65))
+
+
+def suspect_stations(panels: Panels) -> pd.DataFrame:
+    tables = []
+    for phase, panel in _screened(panels).items():
+        assert panel.screening is not None
+        found = panel.screening
+        count = np.isfinite(np.asarray(panels.values((), phase))[:, panel.used]).sum(axis=0)
+        rejected = np.bincount(found.site, minlength=len(panel.used))
+        columns = {
+            "level": found.level,
+            "expected_level": found.expected_level,
+            "level_score": found.level_score,
+        }
+        columns |= {"noise_ratio": found.noise_ratio, "rejected": rejected, "count": count}
+        tables.append(pd.DataFrame({"place": panel.used, **columns})[count > 0])
+    months = pd.concat(tables)
+    doubt = np.maximum(months["level_score"].abs() / REJECTED, months["noise_ratio"] / NOISY)
+    grouped = months.assign(doubt=doubt).sort_values("doubt", kind="stable").groupby("place", as_index=False)
+    # A station is judged by its typical month, and described by its worst.
+    table = grouped.last().assign(
+        doubt=grouped["doubt"].median()["doubt"], **grouped[["rejected", "count"]].sum()
+    )
+    table["doubt"] = np.maximum(table["doubt"], 4 * table["rejected"] / table.pop("count").clip(lower=8))
+    table = table[table["doubt"] > 1].copy()
+    level, expected, score = (table[name].to_numpy() for name in ("level", "expected_level", "level_score"))
+    cause = np.where(np.abs(score) > REJECTED, "wrong level or elevation", "noisy").astype(object)
+    mistakes = _causes(level, expected, np.abs(level - expected) / np.maximum(np.abs(score), 1e-9))
+    cause = np.where((np.abs(score) > REJECTED) & (mistakes != "unexplained"), mistakes, cause)
+    table["cause"] = np.where(_matches_elsewhere(panels, table["place"].to_numpy()), "wrong position", cause)
+    size = table.pop("doubt").to_numpy()
+    return _worst_first(table, panels, size)

@@ -1,0 +1,103 @@
+"""Trends, anomalies and climatologies as weights on the years of each calendar month."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from climspline.arrays import Bools, Floats, Ints
+from climspline.cf.seasons import parse_years
+from climspline.cf.timeline import Timeline
+from climspline.errors import DataWarning, InputError
+from climspline.results.assembly import Rows
+
+STANDARD_BASELINE = (1961, 1990)
+
+
+def describe_years(timeline: Timeline, inside: Bools | slice = slice(None)) -> str:
+    years = timeline.year[inside]
+    return f"{years[0]}-{years[-1]}"
+
+
+def _months(timeline: Timeline) -> list[Bools]:
+    return [timeline.phase == phase for phase in range(timeline.cycle)]
+
+
+def steps_of(timeline: Timeline, pair: Any, what: str) -> Bools:
+    """The steps of a period or a baseline, with a warning if the fit holds only some of its years."""
+    if pair is None:
+        return np.ones(timeline.size, bool)
+    inside, (first, last) = timeline.years(pair, what), parse_years(pair, what)
+    if first < timeline.year[0] or last > timeline.year[-1]:
+        message = f"The fit covers only {describe_years(timeline, inside)} of the {what} {first}-{last}, so those years are used."
+        warnings.warn(message, DataWarning, stacklevel=4)
+    return inside
+
+
+def baseline_steps(timeline: Timeline, baseline: Any) -> Bools:
+    if (
+        baseline is None
+        and timeline.year[0] <= STANDARD_BASELINE[0]
+        and timeline.year[-1] >= STANDARD_BASELINE[1]
+    ):
+        baseline = STANDARD_BASELINE
+    inside = steps_of(timeline, baseline, "baseline")
+    if not all(inside[month].any() for month in _months(timeline)):
+        raise InputError(
+            f"The baseline {describe_years(timeline, inside)} lacks some calendar months. Widen it."
+        )
+    return inside
+
+
+def climatology_rows(timeline: Timeline, baseline: Bools) -> Rows:
+    return Rows([baseline[month][None] / baseline[month].sum() for month in _months(timeline)])
+
+
+def time_rows(timeline: Timeline, steps: Ints | None = None, baseline: Bools | None = None) -> Rows:
+    """The values at `steps`, less the mean of their calendar month over the baseline."""
+    steps = np.arange(timeline.size) if steps is None else steps
+    weights = []
+    for phase, month in enumerate(_months(timeline)):
+        rows = (steps[timeline.phase[steps] == phase][:, None] == np.flatnonzero(month)).astype(float)
+        weights.append(rows if baseline is None else rows - baseline[month] / baseline[month].sum())
+    return Rows(weights, np.argsort(np.argsort(timeline.phase[steps], kind="stable")))
+
+
+def _centred_decades(timeline: Timeline, period: Bools) -> list[Floats]:
+    """Each month has its own intercept, so that no trend leaks from the seasonal cycle."""
+    centred = []
+    for month in _months(timeline):
+        years, inside = timeline.year[month], period[month]
+        centred.append(np.where(inside, years - years[inside].sum() / max(inside.sum(), 1), 0) / 10)
+    if not any(decades.any() for decades in centred):
+        raise InputError(
+            f"A trend needs at least two years, not {describe_years(timeline, period)}. Widen the period."
+        )
+    return centred
+
+
+def trend_rows(timeline: Timeline, period: Bools) -> Rows:
+    centred = _centred_decades(timeline, period)
+    squares = np.array([decades @ decades for decades in centred])
+    rows = [
+        decades[None] / total if total else np.zeros((0, len(decades)))
+        for decades, total in zip(centred, squares, strict=True)
+    ]
+    return Rows(rows, shares=squares)
+
+
+def trend_and_scatter_rows(timeline: Timeline, period: Bools) -> Rows:
+    """The trend, and then for each year the mean of its months' departures from their own lines."""
+    trend, years = trend_rows(timeline, period), np.unique(timeline.year[period])
+    weights = []
+    for month, decades, slope in zip(
+        _months(timeline), _centred_decades(timeline, period), trend.weights, strict=True
+    ):
+        if not len(slope):
+            weights.append(slope)
+            continue
+        departures = np.eye(month.sum()) - period[month] / period[month].sum() - decades[:, None] * slope
+        weights.append(np.r_[slope, (years[:, None] == timeline.year[month]) @ departures])
+    return Rows(weights, shares=trend.shares)

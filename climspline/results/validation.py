@@ -1,0 +1,163 @@
+"""Skill on data that a fit has not seen."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.special
+import xarray as xr
+
+from climspline.arrays import Bools, Floats, Ints
+from climspline.cf.timeline import Timeline
+from climspline.errors import DataWarning, InputError, require_choice
+from climspline.progress import progress
+from climspline.results.assembly import Assembler
+from climspline.results.ensemble import Ensemble
+from climspline.results.memory import require_memory
+from climspline.results.panels import Panels
+from climspline.results.products import Products, per_decade
+from climspline.results.targets import Targets
+from climspline.results.time_weights import time_rows
+from climspline.ssanova.geometry import farthest_first, nearest
+from climspline.ssanova.network import Network
+from climspline.ssanova.panel import Panel, Points
+from climspline.ssanova.selection.scales import site_means, site_slopes
+from climspline.ssanova.settings import require_share, require_whole
+
+if TYPE_CHECKING:
+    from climspline.results.fit import Results
+
+_MEMBERS = 40
+_BLOCKS_PER_FOLD = 8
+_MEANINGS = {
+    "rmse": "root mean square error",
+    "bias": "mean of predicted less observed",
+    "coverage": "share of values inside the predictive interval",
+    "anomaly_rmse": "root mean square error, less the station's mean error for each calendar month",
+    "anomaly_coverage": "share of anomalies inside the predictive interval",
+    "trend_rmse": "root mean square error of trends, for records two thirds complete",
+}
+
+
+def assign_folds(scheme: str, folds: int, network: Network, observed: Bools, year: Ints, seed: int) -> Ints:
+    """The fold of each (time, place)."""
+    random, fold = np.random.default_rng(seed), np.zeros(observed.shape, np.int32)
+    reporting = np.flatnonzero(observed.any(axis=0))
+    reporting = reporting[np.argsort(network.rank[reporting])]
+    if scheme == "gaps":
+        # Each record starts at its own point of the cycle, so that neighbours report through its gap.
+        years = year[-1] - year[0] + 1
+        shifted = (year[:, None] - year[0] + random.integers(years, size=len(reporting))) % years
+        fold[:, reporting] = shifted * folds // years
+        return fold
+    group = np.arange(len(reporting))
+    if scheme == "blocks":
+        points = network.locations.points[reporting]
+        group = nearest(points[farthest_first(points, _BLOCKS_PER_FOLD * folds)], points, 1)[1][:, 0]
+    fold[:, reporting] = random.permutation(group.max() + 1)[group] % folds
+    return fold
+
+
+def _centred(values: Floats, timeline: Timeline) -> Floats:
+    """Less each place's mean for the calendar month. A lone value says nothing about anomalies."""
+    out = np.empty_like(values)
+    for phase in range(timeline.cycle):
+        month = values[timeline.phase == phase]
+        out[timeline.phase == phase] = np.where(
+            np.isfinite(month).sum(axis=0) > 1, month - site_means(month), np.nan
+        )
+    return out
+
+
+def _predict(source: Products, places: Ints) -> Floats:
+    """Lazy (member, time, place) values that stations at these places would report."""
+    targets: Targets = source._own_targets
+    points = Points(source._points(targets).locations[places], places)
+    return source._assemble(_as_station, time_rows(source._timeline), points)
+
+
+def _as_station(panel: Panel, weights: Floats, points: Points) -> Floats:
+    return panel.combine(weights, points, noisy=True)
+
+
+def _errors(panels: Panels, values: Floats, fold: Ints, seed: int) -> Floats:
+    """(kind, time, place): the errors of values and of anomalies, then their predicted spreads."""
+    records, out = panels.records, np.full((4, *values.shape), np.nan, values.dtype)
+    for number in progress(np.unique(fold[np.isfinite(values)]), "Cross-validating", unit=" folds"):
+        withheld = (fold == number) & np.isfinite(values)
+        training = replace(records, values=records.values.copy(data=np.where(withheld, np.nan, values)))
+        refit, places = Panels(training, panels.settings).plan(), np.flatnonzero(withheld.any(axis=0))
+        time, place = np.nonzero(withheld[:, places])
+        fitted = np.asarray(_predict(Products(refit, Assembler(refit, refit)), places)[0])
+        fitted = np.where(withheld[:, places], fitted, np.nan)
+        members = np.asarray(_predict(Ensemble(refit, _MEMBERS, seed), places)[:_MEMBERS])
+        squares = np.zeros((2, *fitted.shape))
+        for member in members:
+            squares += np.stack([member - fitted, _centred(member - fitted, records.timeline)]) ** 2
+        error = fitted - values[:, places]
+        parts = np.r_[[error, _centred(error, records.timeline)], np.sqrt(squares / _MEMBERS)]
+        out[:, time, places[place]] = parts[:, time, place]
+    return out
+
+
+def _scores(errors: Floats, timeline: Timeline, level: float, axis: int | None) -> dict[str, Floats]:
+    reach = scipy.special.stdtrit(_MEMBERS, (1 + level) / 2)
+    inside = np.where(np.isfinite(errors[:2]), np.abs(errors[:2]) <= reach * errors[2:], np.nan)
+    slopes = site_slopes(_centred(errors[0], timeline))[0] * 10 * timeline.cycle
+    slopes[np.isfinite(errors[0]).mean(axis=0) < 2 / 3] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # places with nothing to score
+        return {
+            "rmse": np.sqrt(np.nanmean(errors[0] ** 2, axis)),
+            "bias": np.nanmean(errors[0], axis),
+            "coverage": np.nanmean(inside[0], axis),
+            "anomaly_rmse": np.sqrt(np.nanmean(errors[1] ** 2, axis)),
+            "anomaly_coverage": np.nanmean(inside[1], axis),
+            "trend_rmse": np.sqrt(np.nanmean(slopes[None] ** 2, axis)),
+        }
+
+
+def cross_validate(fit: Results, scheme: str, folds: int, level: float, seed: int) -> xr.Dataset:
+    require_choice("scheme", scheme, ("stations", "blocks", "gaps"))
+    require_whole("folds", folds, 2)
+    require_whole("seed", seed, 0)
+    require_share("level", level)
+    panels, records = fit._panels, fit._records
+    if panels.shape:
+        raise InputError(
+            f"Cross-validate one fit at a time: choose it with fit.sel({panels.extra_dims[0]}=...)."
+        )
+    size = records.values.size * 8.0 * (12 + 2 * _MEMBERS * (1 if scheme == "gaps" else 1 / folds))
+    require_memory(
+        [
+            (
+                size,
+                f"Cross-validating {records.values.size:,} values needs {{}}. Fit one season or fewer years.",
+            )
+        ]
+    )
+    values = np.where(panels.network.weights > 0, np.asarray(records.values.data, float), np.nan)
+    fold = assign_folds(scheme, folds, panels.network, np.isfinite(values), records.timeline.year, seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the fit itself has given these
+        errors = _errors(panels, values, fold, seed)
+
+    units, result = records.attrs.get("units", "1"), xr.Dataset()
+    overall, by_place = (_scores(errors, records.timeline, level, axis) for axis in (None, 0))
+    for name, meaning in _MEANINGS.items():
+        attrs = {
+            "long_name": meaning,
+            "units": "1" if "coverage" in name else per_decade(units) if "trend" in name else units,
+        }
+        result[name] = xr.DataArray(overall[name], attrs=attrs)
+        result[f"station_{name}"] = records.places.fold(
+            xr.DataArray(by_place[name], dims="place", attrs=attrs)
+        )
+    counts = xr.DataArray(
+        np.isfinite(errors[0]).sum(axis=0), dims="place", attrs={"long_name": "values withheld"}
+    )
+    result["station_count"] = records.places.fold(counts)
+    return result.assign_attrs(fit._provenance, scheme=scheme, folds=folds, level=level)

@@ -1,0 +1,215 @@
+"""From a (year, place) matrix to a fitted panel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask
+import numpy as np
+
+from climspline.arrays import Bools, Floats, Ints
+from climspline.errors import InputError
+from climspline.kernels.sphere import SphereKernel
+from climspline.ssanova.geometry import canonical_order, farthest_first, multiscale_subset
+from climspline.ssanova.levels import level_model
+from climspline.ssanova.model import Model, Solution
+from climspline.ssanova.network import DEFAULT_CENTRES, Network
+from climspline.ssanova.panel import Panel
+from climspline.ssanova.robust import screen
+from climspline.ssanova.selection.centres import choose_centres
+from climspline.ssanova.selection.scales import calibrate, rough_anomalies
+from climspline.ssanova.selection.shape import SHAPE_SITES, choose_shape
+from climspline.ssanova.selection.smoothing import choose_smoothing
+from climspline.ssanova.setting import Locations, Setting, fill_covariates, informative_columns
+from climspline.ssanova.settings import Settings
+from climspline.ssanova.solvers.choice import make_solver, stopping_for
+from climspline.ssanova.solvers.imputation import require_identifiable
+from climspline.ssanova.stage import Stage
+from climspline.ssanova.transforms import transformed
+
+FEWEST_YEARS, FEWEST_PLACES = 3, 4
+_CALIBRATED_CELLS = 4000
+_CALIBRATED_STATIONS = 60_000
+
+
+class TooFewData(InputError):
+    """One month or member may have too few data while the others have enough."""
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What the stages of a panel share."""
+
+    settings: Settings
+    basis: str
+    longitudes: int
+
+
+def _summarise(values: Any) -> tuple[Bools, Floats, Floats]:
+    """Where there are values, and by place their mean and a fingerprint that no change of units reorders."""
+    observed = np.isfinite(values)
+    known = np.where(observed, values, 0)
+    signature = np.cos(np.arange(1, len(values) + 1) * 2.399963) + 2
+    observed, total, marked = dask.compute(observed, known.sum(axis=0, dtype=float), signature @ known)
+    return observed, total / np.maximum(observed.sum(axis=0), 1), marked / np.maximum(signature @ observed, 1)
+
+
+def _require_enough(observed: Bools, network: Network) -> None:
+    what = "cells" if network.is_grid else "stations"
+    points = network.locations.points[observed.any(axis=0)]
+    if (places := len(farthest_first(points, FEWEST_PLACES)) if len(points) else 0) < FEWEST_PLACES:
+        raise TooFewData(
+            f"Too few {what}: {places} distinct places have data, and a map needs at least {FEWEST_PLACES}. "
+            f"Add {what}, widen the period, or smooth each series with da.spline.smooth()."
+        )
+    if (years := observed.any(axis=1).sum()) < FEWEST_YEARS:
+        raise TooFewData(
+            f"Too few years: {years} have data, and a trend needs at least {FEWEST_YEARS}. "
+            "Choose a longer period, or fit one time with ds.spline.surface()."
+        )
+
+
+def zonal_kernel(values: Any, network: Network, settings: Settings) -> SphereKernel | None:
+    """The kernel for a global grid. The months of a fit share it, and so share one basis."""
+    if network.zonal_rows is None or not SphereKernel(settings.kernel_name).is_ranged:
+        return None
+    cells = network.zonal_rows.ravel()
+    subset = cells[multiscale_subset(network.locations.points[cells], SHAPE_SITES // 2)]
+    sample = np.asarray(transformed(values[:, subset], settings.transform), float)
+    varied = np.isfinite(sample).sum(axis=0) > 1
+    if varied.sum() < FEWEST_PLACES:
+        return None
+    anomalies, subset = rough_anomalies(sample[:, varied]), subset[varied]
+    anomalies /= np.nanstd(anomalies) or 1.0
+    noise = np.sqrt(network.weights.mean() / network.weights[subset])
+    points = network.locations.points[subset]
+    return choose_shape(settings.kernel_name, points, None, anomalies, np.ones(len(subset)), noise).kernel
+
+
+def fit_panel(values: Any, network: Network, settings: Settings, kernel: SphereKernel | None = None) -> Panel:
+    """Fit NumPy or dask `values`, with NaN in the gaps. `kernel` is the result of `zonal_kernel`."""
+    values = transformed(values, settings.transform)
+    observed, means, fingerprint = _summarise(values)
+    observed &= network.weights > 0
+    _require_enough(observed, network)
+    used = np.flatnonzero(observed.any(axis=0))
+    basis, rows = network.basis_for(settings, len(used)), network.zonal_rows
+    if basis == "zonal" and rows is not None:
+        layout, used = _Layout(settings, basis, rows.shape[1]), rows.ravel()
+    else:
+        order = canonical_order(network.locations.points[used], observed.sum(axis=0)[used], fingerprint[used])
+        layout, used = _Layout(settings, basis, 0), used[order]
+    values, observed, means = (np.take(array, used, axis=-1) for array in (values, observed, means))
+    sources, weights = network.locations[used], network.weights[used] / network.weights[used].mean()
+    if layout.longitudes:
+        weights = np.repeat(weights[:: layout.longitudes], layout.longitudes)
+    elevation = fill_covariates(sources, sources)[:, 0] if network.has_elevation else None
+    elevation = elevation if 0 in informative_columns(sources) and not layout.longitudes else None
+
+    screening = None
+    if settings.robust:
+        values, screening = screen(np.asarray(values, float), sources, elevation, weights)
+        observed, means, _ = _summarise(values)
+        weights = weights if layout.longitudes else weights * screening.station_weights
+    origin = means if settings.model == "climate" else np.full(len(used), means[observed.any(axis=0)].mean())
+    values = values - origin.astype(values.dtype)
+    values = values if observed.all() else np.where(observed, values, np.nan)
+    unit = float(np.sqrt(np.nansum(np.square(values, dtype=float)) / observed.sum())) or 1.0
+    values = values / unit
+
+    if settings.model == "classic" or layout.longitudes:
+        setting = Setting(sources, informative_columns(sources) if settings.model == "classic" else ())
+        sites = replace(setting.sites(sources), noise=weights**-0.5)
+        kernel = kernel if layout.longitudes and kernel else SphereKernel(settings.kernel_name)
+        model = Model(settings.terms, len(values), sites, kernel, 0.1, longitudes=layout.longitudes)
+    else:
+        setting, model = _calibrated_model(values, sources, elevation, weights, settings, network.is_grid)
+    require_identifiable(model, observed)
+    stage, keep_alive = _fit_stage(layout, setting, model, values, observed, unit)
+    del values
+    root = model.steps**0.5
+    if settings.model == "classic":
+        stage.solution.fixed[0, 0, 0] += origin[0] * root
+        return Panel(network, settings, used, observed, (stage,), screening)
+    levels = np.where(observed.any(axis=0), origin + stage.solution.local[0, 0] / root, np.nan)
+    stage.solution.local[0, 0] = 0
+    trust = weights if screening is None or layout.longitudes else weights * screening.level_weights
+    stages = (stage, _fit_levels(layout, stage, levels, observed.sum(axis=0), elevation, trust))
+    del keep_alive
+    if network.is_grid:
+        _merge_poles(stages, sources.points)
+    return Panel(network, settings, used, observed, stages, screening)
+
+
+def _calibrated_model(
+    values: Any,
+    sources: Locations,
+    elevation: Floats | None,
+    weights: Floats,
+    settings: Settings,
+    is_grid: bool,
+) -> tuple[Setting, Model]:
+    """The climate model, with the kernel and the local scales that the data show."""
+    some = multiscale_subset(sources.points, _CALIBRATED_CELLS if is_grid else _CALIBRATED_STATIONS)
+    heights = None if elevation is None else elevation[some]
+    sample = np.asarray(values[:, some], float)
+    found = calibrate(settings.kernel_name, sources.points[some], heights, sample, weights[some])
+    setting = Setting(sources, (), found.shape.stretch_km, found.scales)
+    sites = setting.sites(sources)
+    noise = sites.noise / np.sqrt(weights)
+    noise[some] = found.noise
+    return setting, Model(settings.terms, len(values), replace(sites, noise=noise), found.shape.kernel)
+
+
+def _fit_stage(
+    layout: _Layout, setting: Setting, model: Model, values: Any, observed: Bools, unit: float
+) -> tuple[Stage, object]:
+    """Fit values that were divided by `unit`. While the second result lives, a zonal basis is shared."""
+    settings = layout.settings
+    model, settled, basis = choose_smoothing(model, values, observed, settings.thetas, settings.criterion)
+    if layout.basis in ("even", "has"):
+        model = replace(
+            model, centres=choose_centres(model, values, layout.basis, settings.n_basis or DEFAULT_CENTRES)
+        )
+    chunked = dask.is_dask_collection(values) and settings.solver != "direct" and settings.groups is None
+    solver = make_solver(model, observed, settings, stopping_for(model, settings), basis, chunked)
+    solution, convergence = solver.solve(values[None] if chunked else np.asarray(values)[None])
+    for array in (solution.fixed, solution.field, solution.local):
+        array *= unit
+    stage = Stage(setting, replace(model, variance=model.variance * unit**2), solution, convergence, settled)
+    return stage, solver if layout.longitudes else None
+
+
+def _fit_levels(
+    layout: _Layout, first: Stage, levels: Floats, counts: Ints, elevation: Floats | None, weights: Floats
+) -> Stage:
+    """The climatology: a field through the sites' levels, and each site's offset from it."""
+    origin, unit = float(np.nanmean(levels)), float(np.nanstd(levels)) or 1.0
+    values = (levels[None] - origin) / unit
+    setting, model = level_model(
+        first, values[0], level_variances(first, counts) / unit**2, elevation, weights
+    )
+    stage, _ = _fit_stage(layout, setting, model, values, np.isfinite(values), unit)
+    stage.solution.fixed[0, 0, 0] += origin
+    return with_offsets(stage, levels[None, None])
+
+
+def level_variances(first: Stage, counts: Ints) -> Floats:
+    """The error variance that the noise alone leaves in each site's level."""
+    return first.model.variance * first.model.sites.noise**2 / np.maximum(counts, 1)
+
+
+def with_offsets(stage: Stage, levels: Floats) -> Stage:
+    """The stage of the levels, with whatever its field leaves of them as local terms."""
+    sites = stage.model.sites
+    offsets = np.nan_to_num(levels - stage.evaluate(np.ones((1, 1)), sites, np.arange(len(sites))))
+    return replace(stage, solution=Solution(stage.solution.fixed, stage.solution.field, offsets))
+
+
+def _merge_poles(stages: tuple[Stage, ...], points: Floats) -> None:
+    """The cells of a row at a pole are one place, and share their local terms."""
+    for side in (1, -1):
+        if (pole := np.flatnonzero(points[:, 2] == side)).size:
+            for stage in stages:
+                stage.solution.local[..., pole] = stage.solution.local[..., pole].mean(axis=-1, keepdims=True)

@@ -1,0 +1,143 @@
+from dataclasses import replace
+
+import dask
+import dask.array
+import dense
+import numpy as np
+import pytest
+from engine import TERMS, fitted, on_grid, problem, random_sites, solve
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from climspline import InputError
+from climspline.ssanova.bases import basis_of
+from climspline.ssanova.bases.full import whitened_kernel
+from climspline.ssanova.bases.zonal_interpolation import between_cells
+from climspline.ssanova.solvers.backfitting import orthogonal_split
+from climspline.ssanova.solvers.imputation import missing_influence, require_identifiable
+
+MODELS = pytest.mark.parametrize("name", ["classic", "climate"])
+
+
+@MODELS
+@pytest.mark.parametrize("solver", ["cg", "sor", "backfit", "direct"])
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_every_solver_gives_the_dense_answer(name, solver, missing):
+    model, values = problem(name, missing=missing)
+    stage, targets = solve(model, values, solver=solver), random_sites(np.random.default_rng(1), 7)
+    assert stage.convergence.converged
+    assert_allclose(fitted(stage), dense.posterior(model, values)[0], atol=1e-6)
+    assert_allclose(fitted(stage, targets), dense.posterior(model, values, targets)[0], atol=1e-6)
+
+
+@settings(max_examples=15)
+@given(
+    st.sampled_from(list(TERMS)),
+    st.integers(0, 999),
+    st.integers(6, 20),
+    st.integers(3, 14),
+    st.floats(0, 0.5),
+)
+def test_conjugate_gradients_at_any_size(name, seed, count, steps, missing):
+    model, values = problem(name, seed, count, steps, missing)
+    assert_allclose(fitted(solve(model, values)), dense.posterior(model, values)[0], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "solver", "groups"),
+    [
+        ("classic", "backfit", "orthogonal"),
+        ("classic", "sor", [["time"], ["interaction"]]),
+        ("classic", "sor", [["time", "slope"], ["trend"], ["interaction"]]),
+        ("climate", "sor", [["level", "drift"]]),
+    ],
+)
+def test_groups_reach_the_collapsed_answer(name, solver, groups):
+    model, values = problem(name, count=15, steps=7, missing=0.15)
+    stage = solve(model, values, 1e-9, solver=solver, groups=groups)
+    assert stage.convergence.converged
+    assert_allclose(fitted(stage), dense.posterior(model, values)[0], atol=1e-5)
+
+
+def test_the_orthogonal_split_is_luos_and_needs_no_iteration():
+    sets = {frozenset(term.name for term in group) for group in orthogonal_split(TERMS["classic"], 9)}
+    assert sets == set(
+        map(frozenset, [("mean", "covariates", "space"), ("slope", "trend"), ("time", "interaction")])
+    )
+    stage = solve(*problem("classic", missing=0), solver="backfit", groups="orthogonal")
+    assert len(stage.convergence.history) == 2  # the second sweep only confirms the first
+
+
+def test_over_relaxation_and_conjugate_gradients_save_sweeps():
+    model, values = problem("classic", missing=0.45)
+    runs = {name: solve(model, values, 1e-8, solver=name).convergence for name in ("backfit", "sor", "cg")}
+    assert 1.3 < runs["sor"].relaxation < 2
+    assert len(runs["cg"].history) < len(runs["sor"].history) < len(runs["backfit"].history) / 4
+
+
+@pytest.mark.parametrize("solver", ["cg", "sor", "backfit"])
+def test_a_solve_that_is_cut_short_says_so(solver):
+    run = solve(*problem("classic"), max_iterations=3, solver=solver).convergence
+    assert not run.converged
+    assert len(run.history) == 3
+
+
+def test_imputation_is_refused_when_the_gaps_hide_a_trend():
+    model, values = problem("climate")
+    assert missing_influence(model, np.isfinite(values)) < 0.9
+    one_year_each = np.arange(model.steps)[:, None] == np.arange(len(model.sites)) % model.steps
+    with pytest.raises(InputError, match="cannot determine a trend"):
+        require_identifiable(model, one_year_each)
+
+
+@MODELS
+@pytest.mark.parametrize(("lat", "length"), [([-90, -45, 0, 45, 90], 6), ([-70, -22, 22, 70], 7)])
+@pytest.mark.parametrize("missing", [0, 0.2])
+def test_the_zonal_basis_is_exact(name, lat, length, missing):
+    model, values = problem(name, count=len(lat) * length, steps=6, missing=missing)
+    model = on_grid(model, lat, length)
+    assert_allclose(
+        np.sort(basis_of(model).eigenvalues), np.linalg.eigvalsh(whitened_kernel(model)), atol=1e-11
+    )
+    assert_allclose(fitted(solve(model, values)), dense.posterior(model, values)[0], atol=1e-6)
+
+
+def test_values_between_cells_follow_a_smooth_field():
+    model = on_grid(problem("climate")[0], np.arange(-87.5, 90, 5), 72)
+    targets = np.r_[random_sites(np.random.default_rng(0), 300).points, [[0, 0, 1]], model.sites.points[:80]]
+    cells, wave = model.sites.points, np.array([1.0, 2.0, -1.5])
+    values = between_cells(np.sin(cells @ wave)[None], cells, 72, targets)[0]
+    assert_allclose(values, np.sin(targets @ wave), atol=0.02)
+    assert_allclose(values[-80:], np.sin(targets[-80:] @ wave), atol=1e-9)
+
+
+@MODELS
+@pytest.mark.parametrize("solver", ["cg", "sor", "direct"])
+def test_a_reduced_basis_with_every_site_is_the_full_one(name, solver):
+    model, values = problem(name)
+    stage = solve(replace(model, centres=np.arange(len(model.sites))), values, solver=solver)
+    assert_allclose(fitted(stage), dense.posterior(model, values)[0], atol=1e-5)
+
+
+@MODELS
+@pytest.mark.parametrize("solver", ["cg", "sor"])
+def test_solvers_agree_on_a_reduced_basis(name, solver):
+    model, values = problem(name, count=60)
+    model = replace(model, centres=np.arange(25))
+    assert_allclose(
+        fitted(solve(model, values, solver=solver)), fitted(solve(model, values, solver="direct")), atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(("solver", "basis"), [("cg", "zonal"), ("cg", "reduced"), ("sor", "full")])
+def test_products_over_dask_chunks_give_the_same_fit(solver, basis):
+    model, values = problem("climate", count=24, steps=6, missing=0.1)
+    model = {
+        "full": model,
+        "zonal": on_grid(model, [-60, -20, 20, 60], 6),
+        "reduced": replace(model, centres=np.arange(12)),
+    }[basis]
+    with dask.config.set({"array.chunk-size": 600}):
+        stage = solve(model, dask.array.from_array(values, (2, 9)), 1e-6, chunked=True, solver=solver)
+    assert_allclose(fitted(stage), fitted(solve(model, values)), atol=1e-4)
