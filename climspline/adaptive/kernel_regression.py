@@ -5,11 +5,12 @@ It minimises Σ w (y - Td - Kc)² + λ cᵀKc. One decomposition makes every λ 
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import solve_triangular
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpstrf
 
@@ -64,10 +65,6 @@ class Eigenfunctions:
     # Makes the columns of T orthonormal over the data.
     null_mixing: Floats
 
-    def coefficients(self, amplitudes: Floats) -> tuple[Floats, Floats]:
-        """A sum of eigenfunctions, as coefficients of T and of the kernel functions."""
-        return -self.null_part @ amplitudes, self.mixing @ amplitudes
-
     def variance(self, functions: Floats, null: Floats, penalty: float) -> Floats:
         """Posterior variance for unit noise, given ``kernel(points, centres) @ mixing`` and T there."""
         orthogonal = functions - null @ self.null_part
@@ -82,49 +79,69 @@ class KernelRegression:
     """
 
     def __init__(self, data: Observations, kernel: Kernel, centres: Floats, *, precise: bool = False) -> None:
-        self.data, self.root = data, np.sqrt(data.weights)
-        self.orthonormal_null, triangle = np.linalg.qr(self.root[:, None] * data.null)
+        self._root = np.sqrt(data.weights)
+        self._null, triangle = np.linalg.qr(self._root[:, None] * data.null)
         null_mixing = np.linalg.inv(triangle)
         centres, cholesky = _independent(kernel, centres)
-        self._design = design = kernel(data.points, centres)
+        design = kernel(data.points, centres)
         if len(centres):
-            self._design = design = dtrsm(1.0, cholesky, design.T, lower=True, overwrite_b=True).T
-        design *= self.root[:, None]
-        overlap = self.orthonormal_null.T @ design
+            design = dtrsm(1.0, cholesky, design.T, lower=True, overwrite_b=True).T
+        design *= self._root[:, None]
+        overlap = self._null.T @ design
         for rows in blocks(*design.shape):
-            design[rows] -= self.orthonormal_null[rows] @ overlap
+            design[rows] -= self._null[rows] @ overlap
         if precise:
             _, singular, transposed = np.linalg.svd(np.linalg.qr(design, mode="r"))
             eigenvalues, self._rotation = singular**2, transposed.T
         else:
             eigenvalues, self._rotation = np.linalg.eigh(design.T @ design)
+        self._design, self._smallest = design, 1e-20 if precise else 1e-12
         self.functions = Eigenfunctions(
             kernel,
             centres,
-            scipy.linalg.solve_triangular(cholesky, self._rotation, trans="T", lower=True, check_finite=False),
+            solve_triangular(cholesky, self._rotation, trans="T", lower=True, check_finite=False),
             np.maximum(eigenvalues, 0.0),
             null_mixing @ overlap @ self._rotation,
             null_mixing,
         )
-        weighted = self.root * data.values
-        level = self.orthonormal_null.T @ weighted
-        self.null_coefficients = null_mixing @ level
-        # The weighted values with T regressed out, and their products with the eigenfunctions.
-        self.response = weighted - self.orthonormal_null @ level
-        self.products = self.project(self.response)
-        self.total = float(self.response @ self.response) * (1 + _RESOLUTION) + data.scatter + 1e-300
-        self._smallest = 1e-20 if precise else 1e-12
+        self._observe(data)
 
-    def project(self, columns: Floats) -> Floats:
-        """Products of the eigenfunctions with weighted `columns`, which may be sparse."""
-        return ((columns.T @ self._design) @ self._rotation).T
+    def _observe(self, data: Observations) -> None:
+        self.data = data
+        response = self._root * data.values
+        response -= self._null @ (self._null.T @ response)
+        self._products = response @ self._design @ self._rotation
+        self._total = float(response @ response) * (1 + _RESOLUTION) + data.scatter + 1e-300
 
-    def expand(self, amplitudes: Floats) -> Floats:
-        """A sum of eigenfunctions at the data, weighted."""
-        return self._design @ (self._rotation @ amplitudes)
+    def with_values(self, values: Floats) -> KernelRegression:
+        """The regression of other values at the same points, which shares this decomposition."""
+        other = copy.copy(self)
+        other._observe(replace(self.data, values=values))
+        return other
 
-    def amplitudes(self, penalty: float) -> Floats:
-        return self.products / (self.functions.eigenvalues + penalty)
+    def solve(self, values: Floats, penalty: float) -> tuple[Floats, Floats]:
+        """d and c for `values`, which may have several columns."""
+        functions, weighted = self.functions, self._root * values.T
+        level = weighted @ self._null
+        products = (weighted - level @ self._null.T) @ self._design @ self._rotation
+        amplitudes = (products / (functions.eigenvalues + penalty)).T
+        null = functions.null_mixing @ level.T - functions.null_part @ amplitudes
+        return null, functions.mixing @ amplitudes
+
+    def precision(self, penalty: float) -> Floats:
+        """The n by n matrix P = W(I - A), for which yᵀPy is the least penalised sum of squares."""
+        scaled = self._design @ (self._rotation / np.sqrt(self.functions.eigenvalues + penalty))
+        factor = self._root[:, None] * np.c_[self._null, scaled]
+        return np.diag(self.data.weights) - factor @ factor.T
+
+    def noise_variance(self, penalty: float) -> float:
+        """The REML estimate, for an observation of unit weight."""
+        penalised = self._total - self._products**2 @ (1 / (self.functions.eigenvalues + penalty))
+        return max(penalised, self._total * _RESOLUTION / 2) / (self.data.count - self.data.null.shape[1])
+
+    def deviance(self, penalty: float) -> float:
+        """Minus twice the restricted log likelihood, but for a constant."""
+        return float(self._scores(np.array([penalty]), "reml", 1.0)[0])
 
     def df(self, penalty: float) -> float:
         eigenvalues = self.functions.eigenvalues
@@ -145,12 +162,12 @@ class KernelRegression:
     def _scores(self, penalties: Floats, criterion: str, cost: float) -> Floats:
         eigenvalues, n, free = self.functions.eigenvalues, self.data.count, self.data.null.shape[1]
         inverse = 1 / (eigenvalues + penalties[:, None])
-        penalised = self.total - inverse @ self.products**2
-        floor = self.total * _RESOLUTION / 2
+        penalised = self._total - inverse @ self._products**2
+        floor = self._total * _RESOLUTION / 2
         if criterion == "reml":
             determinant = np.log1p(eigenvalues / penalties[:, None]).sum(axis=1)
             return (n - free) * np.log(np.maximum(penalised, floor)) + determinant
-        rss = np.maximum(penalised - penalties * (inverse**2 @ self.products**2), floor)
+        rss = np.maximum(penalised - penalties * (inverse**2 @ self._products**2), floor)
         spare = n - free - cost * (inverse @ eigenvalues)
         return np.log(rss) - 2 * np.log(np.maximum(spare, 1e-12)) + 1e3 * (spare <= 0)
 

@@ -57,8 +57,7 @@ def fit_has(
         cost=series.inflation,
     )
     functions, centres = regression.functions, regression.functions.centres
-    line, coefficients = functions.coefficients(regression.amplitudes(penalty))
-    line += regression.null_coefficients
+    line, coefficients = regression.solve(regression.data.values, penalty)
 
     def value(unit_x: Floats, derivative: int) -> Floats:
         result = straight_lines(unit_x, derivative) @ line

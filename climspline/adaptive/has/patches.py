@@ -1,0 +1,60 @@
+"""Overlapping discs of a few hundred sites, whose separate fits blend into one surface."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from climspline.arrays import Floats, Ints
+
+_SITES = 400
+# Every site lies within this share of some disc's radius, and so has neighbours all round in that disc.
+_CORE = 0.8
+_SMALLEST_RADIUS = 1e-7
+
+
+@dataclass(frozen=True)
+class Patches:
+    """The centre and radius of each disc, and the rows of the sites in it."""
+
+    centres: Floats
+    radii: Floats
+    members: list[Ints]
+
+    def shares(self, points: Floats) -> list[tuple[Ints, Floats]]:
+        """The points in each disc, and its weight at them. Weights sum to 1 near sites and fade beyond."""
+        tree, total, found = KDTree(points), np.zeros(len(points)), []
+        for centre, radius in zip(self.centres, self.radii, strict=True):
+            rows = np.array(tree.query_ball_point(centre, radius), dtype=int)
+            weights = (1 - np.sum((points[rows] - centre) ** 2, axis=1) / radius**2) ** 2
+            total[rows] += weights
+            found.append((rows, weights))
+        total = np.maximum(total, (1 - _CORE**2) ** 2)
+        return [(rows, weights / total[rows]) for rows, weights in found]
+
+    def own_shares(self, groups: list[Floats]) -> list[Floats]:
+        """Each disc's weight at its own group of points."""
+        ends = np.cumsum([len(group) for group in groups])
+        out = np.zeros(ends[-1])
+        for (rows, share), end, group in zip(self.shares(np.concatenate(groups)), ends, groups, strict=True):
+            own = (rows < end) & (rows >= end - len(group))
+            out[rows[own]] = share[own]
+        return np.split(out, ends[:-1])
+
+
+def cover(points: Floats) -> Patches:
+    """Discs around the first site, in the given order, that no earlier disc has in its core."""
+    tree, covered = KDTree(points), np.zeros(len(points), dtype=bool)
+    centres, radii, members = [], [], []
+    for site in range(len(points)):
+        if covered[site]:
+            continue
+        chords, nearest = tree.query(points[site], min(_SITES, len(points)))
+        radius = max(chords[-1], _SMALLEST_RADIUS)
+        covered[tree.query_ball_point(points[site], _CORE * radius)] = True
+        centres.append(site)
+        radii.append(radius)
+        members.append(np.sort(nearest))
+    return Patches(points[centres], np.array(radii), members)
