@@ -12,7 +12,7 @@ import xarray as xr
 from climspline.cf.names import all_bounds
 from climspline.errors import InputError
 from climspline.io.places import locate
-from climspline.io.records import COORDINATES, Place, Reading, common_times, merge, require_room
+from climspline.io.records import COORDINATES, Place, Reading, Records, common_times, merge, require_room
 from climspline.io.report import Report, quoted, some
 
 _UNPLACED = "Stations dropped for having no position"
@@ -41,6 +41,7 @@ def assemble(found: Reading, listed: list[Place], report: Report) -> xr.Dataset:
     require_room("The result", len(stations), 1 if times is None else len(times), 4 * len(by_variable))
     variables = {}
     for name, parts in by_variable.items():
+        _report_mixed_steps(parts, report)
         values = merge(parts, stations, times)
         attrs = {key: value for part in reversed(parts) for key, value in part.attrs.items()}
         variables[name] = (
@@ -107,6 +108,18 @@ def _places(ids: list[str], found: Reading, listed: list[Place], report: Report)
     # NOAA serves daily files one at a time, and a single series is of use without its position.
     report.name("Positions are unknown until ghcnd-stations.txt is passed as stations=", ids)
     return {station: Place(origin, station) for station in ids}
+
+
+def _report_mixed_steps(parts: list[Records], report: Report) -> None:
+    """Among monthly values, a yearly mean would pass for January's."""
+    origins = {}
+    for part in parts:
+        if part.times is not None and part.times.dtype.kind == "M" and len(part.times) > 2:
+            days = np.diff(np.sort(part.times)).min() / np.timedelta64(1, "D")
+            origins["daily" if days < 28 else "monthly" if days < 365 else "yearly"] = part.origin
+    if len(origins) > 1:
+        finding = "Files with different time steps were joined as they are, and should be opened separately"
+        report.name(finding, [f"{origin} is {step}" for step, origin in origins.items()])
 
 
 def _usual_resolution(times: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ def read_cf_stations(dataset: xr.Dataset, origin: str, report: Report) -> xr.Dat
         if sum(size > 1 for size in located[lat].shape) > 1:
             raise _is_a_grid()
         dataset = loaded(dataset)
-        dataset = _without_failures(decode_times(dataset) or dataset, report)
+        dataset = _without_failures(loaded(decode_times(dataset) or dataset), report)
         return _with_time(_with_stations(to_orthogonal(dataset), report), report)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from error

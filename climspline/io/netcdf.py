@@ -54,11 +54,11 @@ def open_netcdf(path: Path, origin: str | None = None, lazy: bool = True) -> xr.
 
 
 def loaded(dataset: xr.Dataset) -> xr.Dataset:
-    """The dataset in memory. Damage to compressed values shows only now."""
+    """The dataset in memory. Damage to compressed values, text and times shows only now."""
     require_memory(dataset.nbytes, "its values")
     try:
         return dataset.load()
-    except (OSError, RuntimeError) as error:
+    except (OSError, RuntimeError, ValueError, OverflowError) as error:
         raise InputError(f"the file is corrupt ({error}). Fetch or save it again.") from error
 
 

@@ -58,7 +58,9 @@ def locate(ids: Iterable[str], listed: list[Place], own: list[Place], report: Re
                 continue
             found[station] = _reconciled(descriptions[match], report)
             if match != station and _loose(match) == _loose(station):
-                report.name("IDs matched to the station list but for case or leading zeros", [station])
+                report.name(
+                    "IDs matched to the station list but for case, punctuation or leading zeros", [station]
+                )
     located = {station: place for station, place in found.items() if not math.isnan(place.lat + place.lon)}
     for place in located.values():
         _check_range(place)
@@ -66,8 +68,8 @@ def locate(ids: Iterable[str], listed: list[Place], own: list[Place], report: Re
 
 
 def _loose(station: str) -> str:
-    # R puts an X before a column name that starts with a digit.
-    return re.sub(r"^x?0*(?=\d)", "", " ".join(station.casefold().split()))
+    # R puts an X before a column name that starts with a digit, and full stops for its punctuation.
+    return re.sub(r"^x?0*(?=\d)", "", re.sub(r"\W+", " ", station.casefold()).strip())
 
 
 def _filled(place: Place, other: Place) -> Place:

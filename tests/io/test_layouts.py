@@ -35,6 +35,7 @@ LAYOUTS = {
     "years across": SPLIT.pivot(index=["station", "month"], columns="year", values="tas").reset_index(),
     "dates across": DS["tas"].to_pandas().reset_index(),
     "R's headings": COLUMNS.rename(columns=lambda name: name if name == "date" else f"X{name}"),
+    "other punctuation": COLUMNS.set_axis(["date", "Place.0", "place–1", "PLACE’2"], axis=1),
     "zeros lost": LONG[["station", "date", "tas"]].astype({"station": int}),
     "names as headings": COLUMNS.set_axis(["date", *LIST["name"]], axis=1),
 }
@@ -99,6 +100,12 @@ def test_overlapping_files_merge_unless_they_conflict(tmp_path):
     LONG[:1].assign(tas=44).to_csv(tmp_path / "c.csv", index=False)
     with pytest.raises(InputError, match=r"conflicting tas .*a\.csv and 44 in .*c\.csv"):
         open_stations(tmp_path)
+
+
+def test_yearly_files_among_monthly_ones_are_reported(tmp_path):
+    LONG.to_csv(tmp_path / "a.csv", index=False)
+    LIST.assign(**dict.fromkeys(["1801", "1802", "1803"], 1.5)).to_csv(tmp_path / "b.csv", index=False)
+    assert "b.csv is yearly" in read(tmp_path).attrs["report"]
 
 
 def test_other_numbers_in_the_list_become_coordinates():

@@ -68,6 +68,14 @@ def test_a_cut_file_is_never_read_as_zeros(tmp_path, kind, unlimited):
             open_stations(tmp_path / f"{size}.nc")
 
 
+def test_a_corrupt_time(tmp_path):
+    files.cf_layout(DS, "contiguous").to_netcdf(tmp_path / "a.nc")
+    with netCDF4.Dataset(tmp_path / "a.nc", "a") as file:
+        file["time"][5] = 1e200
+    with pytest.raises(InputError, match=r"a\.nc: .*time"):
+        open_stations(tmp_path / "a.nc")
+
+
 def test_a_small_file_that_declares_more_than_any_memory(tmp_path):
     with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
         file.createDimension("station", 2)
