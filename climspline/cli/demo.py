@@ -14,7 +14,7 @@ from climspline.cli.messages import Steps, plain_messages
 @click.command()
 @out_option
 def demo(out: Path) -> None:
-    """Map Colorado's annual temperature, 1930-1997, from the bundled stations."""
+    """Map Colorado's spring temperature, 1950-1997, from the bundled stations."""
     step = Steps()
     with plain_messages():
         step("Reading the bundled Colorado stations")
@@ -24,6 +24,6 @@ def demo(out: Path) -> None:
         with results_folder(out) as folder:
             stations = datasets.load("colorado")
             step("Fitting")
-            fit = stations.spline.fit("tas", season="annual", period=(1930, 1997))
+            fit = stations.spline.fit("tas", season="MAM", period=(1950, 1997))
             summary = write_results(fit, Request(at=datasets.load("colorado_elevation")), folder, step)
         click.echo(summary)

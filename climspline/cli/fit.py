@@ -31,7 +31,7 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
     "--covariate", "covariates", metavar="NAME", multiple=True, help="Default: elevation. Or 'none'."
 )
 @click.option("--weights", metavar="NAME", help="A variable with a weight for each station.")
-@click.option("--transform", type=click.Choice(["sqrt"]), help="Keep rainfall from going below zero.")
+@click.option("--transform", type=click.Choice(["sqrt", "log"]), help="Keep rainfall from going below zero.")
 @click.option("--robust", is_flag=True, help="Down-weight outliers, and list the suspects.")
 # The results
 @click.option("--baseline", type=Years(), help="Default: 1961-1990 if covered, else the whole period.")

@@ -57,7 +57,7 @@ def write_results(fit: Any, request: Request, folder: Path, step: Callable[[str]
         summary += f"\nSuspect values: {len(values):,}. Suspect stations: {len(stations):,}."
     if request.cross_validate:
         step("Cross-validating")
-        write_csv(fit.cross_validate().to_dataframe(), folder / "cross_validation.csv")
+        summary += _write_scores(fit.cross_validate(), folder / "cross_validation.csv")
     if request.save_fit:
         step("Saving the fit")
         fit.to_netcdf(folder / "fit.nc")
@@ -116,13 +116,34 @@ def _write_mean(fit: Any, request: Request, baseline: tuple[int, int], folder: P
     )
 
 
+def _write_scores(scores: xr.Dataset, path: Path) -> str:
+    prefix = "station_"
+    by_place = scores[[name for name in scores if str(name).startswith(prefix) and scores[name].ndim]]
+    places = find_places(by_place)
+    table = pd.DataFrame({"station": places.labels, "lat": places.lat, "lon": places.lon})
+    columns = {
+        str(name).removeprefix(prefix): _short(places.gather(by_place[name]).values) for name in by_place
+    }
+    write_csv(table.assign(**columns)[columns["count"] > 0], path)
+    return (
+        f"\nAt withheld stations, anomalies are off by {float(scores['anomaly_rmse']):.3g} "
+        f"{scores['anomaly_rmse'].attrs['units']} (RMS), and {float(scores['anomaly_coverage']):.0%} lie "
+        f"inside their {scores.attrs['level']:.0%} intervals."
+    )
+
+
 def _save(drawn: Axes | Figure, path: Path) -> None:
     import matplotlib.pyplot as plt
 
     figure = drawn.get_figure(root=True)
     assert figure is not None
     try:
-        figure.savefig(path, dpi=_DOTS_PER_INCH, bbox_inches="tight")
+        # Left to itself, savefig would draw the map three times to find the layout and the margins.
+        figure.set_dpi(_DOTS_PER_INCH)
+        if (layout := figure.get_layout_engine()) is not None:
+            layout.execute(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(path, dpi=_DOTS_PER_INCH, bbox_inches=figure.get_tightbbox().padded(0.1))
     finally:
         plt.close(figure)
 

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 import xarray as xr
-from matplotlib.colors import BoundaryNorm, Colormap, Normalize
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from climspline.arrays import Floats
@@ -30,13 +30,14 @@ def colour_scale(
     field: xr.DataArray, values: Floats, area: Floats | None, diverging: bool, options: dict[str, Any]
 ) -> Scale:
     """The scale for these finite `values`. Takes cmap, norm, levels, vmin and vmax out of `options`."""
-    cmap = matplotlib.colormaps.get_cmap(options.pop("cmap", None) or _default_cmap(field, diverging))
+    chosen = options.pop("cmap", None)
+    cmap = matplotlib.colormaps.get_cmap(chosen) if chosen else lightened(_default_cmap(field, diverging))
     norm, levels, vmin, vmax = (options.pop(key, None) for key in ("norm", "levels", "vmin", "vmax"))
     if norm is not None:
         return Scale(cmap, norm, "neither")
     if not np.ndim(levels):
         low, high = np.quantile(values, [0.01, 0.99], weights=area, method="inverted_cdf")
-        levels = round_levels(float(low), float(high), diverging, levels or 14, vmin, vmax)
+        levels = round_levels(float(low), float(high), diverging, levels or 20, vmin, vmax)
     levels = np.asarray(levels, dtype=float)
     if len(levels) < 2 or not (np.diff(levels) > 0).all():
         raise InputError("Colour levels must increase, and vmin must be below vmax.")
@@ -72,13 +73,19 @@ def round_levels(
     levels = unit * np.asarray(MaxNLocator(count, steps=_ROUND).tick_values(low / unit, high / unit))
     ends = np.array([levels[0] if vmin is None else vmin, levels[-1] if vmax is None else vmax])
     steps = round((ends[1] - ends[0]) / (levels[1] - levels[0]))
-    return np.linspace(ends[0], ends[1], max(steps, 1) + 1)
+    levels = np.linspace(ends[0], ends[1], max(steps, 1) + 1)
+    return np.where(np.abs(levels) < 1e-9 * unit, 0.0, levels)
 
 
 def _roundest(levels: Floats, stride: int) -> int:
     """Which of the first levels is a multiple of the step between labels."""
     multiples = levels[:stride] / (stride * (levels[1] - levels[0]))
     return int(np.abs(multiples - np.rint(multiples)).argmin())
+
+
+def lightened(name: str) -> Colormap:
+    """A colour map without its darkest ends, on which coasts and stippling would be lost."""
+    return ListedColormap(matplotlib.colormaps[name](np.linspace(0.05, 0.95, 256)), name)
 
 
 def _default_cmap(field: xr.DataArray, diverging: bool) -> str:

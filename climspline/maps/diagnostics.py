@@ -60,7 +60,7 @@ def draw_diagnostics(
 
     _draw_quantiles(panels[2], found["sample"].values)
     by_place = places.fold(np.sqrt(found["by_place"])).assign_attrs(residual.attrs)
-    draw_map(by_place, ax=panels[3], title="Residuals by place", label="Root mean square", cmap="magma_r")
+    draw_map(by_place, ax=panels[3], title="Residuals by place", label="Root mean square", cmap="YlOrBr")
     figure = panels[0].get_figure(root=True)
     assert figure is not None
     return figure
@@ -69,6 +69,7 @@ def draw_diagnostics(
 def _panels(ax: Axes | Sequence[Axes] | None, title: str) -> list[Axes]:
     if ax is None:
         figure, axes = plt.subplots(2, 2, figsize=(10.5, 7.6), layout="constrained", height_ratios=(1, 1.5))
+        figure.get_layout_engine().set(hspace=0.06)  # type: ignore[union-attr, call-arg]
         figure.suptitle(title, fontsize=10.5, color=INK, **LITERAL)
         return list(axes.flat)
     if isinstance(ax, Axes):
@@ -97,10 +98,12 @@ def _draw_quantiles(ax: Axes, sample: Floats) -> None:
     # Every value in the tails, where the faults show, and few in between.
     tail = np.geomspace(1, max(len(ordered), 2) / 2, 300).astype(int) - 1
     ranks = np.unique(np.concatenate([tail, len(ordered) - 1 - tail]))[: len(ordered)]
-    ax.axline((0, 0), slope=1, color=RED, linewidth=0.9, linestyle="--")
     ax.plot(ndtri((ranks + 0.5) / max(len(ordered), 1)), ordered[ranks], ".", color=BLUE, markersize=3)
     if len(ordered):
-        note = f"{np.mean(np.abs(ordered) > 3):.1%} beyond ±3 (normal: 0.3%)"
+        # The fit absorbs part of the noise, so the residuals are compared at their own spread.
+        spread = float(np.sqrt(np.mean(ordered**2)))
+        ax.axline((0, 0), slope=spread, color=RED, linewidth=0.9, linestyle="--")
+        note = f"{np.mean(np.abs(ordered) > 3 * spread):.1%} beyond three standard deviations (normal: 0.3%)"
         ax.text(0.03, 0.96, note, transform=ax.transAxes, va="top", fontsize=8, color=MUTED)
     tidy(ax, "Normal quantile", "Standardized residual")
     set_title(ax, "Residuals against a normal distribution")

@@ -9,22 +9,19 @@ import numpy as np
 import xarray as xr
 from cartopy.mpl.geoaxes import GeoAxes
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
-from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter
 
 from climspline.arrays import Bools, Floats
 from climspline.cf.places import Places, find_places
 from climspline.errors import InputError
-from climspline.maps import basemap
+from climspline.maps import basemap, marks
 from climspline.maps.colours import Scale, colour_scale
 from climspline.maps.lookup import look_up
 from climspline.maps.text import INK, LITERAL, MUTED, inches_of, sentence, set_title, subject, with_units
 from climspline.maps.view import View, choose_view
 
 _PIXELS_PER_INCH = 160
-_STIPPLE_INCHES = 0.06
 _BAR_INCHES = 0.13
 
 
@@ -88,20 +85,28 @@ def draw_map(
     if places.is_grid:
         artist = _draw_grid(ax, view, width, places, values, scale, mesh_options)
     else:
-        size = np.clip(700 * width * view.aspect**0.5 / known.sum() ** 0.9, 2, 50)
-        style = {"s": size, "edgecolors": INK, "linewidths": 0.3 * (size > 6), "zorder": 4, **mesh_options}
+        size = np.clip(700 * width * view.aspect**0.5 / known.sum() ** 0.9, 3, 50)
+        style = {
+            "s": size,
+            "edgecolors": INK,
+            "linewidths": 0.3 if size > 6 else 0.15,
+            "zorder": 4,
+            **mesh_options,
+        }
         points = view.project(places.lat[known], places.lon[known])
-        artist = _dots(ax, points, c=values[known], cmap=scale.cmap, norm=scale.norm, **style)
+        artist = marks.draw_dots(ax, points, c=values[known], cmap=scale.cmap, norm=scale.norm, **style)
     artist.set_clip_path(clip)
     basemap.draw_graticule(ax, view, clip, width)
     basemap.draw_outlines(ax, view, clip)
 
     key = []
     if stipple is not None:
-        key.append(_draw_stipple(ax, view, width, places, (_one_map(places, stipple) > 0) & known, clip))
+        key.append(marks.draw_stipple(ax, view, width, places, (_one_map(places, stipple) > 0) & known, clip))
         key[-1].set_label(stipple_label)
     if stations is not None and places.is_grid:
-        key.append(_draw_stations(ax, view, width, stations, clip))
+        key.append(marks.draw_stations(ax, view, width, stations, clip))
+    if places.is_grid and not known.all():
+        key.append(marks.no_value_mark())
     if colorbar:
         _draw_colorbar(ax, view, width, artist, scale, with_units(label or "", field.attrs), key)
     set_title(
@@ -144,13 +149,6 @@ def _has_bar_beside(view: View) -> bool:
     return view.aspect > 0.7
 
 
-def _dots(ax: Axes, points: Floats, **style: Any) -> PathCollection:
-    # The plain method, since the points are projected already.
-    dots = Axes.scatter(ax, points[:, 0], points[:, 1], transform=ax.transData, **style)
-    dots.set_in_layout(False)
-    return dots
-
-
 def _draw_grid(
     ax: Axes, view: View, width: float, places: Places, values: Floats, scale: Scale, options: dict[str, Any]
 ) -> Any:
@@ -162,51 +160,6 @@ def _draw_grid(
     mesh = Axes.pcolormesh(ax, x, y, pixels, cmap=scale.cmap, norm=scale.norm, **style)
     mesh.set_in_layout(False)
     return mesh
-
-
-def _key_mark(**style: Any) -> Line2D:
-    return Line2D([], [], linestyle="", markeredgecolor=INK, **style)
-
-
-def _draw_stipple(ax: Axes, view: View, width: float, places: Places, marked: Bools, clip: Any) -> Line2D:
-    """Dots evenly spaced on the page, since dots at grid cells would crowd towards the poles."""
-    if places.is_grid:
-        step = (view.x[1] - view.x[0]) * _STIPPLE_INCHES / width
-        x, y = np.meshgrid(np.arange(*view.x, step), np.arange(view.y[0] + step / 2, view.y[1], step * 0.866))
-        x[::2] += step / 2
-        inside = look_up(places, marked.astype(float), *view.locate(x, y)) >= 0.5
-        points = np.c_[x.ravel(), y.ravel()][inside]
-    else:
-        points = view.project(places.lat[marked], places.lon[marked])
-    size = 0.8 if places.is_grid else 2.5
-    _dots(ax, points, s=size, c="black", marker="o", linewidths=0, zorder=4.5, gid="stipple").set_clip_path(
-        clip
-    )
-    lattice = [(column + row % 2 / 2 - 1.25, 0.866 * row) for row in (-1, 0, 1) for column in range(3)]
-    dots = Path.make_compound_path(*(Path.circle(centre, 0.13) for centre in lattice))
-    return _key_mark(marker=dots, markersize=10, markerfacecolor="black", markeredgewidth=0)
-
-
-def _draw_stations(ax: Axes, view: View, width: float, stations: tuple[Any, Any], clip: Any) -> Line2D:
-    lat, lon = (np.asarray(values, dtype=float).ravel() for values in stations)
-    points = view.project(lat, lon)
-    shown = max(int(view.holds(points).sum()), 1)
-    # Marks cover about a hundredth of the map together, within the sizes that print well.
-    size = float(np.clip(0.012 * (72 * width) ** 2 * view.aspect / shown, 0.25, 13))
-    hollow = size > 0.8
-    style = (
-        {"c": "white", "edgecolors": INK, "linewidths": min(0.5, 0.2 * size**0.5)}
-        if hollow
-        else {"c": INK, "linewidths": 0}
-    )
-    _dots(ax, points, s=size, marker="o", zorder=5, gid="stations", **style).set_clip_path(clip)
-    return _key_mark(
-        marker="o",
-        markersize=3.5 if hollow else 1.5,
-        markerfacecolor=style["c"],
-        markeredgewidth=0.5,
-        label=f"{shown:,} station{'s' * (shown > 1)}",
-    )
 
 
 def _draw_colorbar(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,9 @@ from climspline.maps.series import draw_mean
 from climspline.maps.text import Caption, subject, years
 from climspline.results.regions import describe_region
 
+if TYPE_CHECKING:
+    from climspline.results.fit import Results
+
 Years = tuple[int, int]
 
 
@@ -30,7 +34,7 @@ class FitPlots:
     ``colorbar``, ``cmap``, ``levels``, ``vmin``, ``vmax`` and ``norm``.
     """
 
-    def __init__(self, fit: Any) -> None:
+    def __init__(self, fit: Results) -> None:
         self._fit = fit
         self._timeline, self._caption = timeline_of(fit), caption_of(fit)
 
@@ -143,9 +147,9 @@ class FitPlots:
         return draw_diagnostics(self._one.diagnostics, self._timeline, self._caption, ax)
 
     @property
-    def _one(self) -> Any:
+    def _one(self) -> Results:
         """The fit, unless it is several."""
-        if extra := extra_dims_of(self._fit):
+        if extra := self._fit._records.values.dims[:-2]:
             raise InputError(
                 f"A figure shows one fit, but there is one for each {extra[0]!r}. "
                 f"Choose with fit.sel({extra[0]}=...).plot."
@@ -156,23 +160,22 @@ class FitPlots:
         return marks_of(self._fit) if wanted else None
 
 
-def timeline_of(fit: Any) -> Timeline:
-    return fit._timeline
+def timeline_of(fit: Results) -> Timeline:
+    return fit._records.timeline
 
 
-def caption_of(fit: Any) -> Caption:
-    return Caption(subject(fit._name, fit._attrs), timeline_of(fit).season)
+def caption_of(fit: Results) -> Caption:
+    words, season = subject(fit._records.name, fit._records.attrs), timeline_of(fit).season
+    # A season's values are monthly no longer.
+    return Caption(re.sub(r"(?i)^monthly ", "", words) if season else words, season)
 
 
-def extra_dims_of(fit: Any) -> list[str]:
-    return []
+def marks_of(fit: Results) -> tuple[Any, Any] | None:
+    stations = fit.stations
+    return None if stations is None else (stations["lat"], stations["lon"])
 
 
-def marks_of(fit: Any) -> tuple[Any, Any] | None:
-    return None if fit.stations is None else (fit.stations["lat"], fit.stations["lon"])
-
-
-def mean_anomaly(fit: Any, time: Any, at: Any, baseline: Years | None) -> tuple[xr.DataArray, str]:
+def mean_anomaly(fit: Results, time: Any, at: Any, baseline: Years | None) -> tuple[xr.DataArray, str]:
     """The anomaly averaged over the steps that `time` names, and those steps in words."""
     timeline = timeline_of(fit)
     if time is None:

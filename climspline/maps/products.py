@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.errors import InputError, require_choice
+from climspline.maps.colours import lightened
 from climspline.maps.field import draw_map
 from climspline.maps.text import Caption, years
 
@@ -49,7 +50,9 @@ def climatology_map(
     elif "month" in climatology.dims:
         if month not in (months := climatology["month"].values.tolist()):
             raise InputError(f"Unknown month {month!r}. Use one of: {', '.join(map(str, months))}.")
-        climatology, when = climatology.sel(month=month), f"{MONTH_NAMES[int(month) - 1]} {when}"
+        name = MONTH_NAMES[int(month) - 1]
+        step = name if len(months) == 12 else f"{12 // len(months)} months from {name},"
+        climatology, when = climatology.sel(month=month), f"{step} {when}"
     elif month is not None:
         raise InputError(
             "This fit has one value a year, so its climatology has no months. Leave out `month`."
@@ -61,4 +64,4 @@ def uncertainty_map(test: xr.Dataset, caption: Caption, kind: str = "total", **s
     require_choice("kind", kind, _ERRORS)
     name, label = _ERRORS[kind]
     title = caption.title("trend uncertainty", years(test["trend"].attrs["period"]))
-    return draw_map(test[name], **{"title": title, "label": label, "cmap": "magma_r", **style})
+    return draw_map(test[name], **{"title": title, "label": label, "cmap": lightened("YlOrBr"), **style})

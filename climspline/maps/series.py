@@ -38,6 +38,14 @@ def year_axis(ax: Axes) -> None:
     ax.margins(x=0.01)
 
 
+def with_error(value: float, error: float) -> str:
+    """Both to the error's second digit."""
+    if not 1e-4 <= error < 1e4:
+        return f"{value:+.3g} ± {error:.2g}"
+    decimals = max(0, 1 - int(np.floor(np.log10(error))))
+    return f"{value:+.{decimals}f} ± {error:.{decimals}f}"
+
+
 def draw_mean(
     interval: xr.Dataset,
     timeline: Timeline,
@@ -70,7 +78,7 @@ def draw_mean(
         slope, error = float(test["trend"]), float(test["stderr"])
         pvalue = float(test["pvalue"])
         chance = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
-        words = f"{slope:+.3g} ± {error:.2g} {pretty_units(test['trend'].attrs.get('units'))}"
+        words = f"{with_error(slope, error)} {pretty_units(test['trend'].attrs.get('units'))}"
         label = f"{words.replace('-', '−')} (1 s.e.), {chance}"
         ax.plot(x, mean.mean() + slope * (x - x.mean()) / 10, color=RED, linewidth=1.2, ls="--", label=label)
     if baseline is not None:

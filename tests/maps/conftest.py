@@ -3,6 +3,8 @@ import pytest
 
 
 @pytest.fixture(autouse=True)
-def _close_figures():
+def _coarse_figures_that_close(monkeypatch):
+    monkeypatch.setattr("climspline.maps.field._PIXELS_PER_INCH", 20)
+    monkeypatch.setattr("climspline.results.fit._MOST_MEMBERS", 12)
     yield
     plt.close("all")

@@ -91,6 +91,19 @@ def test_levels_cover_values_of_any_size(low, width, power, diverging):
     assert levels[0] - slack <= low <= high <= levels[-1] + slack
 
 
+def test_zero_is_exactly_a_level():
+    assert 0 in round_levels(-3.7, 12.6, False, 20)
+
+
+def test_a_dense_network_does_not_hide_the_field():
+    lat, lon = np.random.default_rng(0).uniform([30, -100], [40, -90], (5000, 2)).T
+    ax = draw_map(field(), stations=(np.append(lat, -50), np.append(lon, 70)))
+    marks = drawn(ax, "stations").get_offsets()
+    assert len(marks) < 100
+    assert (marks[:, 1] < 0).sum() == 1
+    assert ax.get_legend().get_texts()[0].get_text() == "5,001 stations"
+
+
 def test_curvilinear_grids_and_meshes_show_their_cells():
     regular = field(lat=range(30, 50, 2), lon=range(170, 200, 2))
     lat, lon = xr.broadcast(regular.lat, regular.lon)

@@ -1,0 +1,74 @@
+"""Stippling and station marks, each with its entry for the key."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+
+from climspline.arrays import Bools, Floats
+from climspline.cf.places import Places
+from climspline.maps.basemap import NO_DATA
+from climspline.maps.lookup import look_up
+from climspline.maps.text import INK
+from climspline.maps.view import View
+
+_STIPPLE_INCHES = 0.06
+_MANY_STATIONS, _STATION_INCHES = 1000, 0.05
+
+
+def draw_dots(ax: Axes, points: Floats, **style: Any) -> PathCollection:
+    # The plain method, since the points are projected already.
+    dots = Axes.scatter(ax, points[:, 0], points[:, 1], transform=ax.transData, **style)
+    dots.set_in_layout(False)
+    return dots
+
+
+def _key_mark(**style: Any) -> Line2D:
+    return Line2D([], [], linestyle="", markeredgecolor=INK, **style)
+
+
+def draw_stipple(ax: Axes, view: View, width: float, places: Places, marked: Bools, clip: Any) -> Line2D:
+    """Dots evenly spaced on the page, since dots at grid cells would crowd towards the poles."""
+    if places.is_grid:
+        step = (view.x[1] - view.x[0]) * _STIPPLE_INCHES / width
+        x, y = np.meshgrid(np.arange(*view.x, step), np.arange(view.y[0] + step / 2, view.y[1], step * 0.866))
+        x[::2] += step / 2
+        inside = look_up(places, marked.astype(float), *view.locate(x, y)) >= 0.5
+        points = np.c_[x.ravel(), y.ravel()][inside]
+    else:
+        points = view.project(places.lat[marked], places.lon[marked])
+    size = 0.8 if places.is_grid else 2.5
+    draw_dots(
+        ax, points, s=size, c="black", marker="o", linewidths=0, zorder=4.5, gid="stipple"
+    ).set_clip_path(clip)
+    lattice = [(column + row % 2 / 2 - 1.25, 0.866 * row) for row in (-1, 0, 1) for column in range(3)]
+    dots = Path.make_compound_path(*(Path.circle(centre, 0.13) for centre in lattice))
+    return _key_mark(
+        marker=dots if marked.any() else "", markersize=10, markerfacecolor="black", markeredgewidth=0
+    )
+
+
+def draw_stations(ax: Axes, view: View, width: float, stations: tuple[Any, Any], clip: Any) -> Line2D:
+    """Rings, which cannot pass for stippling."""
+    lat, lon = (np.asarray(values, dtype=float).ravel() for values in stations)
+    points = view.project(lat, lon)
+    points = points[view.holds(points)]
+    count = len(points)
+    if count > _MANY_STATIONS:  # one to a small square, or a dense network would hide its own field
+        squares = np.floor(points * width / (_STATION_INCHES * (view.x[1] - view.x[0])))
+        points = points[np.unique(squares, axis=0, return_index=True)[1]]
+    # Marks cover about a hundredth of the map together, within the sizes that print well.
+    size = float(np.clip(0.012 * (72 * width) ** 2 * view.aspect / max(count, 1), 2.4, 13))
+    style = {"c": "white", "edgecolors": INK, "linewidths": min(0.5, 0.2 * size**0.5)}
+    draw_dots(ax, points, s=size, marker="o", zorder=5, gid="stations", **style).set_clip_path(clip)
+    label = f"{count:,} station{'s' * (count != 1)}"
+    return _key_mark(marker="o", markersize=3.5, markerfacecolor="white", markeredgewidth=0.5, label=label)
+
+
+def no_value_mark() -> Line2D:
+    return _key_mark(marker="s", markersize=7, markerfacecolor=NO_DATA, markeredgewidth=0.3, label="no value")
