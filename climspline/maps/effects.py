@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from climspline.arrays import Bools, Floats
-from climspline.maps.text import LITERAL, sentence, subject, with_units
+from climspline.maps.text import LITERAL, subject, with_units
 
 _COLOUR = "#1f5c99"
 _MOST_MARKS = 2000
@@ -71,5 +71,4 @@ def _near_cases(axes: Sequence[xr.DataArray], cases: Sequence[Floats]) -> Bools:
 def _label(da: xr.DataArray) -> str:
     words = subject(da.name, da.attrs)
     words = words if len(words) <= 30 or da.name == "effect" else str(da.name)
-    # A variable's own name keeps its letter case.
-    return with_units(words if words == da.name else sentence(words), da.attrs)
+    return with_units(words, da.attrs).replace("degrees_east", "°E").replace("degrees_north", "°N")

@@ -27,6 +27,7 @@ class Abscissa:
     values: Floats
     is_time: bool
     units: str
+    is_point: bool = False
 
     @property
     def dim(self) -> Hashable:
@@ -51,19 +52,26 @@ class Abscissa:
         return other
 
     def _relabelled(self, points: Any) -> Abscissa:
+        if isinstance(points, xr.Dataset | xr.DataArray) and self.name in points.coords:
+            points = points if getattr(points, "name", None) == self.name else points[self.name]
+        elif isinstance(points, xr.Dataset | slice | dict):
+            raise InputError(f"at must be values of {self.name!r}, or data that have that coordinate.")
         labels = np.atleast_1d(points)
         if labels.ndim > 1 or not labels.size:
             raise InputError(
                 f"at must be one value of {self.name!r} or a list of them, not shape {labels.shape}."
             )
         attrs = points.attrs if isinstance(points, xr.DataArray) else {}
-        variable = xr.Variable((self.name,), labels, attrs)
+        variable, other = (
+            xr.Variable((self.name,), labels, attrs),
+            replace(self, is_point=not np.ndim(points)),
+        )
         if self.is_time:
             if labels.dtype.kind in "OSU":
                 variable = xr.Variable((self.name,), decode(variable))
-            return replace(self, labels=variable, values=decimal_years(xr.DataArray(variable)))
+            return replace(other, labels=variable, values=decimal_years(xr.DataArray(variable)))
         variable.attrs = attrs or described(self.labels)
-        return replace(self, labels=variable, values=_plain_numbers(xr.DataArray(variable, name="at")))
+        return replace(other, labels=variable, values=_plain_numbers(xr.DataArray(variable, name="at")))
 
     def derivative_attrs(self, attrs: dict[str, Any], derivative: int) -> dict[str, Any]:
         """The attributes of a derivative of something that has `attrs`."""
@@ -72,11 +80,11 @@ class Abscissa:
         order = "rate of change" if derivative == 1 else "second derivative"
         subject = attrs.get("long_name", str(attrs.get("standard_name", "the curve")).replace("_", " "))
         result = {"long_name": f"{order} of {subject}" + ("" if self.is_time else f" with {self.name}")}
-        per = "decade" if self.is_time else f"({self.units})" if " " in self.units else self.units
-        own = str(attrs.get("units", "1"))
-        result["units"] = " ".join(
-            ([own] if own != "1" or not per else []) + ([f"{per}-{derivative}"] if per else [])
+        own, per = (
+            f"({units})" if " " in units or "/" in units else units
+            for units in (str(attrs.get("units") or "1"), "decade" if self.is_time else self.units)
         )
+        result["units"] = own if per in ("", "1") else f"{own}/{per}" + ("^2" if derivative == 2 else "")
         return result
 
 
@@ -90,6 +98,8 @@ def find_abscissa(da: xr.DataArray, name: Hashable | None) -> Abscissa:
         problem = "Name the dimension to smooth along" if name is None else f"There is no dimension {name!r}"
         raise InputError(f"{problem}. Use one of: {', '.join(map(repr, choices)) or 'none'}.")
     coord = da[name]
+    if not coord.size:
+        raise InputError(f"There are no values along {name!r}. Check the selection that made the array.")
     if is_time(coord):
         return Abscissa(name, coord.variable, decimal_years(coord), True, "year")
     units = "day" if coord.dtype.kind == "m" else attribute(coord, "units")

@@ -59,7 +59,7 @@ def smooth(
         Return this derivative: per decade along time, and per unit of any other coordinate.
     at : array_like, optional
         Values of the coordinate at which to evaluate the curves, in place of the data's own. Along time,
-        dates or decimal years.
+        dates or decimal years. A Dataset or DataArray gives its own values of the coordinate.
     full : bool
         Return a Dataset with ``curve``, ``stderr``, ``lower``, ``upper``, ``df``, ``noise``,
         ``autocorrelation`` and ``knots``. Knots are padded with NaN, and are decimal years along time.
@@ -102,7 +102,7 @@ def smooth(
     variables = dict(zip(job.outputs, arrays if full else [arrays], strict=True))
     recorded = settings(method=method, derivative=derivative, along=str(abscissa.name), **options)
     result = _labelled(variables, da, abscissa, target, derivative, level)
-    if np.ndim(at) == 0 and at is not None:
+    if target.is_point:
         result = result.squeeze(target.dim)
     result["curve"].attrs.update(recorded)
     return result.assign_attrs(recorded) if full else result["curve"].rename(da.name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,6 +85,10 @@ class Predictor:
 
 
 def _variable(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
+    # xarray also knows parts of dates, such as "time.month".
+    if "." in str(name):
+        with suppress(KeyError, AttributeError):
+            return ds[name]
     require_variable(ds, name, "predictor")
     return ds[name]
 

@@ -148,6 +148,8 @@ class RegressionResult:
     def _evaluate(
         self, function: Callable[[Floats], Floats], ds: xr.Dataset | xr.DataArray | None
     ) -> xr.Dataset:
+        if not isinstance(ds, xr.Dataset | xr.DataArray | None):
+            raise InputError(f"Give the predictors as an xarray Dataset, not a {type(ds).__name__}.")
         coords = (self._like if ds is None else ds).coords
         if ds is None:
             order = self._like.dims

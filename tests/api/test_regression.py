@@ -99,6 +99,12 @@ def test_predictors_are_broadcast_and_time_counts_in_years(stations):
     assert float(future.diff("time")[0]) == pytest.approx(1.2)
 
 
+def test_a_part_of_the_date_can_be_a_predictor():
+    time = xr.date_range("2001", periods=120, freq="MS")
+    ds = xr.Dataset({"tas": ("time", -10 * np.cos(time.month.values * np.pi / 6))}, {"time": time})
+    assert_allclose(regress(ds, "tas", "time.month").predict(ds), ds.tas, atol=0.01)
+
+
 def test_weights_and_test_sets_follow_their_labels(stations):
     weights, marks = 1 + stations.station % 5, stations.station % 3 == 0
     options = {"method": "polymars", "criterion": "test"}
@@ -137,6 +143,7 @@ def test_the_figure_has_a_panel_for_each_effect(stations):
         (lambda ds: regress(ds.assign(soil=("station", ["clay"] * 300)), "tas", "soil"), "real numbers"),
         (lambda ds: regress(ds.assign(z=("level", [1, 2])), "tas", "z"), "varies along 'level'"),
         (lambda ds: regress(ds, "tas", PLACE).predict(ds.drop_vars("elevation")), "elevation"),
+        (lambda ds: regress(ds, "tas", PLACE).predict({"lon": 1}), "Dataset, not a dict"),
         (lambda ds: regress(ds, "tas", PLACE).effect("lat"), "'elevation', 'lon'"),
         (lambda ds: regress(ds, "tas", PLACE).plot("lon", "lon"), "two different"),
     ],

@@ -55,14 +55,14 @@ def test_each_cell_gets_its_own_curve_lazily_in_any_chunks(grid, method):
 def test_rates_are_per_decade_in_any_calendar(time):
     rate = smooth(xr.DataArray(0.02 * YEARS, {"time": time}, "time", attrs=ATTRS), derivative=1)
     assert_allclose(rate, 0.2, rtol=1e-6)
-    assert rate.units == "K decade-1"
+    assert rate.units == "K/decade"
 
 
 def test_other_coordinates_give_derivatives_in_their_own_units():
     height = xr.Variable("station", np.linspace(3000, 0, 30), {"units": "m"})
     lapse = smooth(xr.DataArray(288 - 0.0065 * height, {"z": height}, attrs=ATTRS), "z", derivative=1)
     assert_allclose(lapse, -0.0065)
-    assert (lapse.dims, lapse.units) == (("station",), "K m-1")
+    assert (lapse.dims, lapse.units) == (("station",), "K/m")
 
 
 def test_unsorted_and_repeated_times_keep_their_places(grid):
@@ -104,7 +104,7 @@ def test_the_full_result_matches_the_estimator_and_saves(grid, tmp_path):
     )
     assert_allclose([cell.lower, cell.upper], 10 * np.array(curve.band(YEARS, derivative=1, level=0.9)))
     assert_allclose([cell.df, cell.noise, *cell.knots.dropna("knot")], [curve.df, curve.noise, *curve.knots])
-    assert (cell.stderr.units, cell.noise.units) == ("K decade-1", "K")
+    assert (cell.stderr.units, cell.noise.units) == ("K/decade", "K")
     lazy = smooth(grid.chunk(lat=1), **options)
     xr.testing.assert_identical(lazy.compute().dropna("knot", how="all"), result)
     result.to_netcdf(tmp_path / "curves.nc")
@@ -119,6 +119,12 @@ def test_one_date_gives_a_map(grid, calendar, at):
     today = smooth(dated, derivative=1, at=at)
     assert today.dims == ("lat", "lon")
     assert_allclose(today, smooth(grid, derivative=1).sel(time=2019))
+
+
+def test_other_data_can_give_the_dates(grid):
+    other = grid.isel(time=slice(5, None, 10))
+    for at in (other, other.to_dataset(), other.time, other.time.values):
+        xr.testing.assert_allclose(smooth(grid, at=at), smooth(grid).sel(time=other.time))
 
 
 def test_a_date_outside_the_data_is_pointed_out(grid):
@@ -138,6 +144,7 @@ def test_a_date_outside_the_data_is_pointed_out(grid):
         ({"derivative": 3}, "0, 1 or 2"),
         ({"level": 95}, "0.95"),
         ({"at": [[1990]]}, "at must be"),
+        ({"at": slice(1990, 2000)}, "at must be"),
         ({"at": "soon"}, "soon"),
     ],
 )
