@@ -11,12 +11,17 @@ from climspline.kernels.compiled import compiled
 _SAME_PLACE = 1e-18
 
 
+def standard_order(points: Floats, *ties: Floats) -> Ints:
+    """An order that survives shuffling the rows and, unless they are symmetric, rotating the points."""
+    return np.lexsort((*ties, *points.T, np.round(points @ points.mean(axis=0), 11)))
+
+
 def spread_evenly(points: Floats, count: int) -> Ints:
     """Indices of up to `count` distinct rows of `points`, each the farthest from those before it.
 
-    The places chosen do not depend on the order of the rows.
+    The places chosen depend neither on the order of the rows nor on where north is.
     """
-    order = np.lexsort(points.T)
+    order = standard_order(points)
     return order[_farthest_first(np.ascontiguousarray(points[order].T, dtype=float), min(count, len(points)))]
 
 

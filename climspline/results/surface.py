@@ -69,7 +69,7 @@ class SurfaceResult:
 
     @property
     def centres(self) -> xr.Dataset:
-        """Latitude and longitude of the centres that ``method="has"`` chose. The plain spline chooses none."""
+        """Latitude and longitude of the centres that ``method="has"`` chose; none for the plain spline."""
         x, y, z = np.empty((3, 0)) if self._fit.chosen is None else self._fit.chosen.T
         lat, lon = np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
         return xr.Dataset(
@@ -96,7 +96,7 @@ class SurfaceResult:
         return self._evaluate(at, stderr=False)
 
     def stderr(self, at: Any = None) -> xr.DataArray:
-        """The standard error of ``predict(at)``. For the error of a new observation, add `noise` in quadrature."""
+        """The standard error of ``predict(at)``. For a new observation, add `noise` in quadrature."""
         return self._evaluate(at, stderr=True)
 
     def __repr__(self) -> str:
@@ -168,8 +168,8 @@ def _error_attrs(name: str, attrs: Mapping[str, str]) -> dict[str, str]:
 def _one_field(field: Field) -> Floats:
     if extra := field.values.dims[:-1]:
         raise InputError(
-            f"A surface is one field, but {field.name!r} also has the dimension {extra[0]!r}. Select or average "
-            f"along it, as in .isel({extra[0]}=0), or use .spline.fit() for a field that changes with time."
+            f"A surface is one field, but {field.name!r} also has the dimension {extra[0]!r}. Average or "
+            f"select along it, as in .isel({extra[0]}=0), or use .spline.fit() to fit all times together."
         )
     return np.asarray(field.values.values, dtype=float)
 

@@ -14,7 +14,7 @@ _SPENT = 1e-26
 
 
 def forward_selection(candidates: Floats, values: Floats, null: Floats, limit: int) -> tuple[Ints, Floats]:
-    """Add up to `limit` rows of `candidates`, which is overwritten, to the regression on the columns of `null`.
+    """Add up to `limit` rows of `candidates`, which is overwritten, to the regression on `null`.
 
     Returns the rows in order of entry, and the residual sum of squares before the first and after each.
 

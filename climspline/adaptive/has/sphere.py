@@ -12,7 +12,7 @@ from climspline.adaptive.has.patches import Patches, cover
 from climspline.adaptive.has.published import choose_centres
 from climspline.adaptive.has.spline import Detail, Spline, fit_detail
 from climspline.adaptive.kernel_regression import Eigenfunctions, KernelRegression, Observations, blocks
-from climspline.adaptive.spread import spread_evenly
+from climspline.adaptive.spread import spread_evenly, standard_order
 from climspline.arrays import Floats
 from climspline.kernels.sphere import SphereKernel
 from climspline.progress import progress
@@ -98,7 +98,7 @@ def fit_published(
 
 def _in_standard_order(data: Observations) -> Observations:
     """So that the order of the rows has no say in ties, discs or draws."""
-    return data.take(np.lexsort((data.values, *data.points.T)))
+    return data.take(standard_order(data.points, data.values))
 
 
 def _decompose(data: Observations, kernel: SphereKernel) -> tuple[KernelRegression, Patches | None]:

@@ -70,7 +70,7 @@ class Detail:
                 out[rows] += share[:, None] * spline(points[rows], np.ones((rows.size, 1)), columns)
 
     def variance(self, points: Floats, broad: Floats, outside: Floats) -> Floats:
-        """`broad` is the variance of the global spline for unit noise, and `outside` holds beyond the discs."""
+        """`broad` is the global spline's variance for unit noise, and `outside` holds beyond the discs."""
         out = outside.copy()
         discs = zip(self.splines, self.noise, self.patches.members, self.patches.shares(points), strict=True)
         for spline, noise, members, (rows, share) in progress(
