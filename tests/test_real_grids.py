@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from climspline import InputError
+from climspline import DataWarning, InputError
+from climspline.cf.records import read_records
 from climspline.io.archives import open_files
 
 
@@ -24,10 +25,8 @@ def cell_slopes(da, cycle):
         ("gistemp*", "tas_anomaly", 1, (1999, 2018)),
         ("tas_mon_IPSL*", "tas", 12, (2015, 2034)),
         ("b003*", "TS", 12, None),
-        ("multifile_hadgem2", "tas", 12, (2090, 2109)),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*conflicting values at 2099-12")
 def test_the_trend_is_that_of_the_cells(real_data, pattern, name, cycle, years):
     with open_files(real_data / "grids" / pattern) as ds:
         trend = ds.spline.fit(name, period=years).trend().compute()
@@ -42,3 +41,15 @@ def test_the_trend_is_that_of_the_cells(real_data, pattern, name, cycle, years):
 def test_a_record_of_a_year_or_less_is_too_short(real_data, pattern):
     with open_files(real_data / "grids" / pattern) as ds, pytest.raises(InputError, match="years"):
         ds.spline.fit(None)
+
+
+def test_thirteen_files_join_but_have_too_few_cells(real_data):
+    with pytest.warns(DataWarning, match="conflicting values at 2099-12"):
+        ds = open_files(real_data / "grids" / "multifile_hadgem2")
+    with ds:
+        winters = read_records(ds, "tas", season="DJF")
+        expected = ds.tas.sel(time=slice("2030-12", "2031-02")).mean("time")
+        assert winters.timeline.year.tolist() == list(range(2006, 2300))
+        np.testing.assert_allclose(winters.values[2031 - 2006], expected.values.ravel(), rtol=1e-6)
+        with pytest.raises(InputError, match="Too few cells"):  # two of its four are the South Pole
+            ds.spline.fit("tas", season="DJF").trend().compute()

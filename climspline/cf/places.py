@@ -13,22 +13,11 @@ import xarray as xr
 
 from climspline.arrays import Floats, Ints
 from climspline.cf import areas, storage
-from climspline.cf.coordinates import checked_positions, in_degrees, locate, longitude_span, wrapped
-from climspline.cf.names import as_dataset, as_text, attribute, bounds_of, identifiers, plain
+from climspline.cf.cells import cell_edges, distinct_columns, has_cells, irregular_areas
+from climspline.cf.coordinates import checked_positions, locate, longitude_span, wrapped
+from climspline.cf.names import as_dataset, as_text, bounds_of, identifiers
 from climspline.errors import InputError
 
-_MESH_DIMS = (
-    "ncol",
-    "ncells",
-    "cell",
-    "cells",
-    "n_face",
-    "nod2",
-    "gridcell",
-    "lndgrid",
-    "landpoint",
-    "rgrid",
-)
 _ROUND_STEPS = np.outer(10.0 ** np.arange(-4, 1), [1, 1.25, 2, 2.5, 4, 5, 8]).ravel()
 _MAX_CELLS = 50_000_000
 
@@ -68,7 +57,7 @@ class Places:
     @property
     def edges(self) -> tuple[Floats, Floats] | None:
         """The two edges of each row and of each column, if the grid is rectilinear."""
-        return None if self.axes is None else _edges(self.coords, self.names, *self.axes)
+        return None if self.axes is None else cell_edges(self.coords, self.names, *self.axes)
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -169,10 +158,10 @@ def find_places(obj: xr.Dataset | xr.DataArray) -> Places:
     if len(lat_dims) == len(lon_dims) == 1 and lat_dims != lon_dims:
         if np.isnan(lat).any() or np.isnan(lon).any():
             raise InputError(f"The grid's {names[0]!r} or {names[1]!r} has missing values. Drop those rows.")
-        kept, column = _distinct_columns(lon)
+        kept, column = distinct_columns(lon)
         index = np.arange(len(lat))[:, None] * len(kept) + column
         flat = np.repeat(lat, len(kept)), np.tile(wrapped(lon[kept]), len(lat))
-        rows, columns = _edges(coords, names, lat, lon[kept])
+        rows, columns = cell_edges(coords, names, lat, lon[kept])
         cells = areas.box_areas(rows[:, :1], rows[:, 1:], *columns.T).ravel()
         return Places(*flat, cells, dims, coords, index if dims == own else index.T, names)
 
@@ -185,7 +174,7 @@ def find_places(obj: xr.Dataset | xr.DataArray) -> Places:
     if not valid.any():
         raise InputError(f"No place has both {names[0]!r} and {names[1]!r}. Give at least one position.")
     index = np.where(valid, np.cumsum(valid).reshape(valid.shape) - 1, -1)
-    area = _irregular_areas(coords, names, dims, lat, lon) if _has_cells(ds, names[0], dims) else None
+    area = irregular_areas(coords, names, dims, lat, lon) if has_cells(ds, names[0], dims) else None
     return Places(lat[valid], wrapped(lon[valid]), area, dims, coords, index, names)
 
 
@@ -200,63 +189,6 @@ def _spatial_coords(ds: xr.Dataset, names: tuple[Hashable, ...], dims: tuple[Has
             *repeats, corner = (dim for dim in variable.dims if dim not in dims)
             bounds[key] = variable.isel(dict.fromkeys(repeats, 0)).transpose(..., corner).compute()
     return xr.Dataset(bounds, coords)
-
-
-def _edges(
-    coords: xr.Dataset, names: tuple[Hashable, ...], lat: Floats, lon: Floats
-) -> tuple[Floats, Floats]:
-    lat_bounds, lon_bounds = (
-        in_degrees(coords, key, like=name).values
-        if (key := bounds_of(coords, name)) is not None and coords[key].shape[-1] == 2
-        else None
-        for name in names
-    )
-    if lon_bounds is not None:
-        lon_bounds = lon_bounds[_distinct_columns(in_degrees(coords, names[1]).values)[0]]
-    return areas.latitude_edges(lat, lat_bounds), areas.longitude_edges(lon, lon_bounds)
-
-
-def _distinct_columns(lon: Floats) -> tuple[Ints, Ints]:
-    """The columns that do not repeat an earlier one, and which of those each column is."""
-    tolerance = 0.02 * np.median(np.abs(np.diff(lon))) if len(lon) > 2 else 1e-6
-    turned = (lon - lon[0] + tolerance) % 360
-    order = np.argsort(turned, kind="stable")
-    starts = np.diff(turned[order], prepend=-np.inf) > tolerance
-    original = np.empty(len(lon), dtype=int)
-    original[order] = np.minimum.reduceat(order, np.flatnonzero(starts))[np.cumsum(starts) - 1]
-    return np.unique(original, return_inverse=True)
-
-
-def _has_cells(ds: xr.Dataset, lat_name: Hashable, dims: tuple[Hashable, ...]) -> bool:
-    if len(dims) != 1:
-        return len(dims) > 1
-    if str(ds.attrs.get("featureType", "")).lower() in ("timeseries", "point"):
-        return False
-    return (
-        plain(dims[0]) in _MESH_DIMS
-        or bool(attribute(ds.variables[lat_name], "bounds"))
-        or bounds_of(ds, lat_name) is not None
-        or any(attribute(var, "cdi_grid_type") == "unstructured" for var in ds.variables.values())
-    )
-
-
-def _irregular_areas(
-    coords: xr.Dataset, names: tuple[Hashable, ...], dims: tuple[Hashable, ...], lat: Floats, lon: Floats
-) -> Floats:
-    valid = np.isfinite(lat) & np.isfinite(lon)
-    corners = [
-        in_degrees(coords, key, like=name).transpose(*dims, ...).values
-        for name in names
-        if (key := bounds_of(coords, name)) is not None and coords[name].ndim == len(dims)
-    ]
-    area = np.full(int(valid.sum()), np.nan)
-    if len(corners) == 2 and corners[0].shape[-1] >= 3:
-        area = areas.polygon_areas(*corners)[valid]
-    if not (area > 0).all() and lat.ndim == 2:
-        area = np.where(area > 0, area, areas.curvilinear_areas(lat, lon)[valid])
-    if not (area > 0).any():
-        return areas.scattered_areas(lat[valid], lon[valid])
-    return np.where(area > 0, area, np.nanmin(area[area > 0]))
 
 
 def grid_of(lat: Floats, lon: Floats) -> Places:

@@ -102,7 +102,9 @@ def _decoded_bounds(ds: xr.Dataset, coord: xr.DataArray, labels: np.ndarray) -> 
     key = bounds_of(ds, coord.name)
     if key is None or ds[key].ndim != 2 or ds[key].size != 2 * len(labels):
         return None
-    variable = ds.variables[key].transpose(*coord.dims, ...).compute()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xr.SerializationWarning)  # that dates past 2262 become cftime
+        variable = ds.variables[key].transpose(*coord.dims, ...).compute()
     if variable.isnull().any():
         return None
     try:

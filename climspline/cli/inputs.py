@@ -65,7 +65,7 @@ def selected(ds: xr.Dataset, choices: dict[str, str]) -> xr.Dataset:
         else:
             matches = labels.astype(str) == text
         if not matches.any():
-            raise InputError(f"{dim!r} has no entry {text!r}. It has: {some(labels.tolist())}.")
+            raise InputError(f"{dim!r} has no entry {text!r}. It has: {some(labels.astype(str).tolist())}.")
         ds = ds.isel({dim: int(matches.argmax())})
     return ds
 

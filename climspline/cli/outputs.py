@@ -107,11 +107,12 @@ def _write_mean(fit: Any, request: Request, baseline: tuple[int, int], folder: P
     write_csv(table.assign(**{str(name): _short(both[name].values) for name in both}), folder / "mean.csv")
 
     units = test["trend"].attrs.get("units", "")
+    rate = "per decade" if units == "1/decade" else units
     figures = {str(name): _short(test[name].values.ravel()) for name in test}
     write_csv(pd.DataFrame({**figures, "units": units}), folder / "mean_trend.csv")
     return (
         f"Trend of the mean{where and f' ({where})'}, {timeline.year[0]}-{timeline.year[-1]}: "
-        f"{float(test['trend']):+.3g} {units} (standard error {float(test['stderr']):.2g}, "
+        f"{float(test['trend']):+.3g} {rate} (standard error {float(test['stderr']):.2g}, "
         f"p = {float(test['pvalue']):.2g})"
     )
 
@@ -156,7 +157,7 @@ def _write_field(ds: xr.Dataset, stem: Path) -> None:
     ds.to_netcdf(stem.with_suffix(".nc"), encoding={name: {"zlib": True} for name in ds.data_vars})
 
     places = find_places(ds)
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name in ds.data_vars:
         values = places.gather(ds[name])
         if "month" in values.dims:

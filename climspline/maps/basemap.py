@@ -75,7 +75,7 @@ def _add_line(ax: Axes, points: Floats, clip: Any, **style: Any) -> None:
 def draw_graticule(ax: Axes, view: View, clip: Any, width: float) -> None:
     """Parallels and meridians at round values, labelled where they meet the frame."""
     south, north, west, east = view.ranges
-    count = np.clip(1.1 * width, 3, 7)
+    count = np.clip(1.2 * width, 4.8, 7)
     lat_step, lon_step = (
         _GRATICULE_STEPS[min(np.searchsorted(_GRATICULE_STEPS, span / lines), len(_GRATICULE_STEPS) - 1)]
         for span, lines in ((north - south, np.clip(1.3 * count * view.aspect, 2.5, 7)), (east - west, count))

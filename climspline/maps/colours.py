@@ -36,7 +36,9 @@ def colour_scale(
     if norm is not None:
         return Scale(cmap, norm, "neither")
     if not np.ndim(levels):
-        low, high = np.quantile(values, [0.01, 0.99], weights=area, method="inverted_cdf")
+        low, middle, high = np.quantile(values, [0.01, 0.5, 0.99], weights=area, method="inverted_cdf")
+        if diverging:  # or an even warming would be the darkest colour all over
+            high = max(high, 1.8 * abs(middle))
         levels = round_levels(float(low), float(high), diverging, levels or 20, vmin, vmax)
     levels = np.asarray(levels, dtype=float)
     if len(levels) < 2 or not (np.diff(levels) > 0).all():
@@ -47,7 +49,7 @@ def colour_scale(
     extend: Any = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
     if len(levels) + 1 > cmap.N:
         cmap = cmap.resampled(len(levels) + 1)
-    stride = int(np.ceil(len(levels) / 9))
+    stride = int(np.ceil(len(levels) / 11))
     first = (
         int(np.abs(levels).argmin()) % stride if levels[0] <= 0 <= levels[-1] else _roundest(levels, stride)
     )

@@ -27,10 +27,10 @@ def draw_diagnostics(
     diagnostics: xr.Dataset, timeline: Timeline, caption: Caption, ax: Axes | Sequence[Axes] | None = None
 ) -> Figure:
     """Coverage and residuals over time, the residuals' distribution, and their size by place."""
-    panels = _panels(ax, f"{caption.title('fit', '')}\n{_summary(diagnostics)}")
+    panels = _panels(ax, f"{caption.title('fit diagnostics', '')}\n{_summary(diagnostics)}")
     places = find_places(diagnostics["residual"])
     residual, scaled = (places.gather(diagnostics[name]) for name in ("residual", "standardized_residual"))
-    time = residual.dims[0]
+    time = [residual.dims[0]]
     stride = residual.size // _MOST_SAMPLES + 1
     # Together, so that lazy residuals are made once and never held whole.
     found = xr.Dataset(
@@ -59,7 +59,7 @@ def draw_diagnostics(
         panel.set_ylim(0, 1.04 * panel.get_ylim()[1])
 
     _draw_quantiles(panels[2], found["sample"].values)
-    by_place = places.fold(np.sqrt(found["by_place"])).assign_attrs(residual.attrs)
+    by_place = places.fold(found["by_place"] ** 0.5).assign_attrs(residual.attrs)
     draw_map(by_place, ax=panels[3], title="Residuals by place", label="Root mean square", cmap="YlOrBr")
     figure = panels[0].get_figure(root=True)
     assert figure is not None
@@ -103,7 +103,7 @@ def _draw_quantiles(ax: Axes, sample: Floats) -> None:
         # The fit absorbs part of the noise, so the residuals are compared at their own spread.
         spread = float(np.sqrt(np.mean(ordered**2)))
         ax.axline((0, 0), slope=spread, color=RED, linewidth=0.9, linestyle="--")
-        note = f"{np.mean(np.abs(ordered) > 3 * spread):.1%} beyond three standard deviations (normal: 0.3%)"
+        note = f"{np.mean(np.abs(ordered) > 3 * spread):.1%} beyond 3σ (normal: 0.3%)"
         ax.text(0.03, 0.96, note, transform=ax.transAxes, va="top", fontsize=8, color=MUTED)
     tidy(ax, "Normal quantile", "Standardized residual")
     set_title(ax, "Residuals against a normal distribution")

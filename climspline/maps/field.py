@@ -173,7 +173,9 @@ def _draw_colorbar(
     else:
         box = (0.15, -(below + _BAR_INCHES) / height, 0.7, _BAR_INCHES / height)
     cax = ax.inset_axes(box)
-    ticks = scale.ticks[::2] if scale.ticks is not None and width < 3.5 and not beside else scale.ticks
+    ticks = scale.ticks
+    if ticks is not None and width < 4.5 and not beside:
+        ticks = ticks[np.abs(ticks).argmin() % 2 :: 2]
     bar = ax.figure.colorbar(
         artist, cax=cax, orientation="vertical" if beside else "horizontal", extend=scale.extend, ticks=ticks
     )

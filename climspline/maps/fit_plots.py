@@ -182,7 +182,7 @@ def mean_anomaly(fit: Results, time: Any, at: Any, baseline: Years | None) -> tu
         time = int(timeline.year[-1] - (timeline.phase[-1] < timeline.cycle - 1))
     anomaly = fit.anomaly(time, at=at, baseline=baseline)
     if timeline.coord.name in anomaly.dims:
-        anomaly = anomaly.mean(timeline.coord.name, keep_attrs=True, skipna=False)
+        anomaly = anomaly.mean([timeline.coord.name], keep_attrs=True, skipna=False)
     return anomaly, _describe_steps(timeline, np.unique(timeline.select(time)))
 
 

@@ -45,18 +45,18 @@ def climatology_map(
 ) -> Axes:
     """A climatology by month is shown for one `month`, or else as the mean of them all."""
     when = years(climatology.attrs["baseline"])
-    if "month" in climatology.dims and month is None:
-        climatology, when = climatology.mean("month", keep_attrs=True, skipna=False), f"all months of {when}"
-    elif "month" in climatology.dims:
-        if month not in (months := climatology["month"].values.tolist()):
-            raise InputError(f"Unknown month {month!r}. Use one of: {', '.join(map(str, months))}.")
+    months = climatology["month"].values.tolist() if "month" in climatology.dims else []
+    if month is not None:
+        if month not in months:
+            fix = (
+                f"Use one of: {', '.join(map(str, months))}." if months else "This fit has one value a year."
+            )
+            raise InputError(f"Unknown month {month!r}. {fix}")
         name = MONTH_NAMES[int(month) - 1]
         step = name if len(months) == 12 else f"{12 // len(months)} months from {name},"
         climatology, when = climatology.sel(month=month), f"{step} {when}"
-    elif month is not None:
-        raise InputError(
-            "This fit has one value a year, so its climatology has no months. Leave out `month`."
-        )
+    elif months:
+        climatology, when = climatology.mean("month", keep_attrs=True, skipna=False), f"all months of {when}"
     return draw_map(climatology, **{"title": caption.title("climatology", when), "label": "Mean", **style})
 
 

@@ -66,8 +66,6 @@ def draw_mean(
     mean, lower, upper = (interval[name].values for name in ("mean", "lower", "upper"))
     is_dense = cycle > 1 and len(x) > 5 * cycle
     own: dict[str, Any] = {"label": "area mean", "linewidth": 0.5 if is_dense else 1.4}
-    if not ax.lines:  # later series on the same axes take the next colours
-        own["color"] = BLUE
     [line] = ax.plot(x, mean, **{**own, **normalize_kwargs(style, Line2D)})
     band = f"{100 * level:g}% interval"
     ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0, label=band)

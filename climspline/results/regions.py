@@ -85,7 +85,7 @@ def describe_region(region: Any) -> str:
         return "mask" if region.name is None else f"mask {region.name}"
     if isinstance(region, str):
         return region.lower()
-    if not isinstance(region, Mapping):
+    if not isinstance(region, Mapping) or "type" in region:
         return "polygon"
     south, north, west, east = _box(region)
     parts = []

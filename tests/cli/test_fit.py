@@ -75,18 +75,25 @@ def test_a_table_becomes_maps_and_the_library_s_numbers(ds, tmp_path, monkeypatc
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_suspects_scores_and_a_saved_monthly_fit(ds, tmp_path):
+def test_suspects_scores_and_a_saved_fit(ds, tmp_path):
     ds = ds.assign_coords(station=["=1+1", *ds.station.values[1:]])
     ds.tas.values[30, 0] *= -1
     ds.to_netcdf("faulty.nc")
     ds.isel(station=slice(4)).to_netcdf("points.nc")
-    run("fit faulty.nc --robust --cross-validate --save-fit --at points.nc --out maps")
+    run("fit faulty.nc --season July --robust --cross-validate --save-fit --at points.nc --out maps")
     assert {"suspect_stations.csv", "cross_validation.csv"} < names(tmp_path / "maps")
     assert "'=1+1" in (tmp_path / "maps/suspect_values.csv").read_text()
     saved = climspline.open_fit("maps/fit.nc")
     assert_allclose(pd.read_csv("maps/trend.csv")["trend"], saved.trend(at=ds)[:4], atol=1e-5)
-    assert pd.read_csv("maps/mean.csv")["month"].tolist() == 12 * list(range(1, 13))
-    assert "climatology_07" in pd.read_csv("maps/climatology.csv")
+    assert pd.read_csv("maps/cross_validation.csv")["count"].tolist() == 25 * [12]
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_steps_within_the_year_are_labelled_by_month(ds):
+    ds.resample(time="2QS-JAN").mean().to_netcdf("halves.nc")
+    run("fit halves.nc --resolution 4 --out maps")
+    assert pd.read_csv("maps/mean.csv")["month"].tolist() == 12 * [1, 7]
+    assert list(pd.read_csv("maps/climatology.csv")) == ["lat", "lon", "climatology_01", "climatology_07"]
 
 
 @pytest.mark.usefixtures("no_figures")

@@ -91,6 +91,10 @@ def test_levels_cover_values_of_any_size(low, width, power, diverging):
     assert levels[0] - slack <= low <= high <= levels[-1] + slack
 
 
+def test_an_even_warming_is_not_at_the_end_of_the_scale():
+    assert 0.4 < draw_map(0 * field() + 0.3, diverging=True).collections[0].norm.vmax < 0.8
+
+
 def test_zero_is_exactly_a_level():
     assert 0 in round_levels(-3.7, 12.6, False, 20)
 

@@ -76,6 +76,7 @@ def test_a_mask_on_a_curvilinear_grid():
 def test_regions_in_words():
     assert describe_region(PACIFIC) == "20°N–60°N, 150°E–150°W"
     assert describe_region({"lat": (-30, 0)}) == "30°S–0°"
+    assert describe_region(shapely.geometry.mapping(shapely.box(0, 0, 1, 1))) == "polygon"
 
 
 @pytest.mark.parametrize(
