@@ -10,6 +10,8 @@ from climspline.cli.arguments import out_option
 from climspline.cli.folder import results_folder
 from climspline.cli.messages import Steps, plain_messages
 
+_COLORADO = {"lat": (37, 41), "lon": (-109, -102)}
+
 
 @click.command()
 @out_option
@@ -25,5 +27,6 @@ def demo(out: Path) -> None:
             stations = datasets.load("colorado")
             step("Fitting")
             fit = stations.spline.fit("tas", season="MAM", period=(1950, 1997))
-            summary = write_results(fit, Request(at=datasets.load("colorado_elevation")), folder, step)
+            terrain = datasets.load("colorado_elevation").thin(2)  # 8 km shows the ranges, and is quicker
+            summary = write_results(fit, Request(at=terrain, region=_COLORADO), folder, step)
         click.echo(summary)

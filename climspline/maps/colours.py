@@ -44,16 +44,15 @@ def colour_scale(
     if len(levels) < 2 or not (np.diff(levels) > 0).all():
         raise InputError("Colour levels must increase, and vmin must be below vmax.")
     below, above = values.min() < levels[0], values.max() > levels[-1]
-    if diverging and levels[0] == -levels[-1]:  # one arrow alone would push the neutral colour off zero
-        below = above = below or above
-    extend: Any = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+    extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
     if len(levels) + 1 > cmap.N:
         cmap = cmap.resampled(len(levels) + 1)
     stride = int(np.ceil(len(levels) / 11))
     first = (
         int(np.abs(levels).argmin()) % stride if levels[0] <= 0 <= levels[-1] else _roundest(levels, stride)
     )
-    return Scale(cmap, BoundaryNorm(levels, cmap.N, extend=extend), extend, levels[first::stride])
+    # Colours are set aside for both arrows, so that maps with the same levels always have the same colours.
+    return Scale(cmap, BoundaryNorm(levels, cmap.N, extend="both"), extend, levels[first::stride])
 
 
 def round_levels(

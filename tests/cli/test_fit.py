@@ -172,7 +172,7 @@ def test_the_demo(tmp_path):
     assert "Trend of the mean" in run("demo --out demo")
     assert names(tmp_path / "demo") == set(RESULTS) - OPTIONAL
     climatology = xr.load_dataset("demo/climatology.nc").climatology
-    assert xr.corr(climatology, climspline.datasets.load("colorado_elevation").elevation) < -0.9
+    assert xr.corr(climatology, climspline.datasets.load("colorado_elevation").elevation.thin(2)) < -0.9
 
 
 def test_the_module_runs_as_the_command():

@@ -70,7 +70,7 @@ def test_there_is_no_seam(lon):
 def test_masked_cells_have_no_colour_and_others_have_that_of_their_value():
     da = field(lat=range(-85, 90, 10), lon=range(5, 360, 10))
     da = (0 * da + np.sign(da.lat)).where(abs(da.lon - 230) > 30)
-    ax = draw_map(da, diverging=True, levels=[-2, 0, 2], cmap="bwr")
+    ax = draw_map(da, diverging=True, levels=[-0.5, 0, 0.5], cmap="bwr")
     assert_allclose(colour_at(ax, -45, -130), to_rgb(NO_DATA), atol=0.01)
     assert_allclose(colour_at(ax, 20, -40), (1, 0, 0), atol=0.01)
     assert_allclose(colour_at(ax, -40, -20), (0, 0, 1), atol=0.01)
@@ -93,6 +93,12 @@ def test_levels_cover_values_of_any_size(low, width, power, diverging):
 
 def test_an_even_warming_is_not_at_the_end_of_the_scale():
     assert 0.4 < draw_map(0 * field() + 0.3, diverging=True).collections[0].norm.vmax < 0.8
+
+
+def test_maps_with_the_same_limits_have_the_same_colours():
+    inside, beyond = (draw_map(k * field(), diverging=True, vmax=30).collections[0] for k in (1, 2))
+    assert (inside.colorbar.extend, beyond.colorbar.extend) == ("neither", "max")
+    assert_allclose(inside.to_rgba(np.arange(-29, 30)), beyond.to_rgba(np.arange(-29, 30)))
 
 
 def test_zero_is_exactly_a_level():
