@@ -1,7 +1,7 @@
 """Errors of the adaptive surfaces beside the smoothing spline's. Takes about three minutes.
 
 Real fields are scored at withheld stations, in folds of every tenth row, and simulated ones against the
-truth at new points. Only the winter stations were also used in designing the default.
+truth at new points. Of the real fields, only the winter one had a part in designing the default.
 """
 
 import os

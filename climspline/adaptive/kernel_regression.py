@@ -148,7 +148,12 @@ class KernelRegression:
         return self.data.null.shape[1] + float(np.sum(eigenvalues / (eigenvalues + penalty)))
 
     def best_penalty(self, criterion: str, cost: float = 1.0) -> float:
-        """λ by "reml", or by "gcv" with `cost` for each degree of freedom."""
+        """λ by "reml", by "gcv" with `cost` for each degree of freedom, or "auto", the larger of the two.
+
+        Both err by smoothing too little: GCV when sites nearly coincide, REML when the field is very smooth.
+        """
+        if criterion == "auto":
+            return max(self.best_penalty("reml"), self.best_penalty("gcv", cost))
         largest = self.functions.eigenvalues.max(initial=0.0)
         if largest == 0:
             return 1.0

@@ -70,8 +70,9 @@ def fit_surface(
         Inverse noise variances, up to a factor. A place with weight 0 is left out.
     kernel : {"wahba2", "wahba1", "wahba3", "thin_plate"}
         ``wahba1`` suits rougher fields than the default, and ``wahba3`` smoother ones.
-    smoothing : {"reml", "gcv"}, optional
-        How the amount of smoothing is chosen. By default REML, or GCV if `published`.
+    smoothing : {"auto", "reml", "gcv"}, optional
+        How the amount of smoothing is chosen. The default is "auto", the smoother of the other two,
+        or "gcv" if `published`.
     published : bool
         With ``method="has"``, follow Luo and Wahba (1997) exactly. That predicts less well on real stations.
     max_centres : int, optional

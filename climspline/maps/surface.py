@@ -49,5 +49,5 @@ def _add_to_key(ax: Axes, mark: Line2D) -> None:
         ax.legend(handles=[mark], loc="lower left", **style).set_zorder(7)
         return
     anchor = ax.transAxes.inverted().transform(key.get_bbox_to_anchor().p0)
-    style |= {"loc": "upper center", "ncols": 2, "frameon": False, "borderaxespad": 0}
+    style |= {"loc": "upper center", "ncols": 3, "frameon": False, "borderaxespad": 0}
     ax.legend(handles=[*key.legend_handles, mark], bbox_to_anchor=anchor, **style)

@@ -140,7 +140,7 @@ class SurfaceResult:
     def _evaluate(self, at: Any, *, stderr: bool) -> xr.DataArray:
         targets = find_targets(at, self._places, self._covariates)
         shown = np.flatnonzero(targets.shown(self._used))
-        covariates = (targets.covariates[np.ix_(shown, self._columns)] - self._means) / self._spreads
+        covariates = (targets.covariates[shown][:, self._columns] - self._means) / self._spreads
         wanted = Locations(targets.points[shown], covariates)
         values = np.full(targets.places.size, np.nan)
         if stderr:
@@ -187,8 +187,8 @@ def _fit(
     require_choice("method", method, METHODS)
     require_choice("kernel", kernel, KERNELS)
     require_choice("published", published, (False, True))
-    criterion = ("gcv" if published else "reml") if smoothing is None else smoothing
-    require_choice("smoothing", criterion, ("reml", "gcv"))
+    criterion = ("gcv" if published else "auto") if smoothing is None else smoothing
+    require_choice("smoothing", criterion, ("auto", "reml", "gcv"))
     if not published:
         if max_centres is not None or idf is not None:
             raise InputError("max_centres and idf belong to the published procedure. Add published=True.")

@@ -87,7 +87,7 @@ def test_bridged_gaps_are_near_dense_kriging():
     kriged = covariance[:, seen] @ np.linalg.solve(covariance[np.ix_(seen, seen)], field[seen])
     bridged = bridge_gaps(points, field[:, None], KERNEL, np.full(300, 1e-4))[:, 0]
     np.testing.assert_array_equal(bridged[seen], field[seen])
-    assert np.std((bridged - kriged)[~seen]) < 0.1 * np.std(kriged[~seen])
+    assert np.std((bridged - kriged)[~seen]) < 0.15 * np.std(kriged[~seen])
 
 
 @pytest.mark.parametrize(

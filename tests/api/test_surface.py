@@ -60,7 +60,7 @@ def close_figures():
 def test_the_spline_and_its_errors_match_dense_kriging():
     field = with_elevation(hilly(150, width=0.5)[1])
     weights = np.linspace(0.5, 1.5, 120)
-    surface = field[:120].spline.surface(weights=7 * weights)
+    surface = field[:120].spline.surface(weights=7 * weights, smoothing="reml")
 
     kernel = SphereKernel()(unit_vectors(field.lat, field.lon))
     null, values = np.c_[np.ones(150), field.elevation / 1000], field.values[:120]
@@ -88,7 +88,7 @@ def test_has_finds_sharp_features_and_beats_the_spline():
     truth, observed = hilly(800)[0], hilly(800, seed=1)[1]
     surface = observed.spline.surface(method="has")
     error, covered = scores(surface, truth)
-    assert error < 0.75 * scores(observed.spline.surface(), truth)[0]
+    assert error < 0.5 * scores(observed.spline.surface(), truth)[0]
     assert covered > 0.9
     chords = np.linalg.norm(unit_vectors(surface.centres.lat, surface.centres.lon)[:, None] - HILLS, axis=2)
     assert chords.min(axis=0).max() < 0.15 and chords.min(axis=1).max() < 0.4
@@ -178,7 +178,7 @@ def test_covariates_can_be_chosen_and_unknown_ones_widen_the_error():
     assert ds.spline.surface("tas", covariates=[]).slopes == {}
     with pytest.warns(DataWarning, match="twice"):
         surface = ds.spline.surface("tas", covariates=["elevation", "twice"])
-    assert surface.stderr(field).max() < 0.3 and surface.stderr(field.drop_vars("elevation")).min() > 1
+    assert surface.stderr(field).max() < 0.3 and surface.stderr(field.drop_vars("elevation")).median() > 2
 
 
 def test_stations_give_a_masked_grid_and_given_places_are_never_masked(tmp_path):
@@ -213,7 +213,7 @@ def test_the_map_rings_the_centres(axes):
     lat, lon = surface.centres.lat.values, surface.centres.lon.values
     expected = (projection or ccrs.Robinson()).transform_points(ccrs.PlateCarree(), lon, lat)[:, :2]
     np.testing.assert_allclose(rings.get_xydata(), expected)
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["200 stations", "6 chosen centres"]
+    assert {"200 stations", "6 chosen centres"} <= {text.get_text() for text in ax.get_legend().get_texts()}
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from climspline.arrays import Floats, Ints
+
+# Points to one row of values each.
+Part = Callable[[Floats], Floats]
 
 _SITES = 400
 # Every site lies within this share of some disc's radius, and so has neighbours all round in that disc.
@@ -34,14 +38,11 @@ class Patches:
         total = np.maximum(total, (1 - _CORE**2) ** 2)
         return [(rows, weights / total[rows]) for rows, weights in found]
 
-    def own_shares(self, groups: list[Floats]) -> list[Floats]:
-        """Each disc's weight at its own group of points."""
-        ends = np.cumsum([len(group) for group in groups])
-        out = np.zeros(ends[-1])
-        for (rows, share), end, group in zip(self.shares(np.concatenate(groups)), ends, groups, strict=True):
-            own = (rows < end) & (rows >= end - len(group))
-            out[rows[own]] = share[own]
-        return np.split(out, ends[:-1])
+    def blend(self, parts: Sequence[Part | None], points: Floats, out: Floats) -> None:
+        """Add to `out` each disc's function of the points, times the disc's weight there."""
+        for part, (rows, share) in zip(parts, self.shares(points), strict=True):
+            if part is not None and rows.size:
+                out[rows] += share[:, None] * part(points[rows])
 
 
 def cover(points: Floats) -> Patches:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from climspline.adaptive.has.bumps import Bumps
 from climspline.adaptive.has.features import Features, find_features
 from climspline.adaptive.has.patches import Patches, cover
 from climspline.adaptive.has.published import choose_centres
@@ -22,7 +22,33 @@ _EXACT = 2000
 _BROAD_CENTRES = 1000
 # Entries in the matrix of sites by centres: 640 MB.
 _BUDGET = 80_000_000
-_FIRST = slice(0, 1)
+_FIRST, _ALL = slice(0, 1), slice(None)
+# Roughly how many draws, or bumps, each point has.
+_WIDTH = 32
+
+
+@dataclass(frozen=True)
+class BlendedFeatures:
+    """The features that each disc found for itself."""
+
+    patches: Patches
+    found: list[Features]
+
+    def __call__(self, points: Floats, columns: slice) -> Floats:
+        out = np.zeros((len(points), self.found[0].heights[:, columns].shape[1]))
+        self.patches.blend([partial(features, columns=columns) for features in self.found], points, out)
+        return out
+
+    @cached_property
+    def centres(self) -> Floats:
+        """Discs overlap, so each feature is listed by the disc that has most say at its centre."""
+        centres = np.concatenate([features.centres for features in self.found])
+        finder = np.repeat(np.arange(len(self.found)), [len(features.centres) for features in self.found])
+        most, owner = np.zeros(len(centres)), np.full(len(centres), -1)
+        for disc, (rows, share) in enumerate(self.patches.shares(centres)):
+            owner[rows[share > most[rows]]] = disc
+            most[rows] = np.maximum(most[rows], share)
+        return centres[owner == finder]
 
 
 @dataclass(frozen=True)
@@ -32,7 +58,7 @@ class SphereFit:
     spline: Spline
     functions: Eigenfunctions
     detail: Detail | None = None
-    features: Features | None = None
+    features: Features | BlendedFeatures | None = None
     # The centres that the data chose, as unit vectors.
     chosen: Floats | None = None
 
@@ -46,7 +72,7 @@ class SphereFit:
         if self.detail is not None:
             variance = self.detail.variance(points, fitted, variance)
         if self.features is not None and len(self.features.centres):
-            for rows in blocks(len(points), self.features.heights.shape[1]):
+            for rows in blocks(len(points), _WIDTH):
                 variance[rows] += self._columns(points[rows], null[rows], slice(1, None)).var(axis=1)
         return np.sqrt(np.maximum(variance, 0))
 
@@ -60,29 +86,30 @@ class SphereFit:
         if self.detail is not None:
             self.detail(points, columns, out)
         if self.features is not None:
-            for rows in blocks(len(points), 64):
+            for rows in blocks(len(points), _WIDTH):
                 out[rows] += self.features(points[rows], columns)
         return out
 
 
-def fit_spline(data: Observations, kernel: SphereKernel, criterion: str = "reml") -> SphereFit:
+def fit_spline(data: Observations, kernel: SphereKernel, criterion: str) -> SphereFit:
     """The smoothing spline. The first column of T is the constant, here and below."""
     data = _in_standard_order(data)
     regression, patches = _decompose(data, kernel)
     return _smooth(regression, kernel, patches, data.values[:, None], criterion)
 
 
-def fit_adaptive(data: Observations, kernel: SphereKernel, criterion: str = "reml") -> SphereFit:
+def fit_adaptive(data: Observations, kernel: SphereKernel, criterion: str) -> SphereFit:
     """The smoothing spline with sharp features on top."""
     data = _in_standard_order(data)
     regression, patches = _decompose(data, kernel)
+    features: Features | BlendedFeatures
     if patches is None:
         features = find_features(regression)
     else:
         slopes = regression.solve(data.values, regression.best_penalty("reml"))[0]
         local = replace(data, values=data.values - data.null @ slopes, null=data.null[:, :1])
         features = _features_by_disc(local, kernel, patches)
-    fit = _smooth(regression, kernel, patches, data.values[:, None] - features(data.points), criterion)
+    fit = _smooth(regression, kernel, patches, data.values[:, None] - features(data.points, _ALL), criterion)
     return replace(fit, features=features, chosen=features.centres)
 
 
@@ -120,27 +147,13 @@ def _smooth(
     spline = Spline.fit(regression, kernel, columns, regression.best_penalty(criterion))
     if patches is None:
         return SphereFit(spline, regression.functions)
-    residuals = columns - spline(data.points, data.null, slice(None))
+    residuals = columns - spline(data.points, data.null, _ALL)
     detail = fit_detail(patches, data.points, residuals, data.weights, kernel, criterion)
     return SphereFit(spline, regression.functions, detail)
 
 
-def _features_by_disc(data: Observations, kernel: SphereKernel, patches: Patches) -> Features:
-    """Search each disc apart. Discs that share a feature share its height, by their weights at its centre."""
-    found = []
-    for members in progress(patches.members, "Finding sharp features"):
-        regression = KernelRegression(data.take(members), kernel, data.points[members])
-        found.append(find_features(regression))
-    shares = patches.own_shares([features.bumps.centres for features in found])
-    heights = [share[:, None] * features.heights for share, features in zip(shares, found, strict=True)]
-    bumps = Bumps.join([features.bumps for features in found])
-    return Features(bumps, np.concatenate(heights), np.unique(_main_centres(found, patches), axis=0))
-
-
-def _main_centres(found: list[Features], patches: Patches) -> Floats:
-    """The centres of features, each from the disc that has most say there."""
-    centres = np.concatenate([features.centres for features in found])
-    most = np.zeros(len(centres))
-    for rows, share in patches.shares(centres):
-        most[rows] = np.maximum(most[rows], share)
-    return centres[np.concatenate(patches.own_shares([features.centres for features in found])) >= most]
+def _features_by_disc(data: Observations, kernel: SphereKernel, patches: Patches) -> BlendedFeatures:
+    discs = (data.take(members) for members in progress(patches.members, "Finding sharp features"))
+    return BlendedFeatures(
+        patches, [find_features(KernelRegression(disc, kernel, disc.points)) for disc in discs]
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Spline:
         return cls(kernel, regression.functions.centres, *solution, penalty, noise, df)
 
     def __call__(self, points: Floats, null: Floats, columns: slice) -> Floats:
-        out = null @ self.null_coefficients[:, columns]
+        out = np.zeros((len(points), 1)) + null @ self.null_coefficients[:, columns]
         for rows in blocks(len(points), len(self.centres)):
             out[rows] += self.kernel(points[rows], self.centres) @ self.coefficients[:, columns]
         return out
@@ -65,9 +66,9 @@ class Detail:
 
     def __call__(self, points: Floats, columns: slice, out: Floats) -> None:
         """Add the blend of the splines to `out`."""
-        for spline, (rows, share) in zip(self.splines, self.patches.shares(points), strict=True):
-            if spline is not None and rows.size:
-                out[rows] += share[:, None] * spline(points[rows], np.ones((rows.size, 1)), columns)
+        constant = np.ones((1, 1))
+        parts = [partial(each, null=constant, columns=columns) if each else None for each in self.splines]
+        self.patches.blend(parts, points, out)
 
     def variance(self, points: Floats, broad: Floats, outside: Floats) -> Floats:
         """`broad` is the global spline's variance for unit noise, and `outside` holds beyond the discs."""
