@@ -139,6 +139,15 @@ class KernelRegression:
         penalised = self._total - self._products**2 @ (1 / (self.functions.eigenvalues + penalty))
         return max(penalised, self._total * _RESOLUTION / 2) / (self.data.count - self.data.null.shape[1])
 
+    def residual_variance(self, penalty: float) -> float:
+        """RSS / (n - df), which equals `noise_variance` at REML's λ and is not inflated at a larger one."""
+        amplitudes = self._products / (self.functions.eigenvalues + penalty)
+        rss = self._total - amplitudes @ self._products - penalty * amplitudes @ amplitudes
+        # Rounding spoils the ratio when the fit nearly interpolates.
+        return min(
+            max(rss, 0.0) / max(self.data.count - self.df(penalty), 1e-9), self.noise_variance(penalty)
+        )
+
     def deviance(self, penalty: float) -> float:
         """Minus twice the restricted log likelihood, but for a constant."""
         return float(self._scores(np.array([penalty]), "reml", 1.0)[0])

@@ -73,6 +73,9 @@ def test_regression_matches_the_normal_equations(seed, precise, penalty):
     np.testing.assert_allclose(variance, np.diag(design @ inverse @ design.T), rtol=1e-6)
     assert regression.df(penalty) == pytest.approx(np.trace(hat))
     assert regression.noise_variance(penalty) == pytest.approx(data.values @ precision @ data.values / 38)
+    rss = data.weights @ (data.values - hat @ data.values) ** 2
+    expected = min(rss / (40 - np.trace(hat)), regression.noise_variance(penalty))
+    assert regression.residual_variance(penalty) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("criterion", ["gcv", "reml"])
@@ -91,6 +94,7 @@ def test_the_penalty_minimises_the_dense_criterion(criterion):
     best = min(np.geomspace(1e-8, 1, 400), key=score)
     regression = KernelRegression(data, cubic_kernel, data.points)
     assert regression.best_penalty(criterion) == pytest.approx(best, rel=0.05)
+    assert regression.best_penalty("auto") >= regression.best_penalty(criterion)
 
 
 def test_large_inputs_search_a_subset(monkeypatch):

@@ -91,11 +91,12 @@ def test_has_finds_sharp_features_and_beats_the_spline():
     assert error < 0.5 * scores(observed.spline.surface(), truth)[0]
     assert covered > 0.9
     chords = np.linalg.norm(unit_vectors(surface.centres.lat, surface.centres.lon)[:, None] - HILLS, axis=2)
-    assert chords.min(axis=0).max() < 0.15 and chords.min(axis=1).max() < 0.4
+    assert chords.min(axis=0).max() < 0.03 and len(chords) <= 6
 
 
-def test_has_is_the_spline_where_nothing_is_sharp():
-    observed = hilly(300, height=0)[1]
+@pytest.mark.parametrize("count", [300, 1200], ids=["exact", "discs"])
+def test_has_is_the_spline_where_nothing_is_sharp(count, small_discs):
+    observed = hilly(count, height=0)[1]
     surface = observed.spline.surface(method="has")
     assert surface.centres.sizes["centre"] == 0
     np.testing.assert_allclose(surface.predict(observed), observed.spline.surface().predict(observed))

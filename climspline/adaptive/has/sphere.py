@@ -106,8 +106,7 @@ def fit_adaptive(data: Observations, kernel: SphereKernel, criterion: str) -> Sp
     if patches is None:
         features = find_features(regression)
     else:
-        slopes = regression.solve(data.values, regression.best_penalty("reml"))[0]
-        local = replace(data, values=data.values - data.null @ slopes, null=data.null[:, :1])
+        local = replace(data, values=_without_trend(regression, kernel, patches), null=data.null[:, :1])
         features = _features_by_disc(local, kernel, patches)
     fit = _smooth(regression, kernel, patches, data.values[:, None] - features(data.points, _ALL), criterion)
     return replace(fit, features=features, chosen=features.centres)
@@ -150,6 +149,16 @@ def _smooth(
     residuals = columns - spline(data.points, data.null, _ALL)
     detail = fit_detail(patches, data.points, residuals, data.weights, kernel, criterion)
     return SphereFit(spline, regression.functions, detail)
+
+
+def _without_trend(regression: KernelRegression, kernel: SphereKernel, patches: Patches) -> Floats:
+    """The values less covariates and all that is broader than a disc, which a disc would take for a bump."""
+    data, penalty = regression.data, regression.best_penalty("auto")
+    values = data.values - data.null @ regression.solve(data.values, penalty)[0]
+    while regression.df(penalty) > data.null.shape[1] + len(patches.members):
+        penalty *= 2
+    trend = Spline.fit(regression, kernel, values[:, None], penalty)
+    return values - trend(data.points, data.null * (np.arange(data.null.shape[1]) == 0), _FIRST)[:, 0]
 
 
 def _features_by_disc(data: Observations, kernel: SphereKernel, patches: Patches) -> BlendedFeatures:

@@ -36,7 +36,7 @@ class Spline:
     ) -> Spline:
         """`regression` is that of the first column."""
         solution = regression.solve(columns, penalty)
-        noise, df = regression.noise_variance(penalty), regression.df(penalty)
+        noise, df = regression.residual_variance(penalty), regression.df(penalty)
         return cls(kernel, regression.functions.centres, *solution, penalty, noise, df)
 
     def __call__(self, points: Floats, null: Floats, columns: slice) -> Floats:
@@ -105,5 +105,5 @@ def fit_detail(
         splines.append(
             Spline.fit(regression, kernel, residuals[members], penalty) if gain > _WORTHWHILE else None
         )
-        noise.append(regression.noise_variance(penalty))
+        noise.append(regression.residual_variance(penalty))
     return Detail(patches, data, splines, np.array(noise))
