@@ -1,4 +1,4 @@
-"""Errors of the adaptive surfaces beside the smoothing spline's. Takes about three minutes.
+"""Errors of the adaptive surfaces beside the smoothing spline's. Takes about two minutes.
 
 Real fields are scored at withheld stations, in folds of every tenth row, and simulated ones against the
 truth at new points. Of the real fields, only the winter one had a part in designing the default.

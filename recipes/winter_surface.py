@@ -44,4 +44,4 @@ for name, (grid, projection, extent, size) in views.items():
         field.lon, field.lat, field, levels, colors="0.25", linewidths=0.4, transform=ccrs.PlateCarree()
     )
     ax.clabel(lines, fmt="%g", fontsize=6)
-    ax.figure.savefig(args.out / f"surface_{name}.png", dpi=110, bbox_inches="tight")
+    ax.figure.savefig(args.out / f"surface_{name}.png", dpi=94, bbox_inches="tight")

@@ -100,7 +100,8 @@ class SurfaceResult:
         return self._evaluate(at, stderr=True)
 
     def __repr__(self) -> str:
-        chosen = "" if self._fit.chosen is None else f"{len(self._fit.chosen):,} chosen centres, "
+        count = self.centres.sizes["centre"]
+        chosen = "" if self._fit.chosen is None else f"{count:,} chosen centre{'s' * (count != 1)}, "
         return (
             f"<Surface of {self._name!r} from {self._used.sum():,} places: {chosen}"
             f"{self.df:,.1f} degrees of freedom, noise {self.noise:.3g}"

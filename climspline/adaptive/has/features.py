@@ -2,7 +2,7 @@
 
 A feature is one bump of unknown place, width and height. It is fitted to what the spline and the other
 features leave, with the spline free to adjust, and stands for the average over every bump that it could be.
-This is the sum of single effects of Wang, Sarkar, Carbonetto and Stephens (2020).
+This is the sum of single effects of Wang et al. (2020).
 """
 
 from __future__ import annotations

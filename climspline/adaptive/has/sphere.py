@@ -61,6 +61,8 @@ class SphereFit:
     features: Features | BlendedFeatures | None = None
     # The centres that the data chose, as unit vectors.
     chosen: Floats | None = None
+    # Whether the model is only the span of the centres, which then leave nothing out.
+    is_span: bool = False
 
     def __call__(self, points: Floats, null: Floats) -> Floats:
         return self._columns(points, null, _FIRST)[:, 0]
@@ -68,7 +70,7 @@ class SphereFit:
     def stderr(self, points: Floats, null: Floats) -> Floats:
         """Posterior standard deviation of the field, given the smoothing parameters."""
         fitted, omitted = self.spline.variances(self.functions, points, null)
-        variance = self.spline.noise * (fitted + omitted)
+        variance = self.spline.noise * (fitted if self.is_span else fitted + omitted)
         if self.detail is not None:
             variance = self.detail.variance(points, fitted, variance)
         if self.features is not None and len(self.features.centres):
@@ -119,7 +121,7 @@ def fit_published(
     data = _in_standard_order(data)
     centres = choose_centres(data, kernel, max_basis=max_basis, idf=idf)
     fit = _smooth(KernelRegression(data, kernel, centres), kernel, None, data.values[:, None], criterion)
-    return replace(fit, chosen=centres)
+    return replace(fit, chosen=centres, is_span=True)
 
 
 def _in_standard_order(data: Observations) -> Observations:
