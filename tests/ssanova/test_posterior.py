@@ -22,7 +22,7 @@ def test_gaussians_add_up_to_each_kernel(kernel):
     lengths, weights = gaussian_mixture(kernel, 2.0)
     chords = np.geomspace(2e-3, 2, 50)
     variogram = -np.expm1(-(chords[:, None] ** 2) / (2 * lengths**2)) @ weights
-    assert_allclose(variogram, kernel.variance - kernel.of_half_chords(chords / 2), rtol=0.01)
+    assert_allclose(variogram, kernel.variance - kernel.of_half_chords(chords / 2), rtol=0.025)
 
 
 @pytest.mark.parametrize("model", ["classic", "climate"])

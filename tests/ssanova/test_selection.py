@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import dense
 import numpy as np
 import pytest
@@ -57,7 +55,7 @@ def test_reml_reaches_the_dense_optimum(name, free, missing):
     )
     assert chosen.settled
     assert deviance(found) - best.fun < 1
-    assert deviance(found + 2) - best.fun > 1
+    assert deviance(found - 2) - best.fun > 1
 
 
 def test_randomized_gcv_matches_the_exact_score_and_its_own_gradient():
@@ -84,7 +82,7 @@ def test_gcv_finds_a_minimum_of_its_score():
     logs = np.log(list(thetas.values()))
     nearby = [criterion.evaluate(logs + step)[0] for step in np.r_[np.eye(4), -np.eye(4)]]
     assert criterion.evaluate(logs)[0] < min(nearby) + 2e-3
-    assert replace(chosen.model).variance == pytest.approx(0.09, rel=0.4)
+    assert chosen.model.variance == pytest.approx(0.09, rel=0.4)
 
 
 def test_calibration_finds_where_weather_is_large_and_which_stations_are_noisy():

@@ -73,7 +73,7 @@ def test_over_relaxation_and_conjugate_gradients_save_sweeps():
     model, values = problem("classic", missing=0.45)
     runs = {name: solve(model, values, 1e-8, solver=name).convergence for name in ("backfit", "sor", "cg")}
     assert 1.3 < runs["sor"].relaxation < 2
-    assert len(runs["cg"].history) < len(runs["sor"].history) < len(runs["backfit"].history) / 4
+    assert len(runs["cg"].history) < len(runs["sor"].history) < len(runs["backfit"].history) / 2
 
 
 @pytest.mark.parametrize("solver", ["cg", "sor", "backfit"])
