@@ -12,6 +12,8 @@ import xarray as xr
 
 if TYPE_CHECKING:
     from climspline.api.fit import Fit
+    from climspline.api.regression import Regression
+    from climspline.api.surface import Surface
 
 
 class _Accessor:
@@ -99,30 +101,147 @@ class _Accessor:
             max_iterations=max_iterations,
         )
 
-    def surface(self, name: str | None = None, **options: Any) -> Any:
-        """Fit one field on the sphere."""
-        from climspline.api.surface import fit_surface
+    def surface(
+        self,
+        name: str | None = None,
+        *,
+        method: str = "smoothing",
+        covariates: Sequence[str] | None = None,
+        weights: Any = None,
+        kernel: str = "wahba2",
+        smoothing: str | None = None,
+        published: bool = False,
+        max_centres: int | None = None,
+        idf: float | None = None,
+    ) -> Surface:
+        """Fit one field, with no time, at stations or on any grid.
 
-        return fit_surface(self._obj, name, **options)
+        Parameters
+        ----------
+        name : str, optional
+            The variable of a Dataset.
+        method : {"smoothing", "has"}
+            The smoothing spline on the sphere, or the hybrid adaptive spline, which adds sharp features to it
+            where the data show them.
+        covariates : list of str, optional
+            Variables that enter linearly. By default elevation, if there is one; ``[]`` uses none.
+        weights : str, DataArray or array_like, optional
+            Inverse noise variances, up to a factor. A place with weight 0 is left out.
+        kernel : {"wahba2", "wahba1", "wahba3", "thin_plate"}
+            ``wahba1`` suits rougher fields than the default, and ``wahba3`` smoother ones.
+        smoothing : {"auto", "reml", "gcv"}, optional
+            How the amount of smoothing is chosen. The default is "auto", the smoother of the other two,
+            or "gcv" if `published`.
+        published : bool
+            With ``method="has"``, follow Luo and Wahba (1997) exactly, which predicts less well.
+        max_centres : int, optional
+            The most centres that the published procedure tries; 500 by default.
+        idf : float, optional
+            The degrees of freedom that it charges for each; 1.2 by default. Higher values keep fewer.
+
+        Returns
+        -------
+        Surface
+        """
+        from climspline.api.surface import Surface
+        from climspline.cf.records import read_field
+
+        return Surface(
+            read_field(self._obj, name, covariates=covariates, weights=weights),
+            method=method,
+            kernel=kernel,
+            smoothing=smoothing,
+            published=published,
+            max_centres=max_centres,
+            idf=idf,
+        )
 
 
 @xr.register_dataset_accessor("spline")
 class DatasetAccessor(_Accessor):
     """``ds.spline``."""
 
-    def regress(self, response: Any, predictors: Any, **options: Any) -> Any:
-        """Model a variable by covariates."""
+    _obj: xr.Dataset
+
+    def regress(
+        self,
+        response: str | Sequence[str],
+        predictors: str | Sequence[str],
+        *,
+        method: str = "additive",
+        **options: Any,
+    ) -> Regression:
+        """Relate one or several variables to covariates.
+
+        Every element of the response is a case. The predictors are broadcast to it, and cases with a missing
+        value are left out. Time counts in decimal years.
+
+        Parameters
+        ----------
+        response, predictors : str or list of str
+            Names of variables or coordinates.
+        method : {"additive", "polymars"}
+            A smooth curve for each predictor, or a selection of linear splines and their products.
+        **options
+            Passed to `climspline.adaptive.fit_additive` or `climspline.adaptive.fit_polymars`.
+            ``weights`` and ``test`` may be DataArrays or the names of variables.
+
+        Returns
+        -------
+        Regression
+        """
         from climspline.api.regression import regress
 
-        return regress(self._obj, response, predictors, **options)
+        return regress(self._obj, response, predictors, method=method, **options)
 
 
 @xr.register_dataarray_accessor("spline")
 class DataArrayAccessor(_Accessor):
     """``da.spline``."""
 
-    def smooth(self, dim: Hashable, **options: Any) -> Any:
-        """Smooth curves along one dimension."""
+    _obj: xr.DataArray
+
+    def smooth(
+        self,
+        dim: Hashable | None = None,
+        *,
+        method: str = "smoothing",
+        derivative: int = 0,
+        at: Any = None,
+        full: bool = False,
+        level: float | None = 0.95,
+        **options: Any,
+    ) -> xr.DataArray | xr.Dataset:
+        """Fit a curve along one dimension, separately for each position on the others.
+
+        Gaps inside a series are filled; before its first value and after its last the result is NaN. A series
+        too short to fit gives NaN, and the call warns once. Data in dask chunks stay lazy.
+
+        Parameters
+        ----------
+        dim : str, optional
+            A dimension, or a coordinate along one. By default the only dimension, or else time.
+        method : {"smoothing", "has", "sars", "local_penalty", "stepwise"}
+            The estimator: ``climspline.adaptive.fit_<method>``.
+        derivative : {0, 1, 2}
+            Return this derivative: per decade along time, and per unit of any other coordinate.
+        at : array_like, optional
+            Values of the coordinate at which to evaluate the curves, in place of the data's own. Along time,
+            dates or decimal years. A Dataset or DataArray gives its own values of the coordinate.
+        full : bool
+            Return a Dataset with ``curve``, ``stderr``, ``lower``, ``upper``, ``df``, ``noise``,
+            ``autocorrelation`` and ``knots``. Knots are padded with NaN, and are decimal years along time.
+        level : float or None
+            Coverage of the pointwise band in that Dataset. None leaves the band out, which saves a bootstrap.
+        **options
+            Passed to the estimator. All take ``autocorrelation``, a lag-one correlation or ``"auto"``.
+
+        Returns
+        -------
+        DataArray, or Dataset if `full`
+        """
         from climspline.results.curves import smooth
 
-        return smooth(self._obj, dim, **options)
+        return smooth(
+            self._obj, dim, method=method, derivative=derivative, at=at, full=full, level=level, **options
+        )

@@ -43,7 +43,7 @@ def test_a_record_of_a_year_or_less_is_too_short(real_data, pattern):
         ds.spline.fit(None)
 
 
-def test_thirteen_files_join_but_have_too_few_cells(real_data):
+def test_thirteen_files_join_and_fit(real_data):
     with pytest.warns(DataWarning, match="conflicting values at 2099-12"):
         ds = open_files(real_data / "grids" / "multifile_hadgem2")
     with ds:
@@ -51,5 +51,5 @@ def test_thirteen_files_join_but_have_too_few_cells(real_data):
         expected = ds.tas.sel(time=slice("2030-12", "2031-02")).mean("time")
         assert winters.timeline.year.tolist() == list(range(2006, 2300))
         np.testing.assert_allclose(winters.values[2031 - 2006], expected.values.ravel(), rtol=1e-6)
-        with pytest.raises(InputError, match="Too few cells"):  # two of its four are the South Pole
-            ds.spline.fit("tas", season="DJF").trend().compute()
+        trend = ds.spline.fit("tas", season="DJF").trend()  # two of its four cells are the South Pole
+        np.testing.assert_allclose(trend.values.ravel(), cell_slopes(winters.values, 1), rtol=0.03)

@@ -7,8 +7,8 @@ import numpy as np
 from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled
 
-# Squared distances below this are rounding: on the unit sphere, less than a centimetre.
-_SAME_PLACE = 1e-18
+# Distances below this are rounding: on the unit sphere, less than a centimetre.
+_SAME_PLACE = 1e-9
 
 
 def standard_order(points: Floats, *ties: Floats) -> Ints:
@@ -22,11 +22,16 @@ def spread_evenly(points: Floats, count: int) -> Ints:
     The places chosen depend neither on the order of the rows nor on where north is.
     """
     order = standard_order(points)
-    return order[_farthest_first(np.ascontiguousarray(points[order].T, dtype=float), min(count, len(points)))]
+    return order[spread_from_first(points[order], count, _SAME_PLACE)]
+
+
+def spread_from_first(points: Floats, count: int, apart: float) -> Ints:
+    """As `spread_evenly`, from row 0 and with ties to the earlier row. The points are more than `apart`."""
+    return _farthest_first(np.ascontiguousarray(points.T, dtype=float), min(count, len(points)), apart**2)
 
 
 @compiled
-def _farthest_first(axes: Floats, count: int) -> Ints:
+def _farthest_first(axes: Floats, count: int, floor: float) -> Ints:
     chosen = np.zeros(count, np.int64)
     gap = np.full(axes.shape[1], np.inf)
     squared = np.empty(axes.shape[1])
@@ -36,12 +41,12 @@ def _farthest_first(axes: Floats, count: int) -> Ints:
             last = axis[chosen[step - 1]]
             for i in range(axis.size):
                 squared[i] += (axis[i] - last) ** 2
-        widest = _SAME_PLACE
+        widest = floor
         for i in range(gap.size):
             gap[i] = min(gap[i], squared[i])
             # The margin settles a regular grid's ties by position, not by rounding.
-            if gap[i] > widest * (1 + 1e-9):
+            if gap[i] > widest * (1 + 1e-5):
                 widest, chosen[step] = gap[i], i
-        if widest == _SAME_PLACE:
+        if widest == floor:
             return chosen[:step]
     return chosen

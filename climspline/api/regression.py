@@ -54,24 +54,5 @@ def regress(
     method: str = "additive",
     **options: Any,
 ) -> Regression:
-    """Relate one or several variables to covariates.
-
-    Every element of the response is a case. The predictors are broadcast to it, and cases with a missing
-    value are left out. Time counts in decimal years.
-
-    Parameters
-    ----------
-    ds : Dataset
-    response, predictors : str or list of str
-        Names of variables or coordinates.
-    method : {"additive", "polymars"}
-        A smooth curve for each predictor, or a selection of linear splines and their products.
-    **options
-        Passed to `climspline.adaptive.fit_additive` or `climspline.adaptive.fit_polymars`. ``weights`` and
-        ``test`` may be DataArrays or the names of variables.
-
-    Returns
-    -------
-    Regression
-    """
+    """See ``ds.spline.regress``."""
     return Regression(ds, response, predictors, method=method, **options)

@@ -75,7 +75,7 @@ def draw_map(
     scale = colour_scale(
         field, values[known], None if places.area is None else places.area[known], diverging, mesh_options
     )
-    view = _view_for(places, known, ax)
+    view = view_for(places, known, ax)
     if ax is None:
         ax = _new_axes(view)
     room = inches_of(ax)
@@ -124,7 +124,7 @@ def _one_map(places: Places, field: xr.DataArray) -> Floats:
     return np.asarray(gathered.values, dtype=float).ravel()
 
 
-def _view_for(places: Places, known: Bools, ax: Axes | None) -> View:
+def view_for(places: Places, known: Bools, ax: Axes | None) -> View:
     projection = ax.projection if isinstance(ax, GeoAxes) else None
     if ax is not None and projection is not None and not ax.get_autoscale_on():
         is_whole = np.allclose([ax.get_xlim(), ax.get_ylim()], [projection.x_limits, projection.y_limits])

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from climspline.arrays import Floats
 from climspline.cf.places import find_places
-from climspline.maps.field import _view_for, draw_map
+from climspline.maps.field import draw_map, view_for
 from climspline.maps.text import INK, MUTED
 
 _RING: dict[str, Any] = {"linestyle": "", "marker": "o", "markerfacecolor": "none", "markeredgecolor": INK}
@@ -26,7 +26,7 @@ def draw_surface(
 ) -> Axes:
     """`draw_map` with `options`, and rings at the centres. Places are latitudes and longitudes."""
     places = find_places(field)
-    view = _view_for(places, np.isfinite(places.gather(field).values), ax)
+    view = view_for(places, np.isfinite(places.gather(field).values), ax)
     ax = draw_map(field, ax=ax, stations=stations, **options)
     if centres is None:
         return ax

@@ -54,7 +54,7 @@ class Assembler:
     def __call__(
         self, job: Any, rows: Rows, points: Points, pools: Callable[[Index], Any] | None = None
     ) -> Any:
-        """A lazy (*extra, member, row, point) array. With `pools`, the job takes those weights and sums the points."""
+        """A lazy (*extra, member, row, point) array. With `pools`, the job sums the points with those."""
         size = block_size(self.batch * max(1, *(len(weights) for weights in rows.weights)))
         blocks = [points] if pools else [points.block(start, size) for start in range(0, len(points), size)]
         # Large grids stay in the precision that they came in.

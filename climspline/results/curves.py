@@ -43,35 +43,7 @@ def smooth(
     level: float | None = 0.95,
     **options: Any,
 ) -> xr.DataArray | xr.Dataset:
-    """Fit a curve along one dimension, separately for each position on the others.
-
-    Gaps inside a series are filled; before its first value and after its last the result is NaN. A series
-    too short to fit gives NaN, and the call warns once. Data in dask chunks stay lazy.
-
-    Parameters
-    ----------
-    da : DataArray
-    dim : str, optional
-        A dimension, or a coordinate along one. By default the only dimension, or else time.
-    method : {"smoothing", "has", "sars", "local_penalty", "stepwise"}
-        The estimator: ``climspline.adaptive.fit_<method>``.
-    derivative : {0, 1, 2}
-        Return this derivative: per decade along time, and per unit of any other coordinate.
-    at : array_like, optional
-        Values of the coordinate at which to evaluate the curves, in place of the data's own. Along time,
-        dates or decimal years. A Dataset or DataArray gives its own values of the coordinate.
-    full : bool
-        Return a Dataset with ``curve``, ``stderr``, ``lower``, ``upper``, ``df``, ``noise``,
-        ``autocorrelation`` and ``knots``. Knots are padded with NaN, and are decimal years along time.
-    level : float or None
-        Coverage of the pointwise band in that Dataset. None leaves the band out, which saves a bootstrap.
-    **options
-        Passed to the estimator. All take ``autocorrelation``, a lag-one correlation or ``"auto"``.
-
-    Returns
-    -------
-    DataArray, or Dataset if `full`
-    """
+    """See ``da.spline.smooth``."""
     require_choice("method", method, METHODS)
     require_derivative(derivative)
     if level is not None:

@@ -115,10 +115,13 @@ def diagnose(fit: Products) -> xr.Dataset:
     result["noise"].attrs["units"] = units
     data = transformed(fit._with_members(records.values.data[..., None, :, :]), transform)
     residual = fit._labelled(data - fit._at_own_places(job=Panel.linear), fit._own_targets)
-    scaled = residual / fit._labelled(fit._at_own_places(job=_noise), fit._own_targets)
+    left = float(1 - np.nansum(result["degrees_of_freedom"]) / result["count"].sum())
+    scaled = (
+        residual / fit._labelled(fit._at_own_places(job=_noise), fit._own_targets) / max(left, 1e-3) ** 0.5
+    )
     for name, values, attrs in (
         ("residual", residual, {"long_name": "observed less fitted value", "units": units}),
-        ("standardized_residual", scaled, {"long_name": "residual over the station's noise", "units": "1"}),
+        ("standardized_residual", scaled, {"long_name": "residual over its expected size", "units": "1"}),
     ):
         result[name] = fit._in_caller_order(fit._over_time(values)).assign_attrs(attrs)
     return result.assign_attrs(fit._provenance, basis=first["basis"], kernel=panels.settings.kernel_name)

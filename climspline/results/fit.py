@@ -25,13 +25,13 @@ from climspline.ssanova.settings import require_share, require_whole
 from climspline.ssanova.significance import discoveries, trend_significance
 from climspline.tasks import compute
 
-_ERROR_VALUES = 2**25
+_ERROR_VALUES = 2**23
 """Standard errors use as many members as make about this many simulated values, within these limits."""
 _FEWEST_MEMBERS, _MOST_MEMBERS = 12, 100
 
 
 def _tested(rows: Floats, error: Floats, members: int) -> Floats:
-    """(..., 1, trend then years, place) to the trend, its two errors and its p-value, in place of the rows."""
+    """(..., 1, trend then years, place) to the trend, its two errors and its p-value, as rows."""
     out = np.full((*rows.shape[:-2], 4, rows.shape[-1]), np.nan)
     for index in np.ndindex(rows.shape[:-2]):
         for start in range(0, rows.shape[-1], 2**14):
@@ -84,7 +84,7 @@ class Results(Products):
         return result.assign_attrs(region=averaging.name)
 
     def mean_interval(self, region: Any = None, baseline: Years = None, level: float = 0.95) -> xr.Dataset:
-        """`mean`, with its ``stderr`` and the ``lower`` and ``upper`` ends of its interval at this `level`."""
+        """`mean`, with its ``stderr`` and the ``lower`` and ``upper`` ends of its interval at `level`."""
         require_share("level", level)
         mean, ensemble = self.mean(region, baseline), self._error_ensemble
         years = None if baseline is None else tuple(map(int, mean.attrs["baseline"].rsplit("-", 1)))
@@ -183,7 +183,7 @@ class Results(Products):
         return suspects.suspect_values(self._panels)
 
     def suspect_stations(self) -> pd.DataFrame:
-        """The stations whose level or variations their neighbours contradict, in a fit with ``robust=True``."""
+        """The stations whose level or variations their neighbours contradict. Needs ``robust=True``."""
         return suspects.suspect_stations(self._panels)
 
     @property
@@ -206,7 +206,7 @@ class Results(Products):
         return self
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
-        """Save the fit with its data, for `climspline.open_fit`. An earlier file stays whole if this fails."""
+        """Save the fit with its data, for `climspline.open_fit`. If this fails, an older file is kept."""
         storage.save(self._panels, path)
 
     def __repr__(self) -> str:

@@ -63,11 +63,8 @@ def require_memory(needs: list[tuple[float, str]]) -> None:
     total, usable = sum(size for size, _ in needs), usable_bytes()
     if total > usable:
         size, message = max(needs)
-        raise InputError(
-            message.format(
-                f"{size / 1e9:,.1f} GB of memory, and the whole fit {total / 1e9:,.1f} GB of the {usable / 1e9:,.1f} GB at hand"
-            )
-        )
+        part, whole, have = (f"{amount / 1e9:,.1f} GB" for amount in (size, total, usable))
+        raise InputError(message.format(f"{part} of memory ({whole} in all, with {have} at hand)"))
 
 
 def local_workers(network: Network, settings: Settings, years: int) -> dict[str, Any]:

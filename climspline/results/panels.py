@@ -21,9 +21,8 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.records import Records
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.errors import ConvergenceWarning, DataWarning
-from climspline.kernels.sphere import SphereKernel
 from climspline.results.memory import KEPT_BYTES, local_workers
-from climspline.ssanova.fitting import TooFewData, fit_panel, zonal_kernel
+from climspline.ssanova.fitting import TooFewData, ZonalKernel, fit_panel, zonal_kernel
 from climspline.ssanova.network import Network
 from climspline.ssanova.panel import Panel
 from climspline.ssanova.settings import Settings
@@ -73,7 +72,7 @@ def _read(values: Any) -> Any:
     return values.read() if isinstance(values, _Unread) else values
 
 
-def _kernel(values: Any, network: Network, settings: Settings) -> SphereKernel | None:
+def _kernel(values: Any, network: Network, settings: Settings) -> ZonalKernel:
     return zonal_kernel(_read(values), network, settings)
 
 
@@ -99,13 +98,13 @@ def report(panel: Panel | Unfitted, label: str) -> None:
     for stage in panel.stages:
         if not (run := stage.convergence).converged:
             warnings.warn(
-                f"The solve{label} did not converge: the residual is still {run.history[-1]:.1e} of its start after "
-                f"{len(run.history)} iterations. Raise max_iterations, or use solver='cg'.",
+                f"The solve{label} did not converge: the residual is still {run.history[-1]:.1e} of its "
+                f"start after {len(run.history)} iterations. Raise max_iterations, or use solver='cg'.",
                 ConvergenceWarning,
                 stacklevel=2,
             )
         if not stage.settled:
-            message = f"The choice of smoothing{label} did not converge. Check fit.diagnostics, or give `smoothing`."
+            message = f"The choice of smoothing{label} did not converge. Check it, or give `smoothing`."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
 
 

@@ -95,7 +95,7 @@ class Products:
         return self._described(result, "anomaly", baseline=time_weights.describe_years(self._timeline, base))
 
     def climatology(self, at: At = None, baseline: Years = None) -> xr.DataArray:
-        """The mean field of the baseline years, by ``month`` for a monthly fit. Arguments are as for `anomaly`."""
+        """The mean field of the baseline years, by ``month`` if monthly. Arguments are as for `anomaly`."""
         timeline, base = self._timeline, time_weights.baseline_steps(self._timeline, baseline)
         result = self._map(time_weights.climatology_rows(timeline, base), self._targets(at))
         result = (
@@ -114,7 +114,8 @@ class Products:
     def fill(self) -> xr.DataArray:
         """The fitted data with their gaps filled, station offsets and drift included.
 
-        Observations are untouched. Grid cells that never have a value stay empty: ``predict(ds)`` fills those.
+        Observations are untouched. Grid cells that never have a value stay empty;
+        ``predict(ds)`` fills those.
         """
         fitted = self._at_own_places(noisy=self._members is not None)
         data = self._with_members(self._records.values.data[..., None, :, :])
@@ -231,7 +232,7 @@ class Products:
         return not plain or data.shape[-1] > _LAZY_PLACES or data.size > _LAZY_VALUES
 
     def _labelled(self, data: Any, targets: Targets | None) -> xr.DataArray:
-        """Name the axes of (*extra, member, row, place) data, and compute them unless they should stay lazy."""
+        """Name the axes of (*extra, member, row, place) data, and compute them unless they stay lazy."""
         if isinstance(data, dask.array.Array) and not self._is_lazy(data):
             data = data.compute(scheduler="synchronous")
         values, extra = self._records.values, self._panels.extra_dims

@@ -67,7 +67,7 @@ def _root(panels: Panels) -> xr.Dataset:
 
 
 def _write_values(path: Path, values: xr.DataArray) -> None:
-    """A slab at a time, from this process: lazy data are never whole in memory, and workers need no access."""
+    """A slab at a time, from this process: lazy data are never whole in memory, and no worker writes."""
     import netCDF4
 
     names = [*(f"extra_{axis}" for axis in range(values.ndim - 2)), "step", "site"]
@@ -119,7 +119,8 @@ def _read(path: Path) -> Panels:
             )
         if (version := int(file.attrs[_VERSION_KEY])) > FORMAT_VERSION:
             raise InputError(
-                f"{path} has format version {version}, and this climspline reads up to {FORMAT_VERSION}. Upgrade climspline."
+                f"{path} has format version {version}, and this climspline reads up to "
+                f"{FORMAT_VERSION}. Upgrade climspline."
             )
         small = file["values"].size * 4 <= KEPT_BYTES
         root, data = file.drop_vars("values").load(), file["values"].values if small else None

@@ -22,8 +22,9 @@ def _lines(panels: Panels) -> dict[str, str]:
         timeline.cycle, f"{timeline.cycle} steps a year"
     )
     units = records.attrs.get("units", "")
+    places = "cells" if records.places.is_grid else "stations"
     lines = {
-        "Data": f"{records.places.size:,} {'cells' if records.places.is_grid else 'stations'}, {describe_years(timeline)}, {step}",
+        "Data": f"{records.places.size:,} {places}, {describe_years(timeline)}, {step}",
         "Model": ", ".join([settings.model, *records.covariates, *(["robust"] if settings.robust else [])]),
     }
     if panels.shape:

@@ -35,6 +35,10 @@ def _causes(value: Floats, expected: Floats, error: Floats) -> np.ndarray:
     misses = np.array([np.abs(correct(value) - expected) for _, correct in _CORRECTIONS]).reshape(
         len(_CORRECTIONS), -1
     )
+    # Any value divided by ten is near an expectation of about zero.
+    misses[[name == "slipped decimal" for name, _ in _CORRECTIONS]] += np.where(
+        np.abs(expected) > 2 * error, 0, np.inf
+    )
     names = np.array([name for name, _ in _CORRECTIONS])[misses.argmin(axis=0)]
     return np.where(misses.min(axis=0) < 3 * error, names, "unexplained").astype(object)
 

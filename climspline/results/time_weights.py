@@ -31,7 +31,8 @@ def steps_of(timeline: Timeline, pair: Any, what: str) -> Bools:
         return np.ones(timeline.size, bool)
     inside, (first, last) = timeline.years(pair, what), parse_years(pair, what)
     if first < timeline.year[0] or last > timeline.year[-1]:
-        message = f"The fit covers only {describe_years(timeline, inside)} of the {what} {first}-{last}, so those years are used."
+        covered = describe_years(timeline, inside)
+        message = f"The fit covers only {covered} of the {what} {first}-{last}, so those years are used."
         warnings.warn(message, DataWarning, stacklevel=4)
     return inside
 

@@ -11,6 +11,7 @@ import numpy as np
 from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import InputError
 from climspline.kernels.sphere import SphereKernel
+from climspline.ssanova.bases import Basis, basis_of
 from climspline.ssanova.geometry import canonical_order, farthest_first, multiscale_subset
 from climspline.ssanova.levels import level_model
 from climspline.ssanova.model import Model, Solution
@@ -29,6 +30,8 @@ from climspline.ssanova.stage import Stage
 from climspline.ssanova.transforms import transformed
 
 FEWEST_YEARS, FEWEST_PLACES = 3, 4
+_FEWEST_CELLS = 3
+"""A corner of a grid, two by two, has no more where it meets a pole."""
 _CALIBRATED_CELLS = 4000
 _CALIBRATED_STATIONS = 60_000
 
@@ -56,11 +59,11 @@ def _summarise(values: Any) -> tuple[Bools, Floats, Floats]:
 
 
 def _require_enough(observed: Bools, network: Network) -> None:
-    what = "cells" if network.is_grid else "stations"
+    what, fewest = ("cells", _FEWEST_CELLS) if network.is_grid else ("stations", FEWEST_PLACES)
     points = network.locations.points[observed.any(axis=0)]
-    if (places := len(farthest_first(points, FEWEST_PLACES)) if len(points) else 0) < FEWEST_PLACES:
+    if (places := len(farthest_first(points, fewest)) if len(points) else 0) < fewest:
         raise TooFewData(
-            f"Too few {what}: {places} distinct places have data, and a map needs at least {FEWEST_PLACES}. "
+            f"Too few {what}: {places} distinct places have data, and a map needs at least {fewest}. "
             f"Add {what}, widen the period, or smooth each series with da.spline.smooth()."
         )
     if (years := observed.any(axis=1).sum()) < FEWEST_YEARS:
@@ -70,25 +73,38 @@ def _require_enough(observed: Bools, network: Network) -> None:
         )
 
 
-def zonal_kernel(values: Any, network: Network, settings: Settings) -> SphereKernel | None:
-    """The kernel for a global grid. The months of a fit share it, and so share one basis."""
-    if network.zonal_rows is None or not SphereKernel(settings.kernel_name).is_ranged:
-        return None
+class ZonalKernel:
+    """The kernel that the months of a global grid share. While it lives, so does their one basis."""
+
+    def __init__(self, kernel: SphereKernel) -> None:
+        self.kernel = kernel
+        self.basis: Basis | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ZonalKernel, (self.kernel,)
+
+
+def zonal_kernel(values: Any, network: Network, settings: Settings) -> ZonalKernel:
+    plain = ZonalKernel(SphereKernel(settings.kernel_name))
+    if network.zonal_rows is None or not plain.kernel.is_ranged:
+        return plain
     cells = network.zonal_rows.ravel()
     subset = cells[multiscale_subset(network.locations.points[cells], SHAPE_SITES // 2)]
     sample = np.asarray(transformed(values[:, subset], settings.transform), float)
     varied = np.isfinite(sample).sum(axis=0) > 1
     if varied.sum() < FEWEST_PLACES:
-        return None
+        return plain
     anomalies, subset = rough_anomalies(sample[:, varied]), subset[varied]
     anomalies /= np.nanstd(anomalies) or 1.0
     noise = np.sqrt(network.weights.mean() / network.weights[subset])
     points = network.locations.points[subset]
-    return choose_shape(settings.kernel_name, points, None, anomalies, np.ones(len(subset)), noise).kernel
+    return ZonalKernel(
+        choose_shape(settings.kernel_name, points, None, anomalies, np.ones(len(subset)), noise).kernel
+    )
 
 
-def fit_panel(values: Any, network: Network, settings: Settings, kernel: SphereKernel | None = None) -> Panel:
-    """Fit NumPy or dask `values`, with NaN in the gaps. `kernel` is the result of `zonal_kernel`."""
+def fit_panel(values: Any, network: Network, settings: Settings, shared: ZonalKernel | None = None) -> Panel:
+    """Fit NumPy or dask `values`, with NaN in the gaps."""
     values = transformed(values, settings.transform)
     observed, means, fingerprint = _summarise(values)
     observed &= network.weights > 0
@@ -121,12 +137,14 @@ def fit_panel(values: Any, network: Network, settings: Settings, kernel: SphereK
     if settings.model == "classic" or layout.longitudes:
         setting = Setting(sources, informative_columns(sources) if settings.model == "classic" else ())
         sites = replace(setting.sites(sources), noise=weights**-0.5)
-        kernel = kernel if layout.longitudes and kernel else SphereKernel(settings.kernel_name)
+        kernel = shared.kernel if layout.longitudes and shared else SphereKernel(settings.kernel_name)
         model = Model(settings.terms, len(values), sites, kernel, 0.1, longitudes=layout.longitudes)
     else:
         setting, model = _calibrated_model(values, sources, elevation, weights, settings, network.is_grid)
     require_identifiable(model, observed)
-    stage, keep_alive = _fit_stage(layout, setting, model, values, observed, unit)
+    if layout.longitudes and shared:
+        shared.basis = basis_of(model)
+    stage = _fit_stage(layout, setting, model, values, observed, unit)
     del values
     root = model.steps**0.5
     if settings.model == "classic":
@@ -136,7 +154,6 @@ def fit_panel(values: Any, network: Network, settings: Settings, kernel: SphereK
     stage.solution.local[0, 0] = 0
     trust = weights if screening is None or layout.longitudes else weights * screening.level_weights
     stages = (stage, _fit_levels(layout, stage, levels, observed.sum(axis=0), elevation, trust))
-    del keep_alive
     if network.is_grid:
         _merge_poles(stages, sources.points)
     return Panel(network, settings, used, observed, stages, screening)
@@ -164,8 +181,8 @@ def _calibrated_model(
 
 def _fit_stage(
     layout: _Layout, setting: Setting, model: Model, values: Any, observed: Bools, unit: float
-) -> tuple[Stage, object]:
-    """Fit values that were divided by `unit`. While the second result lives, a zonal basis is shared."""
+) -> Stage:
+    """Fit values that were divided by `unit`."""
     settings = layout.settings
     model, settled, basis = choose_smoothing(model, values, observed, settings.thetas, settings.criterion)
     if layout.basis in ("even", "has"):
@@ -177,8 +194,7 @@ def _fit_stage(
     solution, convergence = solver.solve(values[None] if chunked else np.asarray(values)[None])
     for array in (solution.fixed, solution.field, solution.local):
         array *= unit
-    stage = Stage(setting, replace(model, variance=model.variance * unit**2), solution, convergence, settled)
-    return stage, solver if layout.longitudes else None
+    return Stage(setting, replace(model, variance=model.variance * unit**2), solution, convergence, settled)
 
 
 def _fit_levels(
@@ -190,7 +206,7 @@ def _fit_levels(
     setting, model = level_model(
         first, values[0], level_variances(first, counts) / unit**2, elevation, weights
     )
-    stage, _ = _fit_stage(layout, setting, model, values, np.isfinite(values), unit)
+    stage = _fit_stage(layout, setting, model, values, np.isfinite(values), unit)
     stage.solution.fixed[0, 0, 0] += origin
     return with_offsets(stage, levels[None, None])
 

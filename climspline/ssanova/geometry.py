@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from climspline.adaptive.spread import spread_from_first
 from climspline.arrays import Floats, Ints
-from climspline.kernels.compiled import compiled
 
 SAME_PLACE = 1e-7
 """Points closer than this many Earth radii, under a metre, are one place."""
@@ -32,29 +32,9 @@ def canonical_frame(points: Floats) -> Floats:
     return np.c_[first, second, np.cross(first, second)]
 
 
-@compiled
-def _farthest_first(axes: Floats, count: int) -> Ints:
-    chosen = np.zeros(count, np.int64)
-    nearest = np.full(axes.shape[1], np.inf)
-    x, y, z, last = axes[0], axes[1], axes[2], 0
-    for position in range(1, count):
-        best = -1.0
-        x0, y0, z0 = x[last], y[last], z[last]
-        for i in range(len(nearest)):
-            nearest[i] = min(nearest[i], (x[i] - x0) ** 2 + (y[i] - y0) ** 2 + (z[i] - z0) ** 2)
-        for i in range(len(nearest)):
-            # The margin gives ties to the earlier point, whatever the rounding.
-            if nearest[i] > best * (1 + 1e-5):
-                best, last = nearest[i], i
-        if best < SAME_PLACE**2:
-            return chosen[:position]
-        chosen[position] = last
-    return chosen
-
-
 def farthest_first(points: Floats, count: int) -> Ints:
     """Up to `count` distinct points, each as far as possible from those before it."""
-    return _farthest_first(np.ascontiguousarray(points[:, :3].T), min(count, len(points)))
+    return spread_from_first(points[:, :3], count, SAME_PLACE)
 
 
 def nearest(points: Floats, targets: Floats, count: int) -> tuple[Floats, Ints]:

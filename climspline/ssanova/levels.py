@@ -45,7 +45,7 @@ def level_model(
     if not longitudes:
         sure = np.isfinite(levels) & np.isfinite(sources.covariates[:, list(columns)]).all(axis=1)
         sure = sure if sure.sum() >= 10 else np.isfinite(levels)
-        points, covariates = sources.points[sure], fill_covariates(sources, sources)[np.ix_(sure, columns)]
+        points, covariates = sources.points[sure], fill_covariates(sources, sources)[sure][:, list(columns)]
         effects = covariate_effects(points, covariates, levels[sure])
         rest = levels[sure] - covariates @ effects
         heights = None if elevation is None else elevation[sure]

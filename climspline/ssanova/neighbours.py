@@ -95,6 +95,7 @@ def _fill_predictions(
     common: float,
     series: Floats,
     candidates: Ints,
+    in_gaps: bool,
     out: Floats,
 ) -> None:
     """Column 0 of `candidates` is the site to predict, and -1 ends a row."""
@@ -105,6 +106,8 @@ def _fill_predictions(
         sites = candidates[row]
         last, signal, passed_on = -1, 0.0, 0.0
         for time in range(series.shape[1]):
+            if math.isnan(series[sites[0], time]) and not in_gaps:
+                continue
             size, pattern = 0, 0
             for position in range(1, width):
                 if sites[position] < 0 or size == _USED:
@@ -151,21 +154,27 @@ class Predictions(NamedTuple):
 
 
 def predict_from_neighbours(
-    kernel: SphereKernel, points: Floats, amplitude: Floats, noise: Floats, series: Floats, candidates: Ints
+    kernel: SphereKernel,
+    points: Floats,
+    amplitude: Floats,
+    noise: Floats,
+    series: Floats,
+    candidates: Ints,
+    in_gaps: bool = False,
 ) -> Predictions:
     """Predict the first site in each row of `candidates` from the first others that report.
 
-    `series` is (site, time), with NaN in the gaps. The sites share an anomaly that is about as
-    large as the weather, so nothing need be known of the regional mean.
+    `series` is (site, time), with NaN in the gaps, which are predicted only if `in_gaps`. The sites
+    share an anomaly that is about as large as the weather, so nothing need be known of the regional mean.
     """
     amplitude, noise, series = (np.ascontiguousarray(array, float) for array in (amplitude, noise, series))
     candidates = np.ascontiguousarray(candidates, np.int64)
     common = float(np.mean(amplitude**2) + np.mean(noise**2)) / 4
-    out = np.empty((len(candidates), series.shape[1], 3))
+    out = np.full((len(candidates), series.shape[1], 3), np.nan)
 
     def work(part: slice) -> None:
         local = kernel.of_half_chords(_half_chords(points[candidates[part]]))
-        _fill_predictions(local, amplitude, noise, common, series, candidates[part], out[part])
+        _fill_predictions(local, amplitude, noise, common, series, candidates[part], in_gaps, out[part])
 
     in_parallel(work, len(candidates), _BLOCK)
     return Predictions(out[..., 0], out[..., 1], out[..., 2])

@@ -23,6 +23,8 @@ from climspline.ssanova.solvers.choice import make_solver, stopping_for
 from climspline.ssanova.stage import Stage
 from climspline.ssanova.terms import Term
 
+_TOLERANCES = {"climate": 1e-3, "classic": 1e-6}
+
 
 class Sampler:
     """A panel's solvers, set up once for any number of simulated data sets."""
@@ -31,12 +33,12 @@ class Sampler:
         self.panel = panel
         solver = "direct" if panel.settings.solver == "direct" else "auto"
         settings = replace(panel.settings, solver=solver, groups=None, tolerance=None, max_iterations=10_000)
-        self._observed = [panel.observed, panel.observed.any(axis=0)[None]]
+        self._observed = [panel.observed, np.atleast_2d(panel.observed.any(axis=0))]
         self._solvers = []
         for stage, observed in zip(panel.stages, self._observed, strict=False):
             stopping = stopping_for(stage.model, settings)
             if stage.model.steps > 1:  # sampling error is far larger than what this leaves
-                stopping = replace(stopping, tolerance=max(stopping.tolerance * 30, 1e-6))
+                stopping = replace(stopping, tolerance=_TOLERANCES[settings.model])
             self._solvers.append(make_solver(stage.model, observed, settings, stopping))
 
     def _refit(self, number: int, values: Floats) -> Stage:

@@ -60,10 +60,12 @@ class Draws:
         phase = 0 if shared else 1 + self.phase
         return np.random.default_rng([self.seed, self.batch, self.slot, phase, *more, *purpose.encode()])
 
-    def amplitudes(self, term: Term, steps: int, width: int, *more: int) -> tuple[Floats, Floats]:
-        """The modes in which a term varies, and its (member, mode, `width`) amplitudes in those."""
+    def amplitudes(
+        self, term: Term, steps: int, width: int, *more: int, stop: int | None = None
+    ) -> tuple[Floats, Floats]:
+        """The modes before `stop` in which a term varies, and its (member, mode, `width`) amplitudes."""
         spectrum = np.zeros(steps) if term.theta == UNPENALISED else term.spectrum(steps)
-        modes = np.flatnonzero(spectrum)
+        modes = np.flatnonzero(spectrum[:stop])
         generator = self.generator(term.name, term.time != "white", *more)
         white = generator.standard_normal((len(modes), self.size, width), np.float32).transpose(1, 0, 2)
         return modes, white * np.sqrt(spectrum[modes, None]).astype(np.float32)
@@ -110,10 +112,15 @@ class Prior:
         sizes = self._waves[1].astype(np.float32) if space == "field" else np.ones(1, np.float32)
         copies = 2 if space == "field" else 1
         total = np.zeros((self.draws.size, len(weights), copies, len(sizes)), np.float32)
+        # Slow modes are drawn first, so a trend need not draw the rest.
+        used = np.abs(weights).max(axis=0) > 1e-10 * np.abs(weights).max()
+        stop = int(np.flatnonzero(used).max(initial=0)) + 1
         for term in self.model.terms:
             if term.space == space and only in (None, term.name):
                 for copy in range(copies):
-                    modes, amplitudes = self.draws.amplitudes(term, self.model.steps, len(sizes), copy)
+                    modes, amplitudes = self.draws.amplitudes(
+                        term, self.model.steps, len(sizes), copy, stop=stop
+                    )
                     total[:, :, copy] += weights[:, modes].astype(np.float32) @ amplitudes
         total *= sizes * np.float32(self.model.variance**0.5)
         return total.reshape(self.draws.size, len(weights), -1)

@@ -77,7 +77,7 @@ def _expectations(kept: Floats, found: Calibration, lifted: Floats, noise: Float
     levels = _median(kept, 0)
     for _ in range(2):
         guess = predict_from_neighbours(
-            found.shape.kernel, lifted, amplitude, noise, (kept - levels).T, candidates
+            found.shape.kernel, lifted, amplitude, noise, (kept - levels).T, candidates, in_gaps=True
         )
         own = _median(kept - guess.expected.T, 0)
         levels = (levels + own) / 2
@@ -104,6 +104,7 @@ def _screen_levels(levels: Floats, sources: Locations, elevation: Floats | None)
             shape.noise * ones,
             rest[:, None],
             neighbour_lists(lifted),
+            in_gaps=True,
         )
         expected = base + unit * guess.expected[:, 0]
         error = np.sqrt(unit**2 * guess.variance[:, 0] + guess_variances(sources, columns, effects))

@@ -74,7 +74,7 @@ class Setting:
     columns: tuple[int, ...] = ()
     """The covariates that enter the design."""
     stretch_km: float = 0.0
-    """The distance that one unit of the first covariate, a kilometre of elevation, adds between two points."""
+    """The distance that a kilometre of elevation, the first covariate, adds between two points."""
     scales: LocalScales | None = None
 
     def sites(self, targets: Locations) -> Sites:

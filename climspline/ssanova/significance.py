@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.special
-import scipy.stats
 
 from climspline.arrays import Bools, Floats
 
@@ -18,7 +17,7 @@ _COEFFICIENTS = np.tanh(np.linspace(-0.4, 2.0, 17))[:, None]
 
 
 def _precision_product(first: Floats, second: Floats) -> Floats:
-    """firstᵀ R⁻¹ second over the first axis, for each coefficient, with R the covariance for unit innovations."""
+    """firstᵀ R⁻¹ second over the first axis, with R each coefficient's covariance for unit innovations."""
     whole, inner = np.sum(first * second, axis=0), np.sum(first[1:-1] * second[1:-1], axis=0)
     lagged = np.sum(first[1:] * second[:-1] + first[:-1] * second[1:], axis=0)
     return whole - _COEFFICIENTS * lagged + _COEFFICIENTS**2 * inner
@@ -61,6 +60,8 @@ def trend_significance(
 
 def discoveries(pvalues: Floats, alpha: float) -> Bools:
     """Benjamini and Hochberg's selection, whose expected share of false discoveries is at most `alpha`."""
+    import scipy.stats  # slow to import, and most fits never need it
+
     tested, found = np.isfinite(pvalues), np.zeros(pvalues.shape, bool)
     if tested.any():
         found[tested] = scipy.stats.false_discovery_control(pvalues[tested]) <= alpha

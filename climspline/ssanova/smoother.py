@@ -30,31 +30,31 @@ class Smoother:
         self.model, self.basis, self.dtype = model, basis, dtype
         self.modes: Floats = model.modes.astype(dtype)
         self._design = basis.forward(np.ascontiguousarray(model.whitened_design.T))
-        self._all_gains: Floats | None = None
+        self._all_factors: tuple[Floats, Floats] | None = None
+
+    def _cast(self, array: Floats) -> Floats:
+        return array.astype(self.dtype)
 
     def gains(self, which: slice = slice(None)) -> Floats:
         """The inverse variance of each (mode, eigenvector), leaving the design aside."""
-        field, local = (
-            array[which, None].astype(self.dtype) for array in (self.model.field, self.model.local)
-        )
-        gains = field * self.basis.eigenvalues.astype(self.dtype)
-        gains += local
+        gains = self._cast(self.model.field[which, None]) * self._cast(self.basis.eigenvalues)
+        gains += self._cast(self.model.local[which, None])
         return np.reciprocal(gains, out=gains)
 
     def _factors(self, which: slice) -> tuple[Floats, Floats]:
-        if which == slice(None) and self._all_gains is not None:
-            return self._all_gains, self._all_normal
+        if which == slice(None) and self._all_factors is not None:
+            return self._all_factors
         gains = self.gains(which)
         gram = np.stack([(self._design * row) @ self._design.T for row in gains])
         normal = inverse_normal_matrices(gram, self.model.fixed[which])
         if which == slice(None):
-            self._all_normal, self._all_gains = normal, gains
+            self._all_factors = gains, normal
         return gains, normal
 
     def filter(self, amplitudes: Floats, which: slice = slice(None)) -> tuple[Floats, Floats]:
         """The inverse covariance applied in the eigenbasis, and the design's coefficients."""
         gains, normal = self._factors(which)
-        design = self._design.astype(self.dtype)
+        design = self._cast(self._design)
         fixed = np.einsum("kpq,bkq->bkp", normal, (amplitudes * gains) @ design.T)
         dual = np.einsum("bkp,pj->bkj", -fixed.astype(self.dtype), design)
         dual += amplitudes
@@ -64,7 +64,7 @@ class Smoother:
     def _to_sites(self, in_modes: Floats, amplitudes: Floats, dual: Floats, which: slice) -> Floats:
         if self.basis.complete:
             return self.basis.backward(dual)
-        outside = (1 / self.model.local[which, None]).astype(self.dtype)
+        outside = self._cast(1 / self.model.local[which, None])
         return self.basis.backward(dual - outside * amplitudes) + outside * in_modes
 
     def residual_in_modes(self, in_modes: Floats, which: slice = slice(None)) -> Floats:

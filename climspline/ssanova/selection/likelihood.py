@@ -45,6 +45,9 @@ class Likelihood:
             "local": 1.0,
         }
         self.neutral = -np.log([sizes[space] for space in self._spaces] * self._shapes.mean(axis=1))
+        # Weather is usually larger than the noise, and what is slow or common to all places smaller.
+        offsets = {("field", "white"): 1.0, ("field", "constant"): 4.0, ("local", "slow"): -1.0}
+        self.start = self.neutral + [offsets.get((terms[n].space, terms[n].time), -2.0) for n in free]
         self.bounds = np.c_[self.neutral - 14, self.neutral + np.log(largest)]
 
     def observe(self, completed: Floats, deviations: Floats | None = None) -> None:

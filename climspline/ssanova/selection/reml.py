@@ -59,24 +59,23 @@ def choose_by_reml(
     """
     likelihood = Likelihood(model, basis, free, largest)
     observed = ~np.isnan(values)
-    whitened = (values / model.sites.noise).astype(stopping.dtype)[None]
+    whitened: Floats = (values / model.sites.noise).astype(stopping.dtype)[None]
     if observed.all():
         likelihood.observe(whitened)
         best = likelihood.maximise(likelihood.neutral)
         return replace(likelihood.at(best), variance=likelihood.evaluate(best)[2]), True
 
     shape = (probe_count(values.size), model.steps, len(model.sites) + 1)
-    white = np.random.default_rng(0).standard_normal(shape).astype(stopping.dtype)
+    white: Floats = np.random.default_rng(0).standard_normal(shape).astype(stopping.dtype)
     guess = first_guess(whitened)
-    current = np.clip(
-        np.log([t.theta for name in free for t in model.terms if t.name == name]), *likelihood.bounds.T
-    )
-    current = np.r_[current, np.log(model.variance)]
-    points, steps, gaps, settled = [], [], None, False
+    current = np.r_[likelihood.start, np.log(model.variance)]
+    points: list[Floats] = []
+    steps, gaps, settled = [], np.zeros((1 + len(white), *values.shape), stopping.dtype), False
     for _ in progress(range(_MAX_UPDATES), "Choosing the smoothing", unit=" updates", total=np.inf):
         solver = TensorSolver(likelihood.at(current[:-1]), basis, observed, stopping)
         targets = np.r_[-solver.smoother.residual(guess), _residual_draws(solver.smoother, white)]
-        gaps, _ = solver.solve_gaps(targets, gaps)
+        # Solving for the change keeps the tolerance relative to it. Stale answers would mislead the mixing.
+        gaps += solver.solve_gaps(targets - solver.residual(gaps))[0]
         likelihood.observe(guess + gaps[:1], gaps[1:] * float(np.exp(current[-1] / 2)))
         best = likelihood.maximise(current[:-1])
         variance = likelihood.evaluate(best)[2]
@@ -85,7 +84,7 @@ def choose_by_reml(
         # A step counts for as much as the data know about its term, up to a limit.
         information = np.abs(np.diag(likelihood.curvature(best))) / 2 if free else []
         metric = np.sqrt(np.clip(np.r_[information, observed.sum() / 2], 0.1, 400))
-        if settled := bool(np.abs(steps[-1] * metric).max() < 0.2 * observed.mean()):
+        if settled := bool(np.abs(steps[-1] * metric).max() < 0.4 * observed.mean()):
             break
         current = _mix(points, steps, metric)
         current[:-1] = np.clip(current[:-1], *likelihood.bounds.T)

@@ -78,9 +78,10 @@ def variance_scales(points: Floats, anomalies: Floats) -> LocalScales:
 
 def _evidence(errors: Floats, guess: Predictions, part: Floats) -> tuple[Floats, Floats]:
     """By site: the score for the log of one part of the variance, and its information."""
-    share = np.where(np.isnan(errors), 0, part / guess.variance)
-    surprise = np.nan_to_num(np.minimum(errors**2 / guess.variance, _CLIP))
-    return (share * surprise).sum(axis=1), share.sum(axis=1)
+    seen = ~np.isnan(errors)
+    site, variance = np.nonzero(seen)[0], guess.signal[seen] + guess.noise[seen]
+    share, surprise = part[seen] / variance, np.minimum(errors[seen] ** 2 / variance, _CLIP)
+    return np.bincount(site, share * surprise, len(errors)), np.bincount(site, share, len(errors))
 
 
 def calibrate(

@@ -38,7 +38,10 @@ def choose_smoothing(
     whole = len(model.sites) <= 1.2 * _SUBSET or (model.longitudes and observed.all())
     sample = model
     if not whole or not isinstance(values, np.ndarray):
-        reporting = np.flatnonzero(observed.any(axis=0))
+        counts = observed.sum(axis=0)
+        # Long records say more about the slow terms, and leave fewer gaps to impute.
+        least = np.median(counts[counts > 0]) if np.count_nonzero(counts) > 4 * _SUBSET and not whole else 1
+        reporting = np.flatnonzero(counts >= least)
         subset = reporting[
             multiscale_subset(model.sites.points[reporting], len(reporting) if whole else _SUBSET)
         ]
@@ -48,7 +51,7 @@ def choose_smoothing(
     basis = basis_of(sample)
     # A spline kernel holds most of its variance at scales larger than a regional network.
     largest = _LARGEST_RATIO * (1 if model.kernel.is_ranged else 1e4) * (100 if model.steps == 1 else 1)
-    rough = Stopping(1e-6, 500) if values.size <= SMALL_PROBLEM / 4 else Stopping(1e-2, 200)
+    rough = Stopping(1e-6, 500) if values.size <= SMALL_PROBLEM / 4 else Stopping(0.1, 200)
     sample, settled = choose_by_reml(sample, basis, values, free, rough, largest)
     if criterion == "gcv" and free:
         sample, settled = choose_by_gcv(sample, basis, values, free, Stopping(1e-6, 1000), largest)

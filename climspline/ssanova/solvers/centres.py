@@ -6,6 +6,8 @@ drift are eliminated site by site, and the preconditioner follows the coverage, 
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 import scipy.linalg
 from scipy import sparse
@@ -16,6 +18,7 @@ from climspline.ssanova.bases.reduced import centre_kernel, sparse_times, whiten
 from climspline.ssanova.model import Model, Solution
 from climspline.ssanova.solvers.iteration import Convergence, Stopping, conjugate_gradients
 from climspline.ssanova.solvers.site_blocks import SiteBlocks
+from climspline.ssanova.solvers.site_sweep import SiteSweep
 
 MAX_EPOCHS = 8
 
@@ -34,6 +37,12 @@ def _invert(matrix: Floats, dtype: type) -> Floats:
     return inverse.T
 
 
+def _without_subnormals(matrix: Floats) -> Floats:
+    """Entries between distant centres are so small that their products slow the processor."""
+    matrix[np.abs(matrix) < 1e-20 * matrix[0, 0]] = 0
+    return matrix
+
+
 def _epochs(observed: Bools, load: Floats) -> list[slice]:
     """Runs of time steps with similar coverage, split where the network changes most."""
     counts = np.log1p(observed @ load)
@@ -42,7 +51,7 @@ def _epochs(observed: Bools, load: Floats) -> list[slice]:
     edges = np.unique(
         np.r_[0, np.searchsorted(change, np.linspace(0, change[-1], count + 1)[1:-1]), len(change)]
     )
-    return [slice(start, stop) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 class CentreSolver:
@@ -56,8 +65,9 @@ class CentreSolver:
         columns = sparse.hstack([interpolation, sparse.csr_array(model.whitened_design)], format="csr")
         self._columns = columns.astype(dtype)
         self._blocks = SiteBlocks(model.modes, model.local[: model.local_modes, None] - 1, observed, dtype)
+        self._sweep = SiteSweep(self._columns, self._blocks)
         self._exact_precision = _invert(centre_kernel(model), np.float64)
-        self._precision = self._exact_precision.astype(dtype, copy=False)
+        self._precision: Floats = _without_subnormals(self._exact_precision.astype(dtype))
 
         variances = np.c_[np.repeat(model.field[:, None], size, axis=1), model.fixed]
         self._active = variances > 0
@@ -68,7 +78,7 @@ class CentreSolver:
         typical = float(np.median(model.field[model.field > 0])) if model.field.any() else 1.0
         boost = (
             np.where(np.isinf(model.local), 0, model.local) * np.maximum(model.field / typical, 1)
-        ) ** 0.25
+        ) ** 0.125
         self._boost = (self._active * boost[:, None]).astype(dtype)
         self._epochs = _epochs(observed, abs(interpolation).sign()[:, :: max(1, size // 200)])
         self._inverses = []
@@ -77,7 +87,7 @@ class CentreSolver:
             matrix = (columns.T @ weighted).toarray()
             matrix[:size, :size] += self._exact_precision / typical
             matrix[size:, size:] += np.diag(self._penalty[-1, size:] + 1e-3 / typical)
-            self._inverses.append(_invert(matrix, dtype))
+            self._inverses.append(_without_subnormals(_invert(matrix, dtype)))
 
     def _at_sites(self, unknowns: Floats) -> Floats:
         return sparse_times(self._modes @ unknowns, self._columns.T)
@@ -88,7 +98,7 @@ class CentreSolver:
     def _normal_equations(self, unknowns: Floats) -> Floats:
         prior = unknowns.copy()
         prior[..., : self._size] = times(unknowns[..., : self._size], self._precision)
-        return self._gather(self._at_sites(unknowns)) + self._penalty * prior
+        return self._modes.T @ self._sweep(self._modes @ unknowns) * self._active + self._penalty * prior
 
     def _precondition(self, residual: Floats) -> Floats:
         in_time = self._modes @ (residual * self._boost)
@@ -98,7 +108,7 @@ class CentreSolver:
 
     def solve(self, values: Floats) -> tuple[Solution, Convergence]:
         noise, observed = self.model.sites.noise, ~np.isnan(values)
-        whitened = np.where(observed, values / noise, 0).astype(self._stopping.dtype)
+        whitened: Floats = np.where(observed, values / noise, 0).astype(self._stopping.dtype)
         unknowns, convergence = conjugate_gradients(
             self._normal_equations, self._precondition, self._gather(whitened), self._stopping
         )

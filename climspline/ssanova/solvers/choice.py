@@ -33,7 +33,7 @@ def stopping_for(model: Model, settings: Settings) -> Stopping:
     elif settings.model == "classic" or model.steps == 1 or model.steps * len(model.sites) <= SMALL_PROBLEM:
         tolerance = 1e-8
     else:
-        tolerance = 1e-5 if model.centres is None else 1e-4
+        tolerance = 1e-5 if model.centres is None else 3e-4
     return Stopping(tolerance, settings.max_iterations)
 
 

@@ -45,7 +45,8 @@ def require_identifiable(model: Model, observed: Bools) -> None:
     if not observed.all() and missing_influence(model, observed) > 1 - 1e-10:
         raise InputError(
             "The observations cannot determine a trend: no station has values in two different years, "
-            "or the covariates explain them all. Choose a longer period, or fit one time with ds.spline.surface()."
+            "or the covariates explain them all. Choose a longer period, or fit one time with "
+            "ds.spline.surface()."
         )
 
 
