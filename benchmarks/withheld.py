@@ -74,7 +74,11 @@ def errors(case, estimate):
 
 
 def by_climspline(case, **options):
-    fit, estimate = case.training.spline.fit("tas", **options), np.empty(case.cut.shape)
+    return estimate_of(case.training.spline.fit("tas", **options), case)
+
+
+def estimate_of(fit, case):
+    estimate = np.empty(case.cut.shape)
     estimate[case.hidden] = fit.predict(case.targets).transpose("station", ...)
     estimate[~case.hidden] = fit.fill()
     return estimate

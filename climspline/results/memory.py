@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import dask
 import psutil
-from dask.system import CPU_COUNT
 
 from climspline.errors import InputError
 from climspline.ssanova.network import DEFAULT_CENTRES, LARGEST_FULL, Network
@@ -17,6 +17,8 @@ from climspline.ssanova.settings import Settings
 KEPT_BYTES = 2**29
 """Fits and ensembles up to this size stay in memory. Larger ones are computed again for each result."""
 _WORKING_COPIES = 12
+_turn = threading.Condition()
+_reservations: list[float] = []
 
 
 def usable_bytes() -> float:
@@ -67,11 +69,21 @@ def require_memory(needs: list[tuple[float, str]]) -> None:
         raise InputError(message.format(f"{part} of memory ({whole} in all, with {have} at hand)"))
 
 
-def local_workers(network: Network, settings: Settings, years: int) -> dict[str, Any]:
-    """Options that keep dask's threads from starting more panels than half the memory holds."""
-    if dask.config.get("scheduler", None) not in (None, "threads") or dask.config.get("num_workers", None):
-        return {}
-    # Months with fewer stations may take the full basis where the whole network would not.
+def panel_bytes(network: Network, settings: Settings, years: int) -> float:
+    """The most that one panel can need. A month with fewer stations may take the full basis."""
     sizes = {len(network), min(len(network), LARGEST_FULL)}
-    need = max(sum(size for size, _ in panel_needs(network, settings, years, n, years * n)) for n in sizes)
-    return {"num_workers": int(max(1, min(CPU_COUNT, usable_bytes() / 2 / need)))}
+    return max(sum(size for size, _ in panel_needs(network, settings, years, n, years * n)) for n in sizes)
+
+
+@contextmanager
+def reserved(size: float) -> Iterator[None]:
+    """Wait until `size` more bytes fit in half the memory, so that many cores cannot exhaust it."""
+    with _turn:
+        _turn.wait_for(lambda: not _reservations or sum(_reservations) + size <= usable_bytes() / 2)
+        _reservations.append(size)
+    try:
+        yield
+    finally:
+        with _turn:
+            _reservations.remove(size)
+            _turn.notify_all()

@@ -21,7 +21,7 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.records import Records
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.errors import ConvergenceWarning, DataWarning
-from climspline.results.memory import KEPT_BYTES, local_workers
+from climspline.results.memory import KEPT_BYTES, panel_bytes, reserved
 from climspline.ssanova.fitting import TooFewData, ZonalKernel, fit_panel, zonal_kernel
 from climspline.ssanova.network import Network
 from climspline.ssanova.panel import Panel
@@ -62,6 +62,9 @@ class _Unread:
     def __init__(self, array: Any) -> None:
         self.array = array
 
+    def __len__(self) -> int:
+        return len(self.array)
+
     def read(self) -> Any:
         if self.array.nbytes > parse_bytes(dask.config.get("array.chunk-size")):
             return self.array
@@ -82,7 +85,8 @@ def _fit(
     """With a `label`, nobody is waiting to report on the fit, so it reports on itself."""
     panel: Panel | Unfitted
     try:
-        panel = fit_panel(_read(values), network, settings, kernel)
+        with reserved(panel_bytes(network, settings, len(values))):
+            panel = fit_panel(_read(values), network, settings, kernel)
     except TooFewData as error:
         panel = Unfitted(str(error))
     if label is not None:
@@ -213,10 +217,8 @@ class Panels:
     def load(self) -> None:
         """Compute every panel, and keep it."""
         wanted = [item for item in (*self.fits.values(), *self.reported.values()) if not item.is_known]
-        if len(self.fits) == 1 and self.records.values.chunks is None:
-            options: dict[str, Any] = {"scheduler": "synchronous"}  # BLAS can then use every core
-        else:
-            options = local_workers(self.network, self.settings, len(self.times[0]))
+        alone = len(self.fits) == 1 and self.records.values.chunks is None
+        options = {"scheduler": "synchronous"} if alone else {}  # BLAS can then use every core
         for item, value in zip(
             wanted, compute("Fitting", *(item.task() for item in wanted), **options), strict=True
         ):

@@ -54,8 +54,16 @@ def _summarise(values: Any) -> tuple[Bools, Floats, Floats]:
     observed = np.isfinite(values)
     known = np.where(observed, values, 0)
     signature = np.cos(np.arange(1, len(values) + 1) * 2.399963) + 2
-    observed, total, marked = dask.compute(observed, known.sum(axis=0, dtype=float), signature @ known)
-    return observed, total / np.maximum(observed.sum(axis=0), 1), marked / np.maximum(signature @ observed, 1)
+    # einsum widens a few values at a time, where a matrix product would copy them all.
+    sums = (np.einsum("t,tp->p", weights, known) for weights in (np.ones(len(values)), signature))
+    observed, total, marked = dask.compute(observed, *sums)
+    marks = np.einsum("t,tp->p", signature, observed)
+    return observed, total / np.maximum(observed.sum(axis=0), 1), marked / np.maximum(marks, 1)
+
+
+def _root_mean_square(values: Any, observed: Bools) -> float:
+    known = values if observed.all() else np.where(observed, values, 0)
+    return float(np.sqrt(np.einsum("tp,tp->p", known, known, dtype=float).sum() / observed.sum()))
 
 
 def _require_enough(observed: Bools, network: Network) -> None:
@@ -131,8 +139,8 @@ def fit_panel(values: Any, network: Network, settings: Settings, shared: ZonalKe
     origin = means if settings.model == "climate" else np.full(len(used), means[observed.any(axis=0)].mean())
     values = values - origin.astype(values.dtype)
     values = values if observed.all() else np.where(observed, values, np.nan)
-    unit = float(np.sqrt(np.nansum(np.square(values, dtype=float)) / observed.sum())) or 1.0
-    values = values / unit
+    unit = _root_mean_square(values, observed) or 1.0
+    values /= unit
 
     if settings.model == "classic" or layout.longitudes:
         setting = Setting(sources, informative_columns(sources) if settings.model == "classic" else ())

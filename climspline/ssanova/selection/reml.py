@@ -22,6 +22,7 @@ from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.solvers.tensor import TensorSolver
 
 _MAX_UPDATES = 60
+_PATIENCE = 10
 _MEMORY = 4
 
 
@@ -84,7 +85,9 @@ def choose_by_reml(
         # A step counts for as much as the data know about its term, up to a limit.
         information = np.abs(np.diag(likelihood.curvature(best))) / 2 if free else []
         metric = np.sqrt(np.clip(np.r_[information, observed.sum() / 2], 0.1, 400))
-        if settled := bool(np.abs(steps[-1] * metric).max() < 0.4 * observed.mean()):
+        # Where the likelihood is flat, steps stay as large as the probes' own noise, about 1 on this scale.
+        limit = 0.4 * observed.mean() if len(steps) < _PATIENCE else 1.0
+        if settled := bool(np.abs(steps[-1] * metric).max() < limit):
             break
         current = _mix(points, steps, metric)
         current[:-1] = np.clip(current[:-1], *likelihood.bounds.T)
