@@ -101,7 +101,7 @@ class SphereKernel:
     ``wahba1`` to ``wahba3`` are Wahba's R_k, from rough to smooth; ``wahba2`` is Luo's R_s.
     ``thin_plate`` is the exact kernel of the penalty ∫(Δf)². These integrate to zero over the sphere.
     ``exponential`` is exp(-(chord / `range_km`) ** `power`), which grows smoother as the power goes
-    from 1 to 2. ``matern`` has smoothness 3/2. These two stay valid when the points carry a fourth
+    towards 2. ``matern`` has smoothness 3/2. These two stay valid when the points carry a fourth
     coordinate, such as a stretched elevation.
     """
 

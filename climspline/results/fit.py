@@ -6,40 +6,24 @@ import os
 from functools import cached_property
 from typing import Any, Self
 
-import dask.array
 import numpy as np
 import pandas as pd
 import scipy.special
 import xarray as xr
 
-from climspline.arrays import Floats
-from climspline.errors import InputError
-from climspline.results import diagnostics, storage, summary, suspects, time_weights, validation
+from climspline.results import diagnostics, storage, summary, suspects, validation
 from climspline.results.assembly import Assembler
 from climspline.results.ensemble import Ensemble
 from climspline.results.panels import Panels
-from climspline.results.products import At, Products, Years, per_decade
+from climspline.results.products import At, Products, Years
 from climspline.results.selection import selected
-from climspline.results.targets import Targets
+from climspline.results.trend_tests import assess_trends
 from climspline.ssanova.settings import require_share, require_whole
-from climspline.ssanova.significance import discoveries, trend_significance
 from climspline.tasks import compute
 
 _ERROR_VALUES = 2**23
 """Standard errors use as many members as make about this many simulated values, within these limits."""
 _FEWEST_MEMBERS, _MOST_MEMBERS = 12, 100
-
-
-def _tested(rows: Floats, error: Floats, members: int) -> Floats:
-    """(..., 1, trend then years, place) to the trend, its two errors and its p-value, as rows."""
-    out = np.full((*rows.shape[:-2], 4, rows.shape[-1]), np.nan)
-    for index in np.ndindex(rows.shape[:-2]):
-        for start in range(0, rows.shape[-1], 2**14):
-            part = start + np.flatnonzero(np.isfinite(rows[index][0, start : start + 2**14]))
-            block, spread = rows[index][:, part].astype(float), error[index][0, part].astype(float)
-            stderr, pvalue = trend_significance(block[0], block[1:], spread, members)
-            out[index][:, part] = block[0], stderr, spread, pvalue
-    return out
 
 
 class Results(Products):
@@ -73,13 +57,25 @@ class Results(Products):
         map to `alpha`. `at` and `period` are as for `trend`.
         """
         targets = self._targets(at)
-        return self._test(lambda source, rows: source._unlabelled_map(rows, targets), targets, alpha, period)
+        return assess_trends(
+            self,
+            self._error_ensemble,
+            lambda source, rows: source._unlabelled_map(rows, targets),
+            targets,
+            alpha,
+            period,
+        )
 
     def mean_trend_test(self, region: Any = None, alpha: float = 0.05, period: Years = None) -> xr.Dataset:
         """As `trend_test`, for the trend of ``mean(region)``."""
         averaging = self._averaging(region)
-        result = self._test(
-            lambda source, rows: source._unlabelled_series(rows, averaging), None, alpha, period
+        result = assess_trends(
+            self,
+            self._error_ensemble,
+            lambda source, rows: source._unlabelled_series(rows, averaging),
+            None,
+            alpha,
+            period,
         )
         return result.assign_attrs(region=averaging.name)
 
@@ -107,47 +103,6 @@ class Results(Products):
     def _error_ensemble(self) -> Ensemble:
         size = self._timeline.size * self._records.places.size
         return self.sample(int(np.clip(_ERROR_VALUES // size, _FEWEST_MEMBERS, _MOST_MEMBERS)), seed=0)
-
-    def _test(self, evaluate: Any, targets: Targets | None, alpha: float, period: Years) -> xr.Dataset:
-        require_share("alpha", alpha)
-        inside = time_weights.steps_of(self._timeline, period, "period")
-        years = time_weights.describe_years(self._timeline, inside)
-        if len(np.unique(self._timeline.year[inside])) < 3:
-            raise InputError(f"Testing a trend needs at least three years, not {years}. Widen the period.")
-        ensemble = self._error_ensemble
-        rows = evaluate(self, time_weights.trend_and_scatter_rows(self._timeline, inside))
-        members = evaluate(ensemble, time_weights.trend_rows(self._timeline, inside))[
-            ..., : len(ensemble), :, :
-        ]
-        error = np.sqrt(((members - rows[..., :1, :]) ** 2).mean(axis=-3, keepdims=True)).rechunk(
-            {-1: rows.chunks[-1]}
-        )
-        chunks = (*rows.chunks[:-2], (4,), rows.chunks[-1])
-        table = dask.array.map_blocks(_tested, rows, error, len(ensemble), chunks=chunks, meta=np.empty(0))
-        if not self._is_lazy(table):
-            (table,) = compute("Drawing members", table)
-        pvalues = table[..., 3:, :]
-        if isinstance(pvalues, np.ndarray):
-            found = np.apply_along_axis(discoveries, -1, pvalues, alpha)
-        else:
-            found = dask.array.apply_along_axis(
-                discoveries, -1, pvalues, alpha, dtype=bool, shape=pvalues.shape[-1:]
-            )
-        result, units = self._labelled(table, targets), per_decade(self._records.attrs.get("units"))
-        parts = {
-            "trend": (result.isel(row=0), "trend", units),
-            "stderr": (result.isel(row=1), "trend standard error", units),
-            "reconstruction_stderr": (result.isel(row=2), "trend reconstruction error", units),
-            "pvalue": (result.isel(row=3), "trend p-value", "1"),
-            "significant": (self._labelled(found, targets).isel(row=0), "trend significance", "1"),
-        }
-        described = {
-            name: self._described(part, words, units=unit, period=years)
-            for name, (part, words, unit) in parts.items()
-        }
-        return xr.Dataset(
-            described, attrs=self._provenance | {"period": years, "alpha": alpha, "members": len(ensemble)}
-        )
 
     def cross_validate(
         self, scheme: str = "stations", *, folds: int = 5, level: float = 0.95, seed: int = 0

@@ -20,8 +20,8 @@ from climspline.ssanova.setting import stretched
 
 SHAPE_SITES = 1200
 _CANDIDATES = 16
-_TIMES = 24
-_SMOOTHEST = 1.9
+_VALUES = 30_000
+_ROUGHEST, _SMOOTHEST = 0.6, 1.9
 """At a power of 2 the kernel is Gaussian, and its matrices are singular to working precision."""
 
 
@@ -60,7 +60,7 @@ def choose_shape(
         noise[subset],
         anomalies[:, subset],
     )
-    times = np.sort(np.argsort(-np.isfinite(anomalies).sum(axis=1), kind="stable")[:_TIMES])
+    times = np.sort(np.argsort(-np.isfinite(anomalies).sum(axis=1), kind="stable")[: _VALUES // len(points)])
     series = np.ascontiguousarray(anomalies[times].T, float)
     heights = np.zeros((len(points), 1)) if elevation is None else elevation[subset, None]
     candidates = _predecessors(points)
@@ -69,7 +69,7 @@ def choose_shape(
     extent_km = max(2 * np.linalg.norm(points - points.mean(axis=0), axis=1).max() * EARTH_RADIUS_KM, 1e-3)
     # The power, then logs of the range, the noise and the stretch: a usual value, and how far each may go.
     usual = np.r_[1.2, np.log([min(extent_km, 2000.0), 0.25, min(extent_km / 10, 500.0)])]
-    reach = np.array([[-0.2, _SMOOTHEST - 1.2], [-5, 2.5], [-5, 5], [-5, 4]])
+    reach = np.array([[_ROUGHEST - 1.2, _SMOOTHEST - 1.2], [-5, 2.5], [-5, 5], [-5, 4]])
     width, ranged = np.array([0.5, 2, 2, 2]), name in RANGED_KERNELS
     free = np.array([name == "exponential", ranged, True, ranged and elevation is not None])
 
