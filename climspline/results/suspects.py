@@ -26,6 +26,8 @@ _CORRECTIONS: list[tuple[str, Callable[[Floats], Floats]]] = [
     ("K among °C", lambda value: value - 273.15),
     ("°C among K", lambda value: value + 273.15),
 ]
+_COMPARED = 500
+"""At least this many of the most doubtful stations are compared with all the others."""
 _FARTHER = 0.1
 """A better-matching site must be this many Earth radii away to suggest a wrong position."""
 
@@ -88,11 +90,14 @@ def _matches_elsewhere(panels: Panels, place: Floats) -> Floats:
     values = np.nan_to_num(values - site_means(values.T)[:, None].astype(np.float32))
     mine = values[:, place].T
     sizes = (mine**2 @ seen) * (seen[:, place].T @ values**2)
-    correlation = np.where(seen[:, place].T @ seen >= 12, mine @ values / np.sqrt(sizes + 1e-30), -1)
+    shared = seen[:, place].T @ seen
+    correlation = np.where(shared >= 12, mine @ values / np.sqrt(sizes + 1e-30), -1)
     correlation[np.arange(len(place)), place] = -1
     near = np.take_along_axis(correlation, nearest(points, points[place], 9)[1], axis=1).max(axis=1)
-    far = np.linalg.norm(points[correlation.argmax(axis=1)] - points[place], axis=1) > _FARTHER
-    return far & (correlation.max(axis=1) > np.maximum(near + 0.2, 0.65))
+    # Among thousands of stations, some short overlap correlates by chance.
+    lower = np.tanh(np.arctanh(correlation.clip(-0.999, 0.999)) - 3.5 / np.sqrt(np.maximum(shared - 3, 1)))
+    far = np.linalg.norm(points[lower.argmax(axis=1)] - points[place], axis=1) > _FARTHER
+    return far & (near > -1) & (lower.max(axis=1) > np.maximum(near + 0.1, 0.5))
 
 
 def suspect_stations(panels: Panels) -> pd.DataFrame:
@@ -117,11 +122,14 @@ def suspect_stations(panels: Panels) -> pd.DataFrame:
         doubt=grouped["doubt"].median()["doubt"], **grouped[["rejected", "count"]].sum()
     )
     table["doubt"] = np.maximum(table["doubt"], 4 * table["rejected"] / table.pop("count").clip(lower=8))
-    table = table[table["doubt"] > 1].copy()
+    table = table.nlargest(max(_COMPARED, (table["doubt"] > 1).sum()), "doubt")
+    moved = _matches_elsewhere(panels, table["place"].to_numpy())
+    listed = moved | (table["doubt"] > 1).to_numpy()
+    table, moved = table[listed].copy(), moved[listed]
     level, expected, score = (table[name].to_numpy() for name in ("level", "expected_level", "level_score"))
     cause = np.where(np.abs(score) > REJECTED, "wrong level or elevation", "noisy").astype(object)
     mistakes = _causes(level, expected, np.abs(level - expected) / np.maximum(np.abs(score), 1e-9))
     cause = np.where((np.abs(score) > REJECTED) & (mistakes != "unexplained"), mistakes, cause)
-    table["cause"] = np.where(_matches_elsewhere(panels, table["place"].to_numpy()), "wrong position", cause)
+    table["cause"] = np.where(moved, "wrong position", cause)
     size = table.pop("doubt").to_numpy()
     return _worst_first(table, panels, size)

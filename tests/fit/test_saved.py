@@ -1,0 +1,79 @@
+"""A saved fit reopens whole, in this release and in later ones."""
+
+import shutil
+
+import netCDF4
+import numpy as np
+import pytest
+import synthetic
+from pandas.testing import assert_frame_equal
+from saved_cases import CASES, FOLDER, POINTS, figures
+from xarray.testing import assert_allclose, assert_identical
+
+from climspline import InputError, open_fit
+from climspline.results.storage import FORMAT_VERSION
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_reopened_fit_gives_the_same_products(name, tmp_path):
+    fit = CASES[name]()
+    fit.to_netcdf(tmp_path / "fit.nc")
+    open_fit(tmp_path / "fit.nc").to_netcdf(tmp_path / "fit.nc")
+    again = open_fit(tmp_path / "fit.nc")
+    assert repr(again) == repr(fit)
+    for product in ("trend", "fill", "mean", "climatology"):
+        found, expected = (getattr(source, product)().compute() for source in (again, fit))
+        assert_allclose(found, expected, atol=1e-12)
+        assert_identical(found.copy(data=expected.values), expected)
+    assert_allclose(*(source.sample(2, seed=1).trend(POINTS) for source in (again, fit)), atol=1e-4)
+    if name == "robust":
+        assert_frame_equal(again.suspect_values(), fit.suspect_values())
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("name", CASES)
+def test_files_of_every_format_version_still_open(name, version):
+    path = FOLDER / f"v{version}_{name}.nc"
+    fit, expected = open_fit(path), np.load(path.with_suffix(".npz"))
+    for product, values in figures(fit).items():
+        np.testing.assert_allclose(values, expected[product], atol=1e-4, err_msg=product)
+    assert fit.sample(2, seed=0).trend(POINTS).notnull().all()
+
+
+def test_a_large_fit_reopens_lazily(monkeypatch, tmp_path, fit):
+    fit.to_netcdf(tmp_path / "fit.nc")
+    monkeypatch.setattr("climspline.results.storage.KEPT_BYTES", 100)
+    filled = open_fit(tmp_path / "fit.nc").fill()
+    assert filled.chunks
+    assert_allclose(filled, fit.fill())
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError])
+def test_an_interrupted_save_leaves_the_earlier_file_whole(monkeypatch, tmp_path, fit, failure):
+    path = tmp_path / "fit.nc"
+    fit.to_netcdf(path)
+    before = path.read_bytes()
+
+    def interrupt(panel):
+        raise failure
+
+    monkeypatch.setattr("climspline.results.storage.panel_to_dataset", interrupt)
+    with pytest.raises((failure, InputError)):
+        synthetic.stations().spline.fit("tas").to_netcdf(path)
+    assert path.read_bytes() == before
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_files_that_cannot_be_opened_say_why(tmp_path, records):
+    records.to_netcdf(tmp_path / "data.nc")
+    (tmp_path / "cut.nc").write_bytes((FOLDER / "v1_robust.nc").read_bytes()[:9000])
+    with netCDF4.Dataset(shutil.copy(FOLDER / "v1_robust.nc", tmp_path / "new.nc"), "a") as file:
+        file.climspline_format_version = FORMAT_VERSION + 1
+    for name, words in {
+        "data": "not a saved fit",
+        "cut": "damaged",
+        "new": "Upgrade",
+        "no": "no file",
+    }.items():
+        with pytest.raises(InputError, match=words):
+            open_fit(tmp_path / f"{name}.nc")

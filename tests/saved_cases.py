@@ -1,0 +1,60 @@
+"""The fits behind the files in fit/saved. Run this for each new format version; keep the old files."""
+
+from pathlib import Path
+
+import numpy as np
+import synthetic
+import xarray as xr
+
+import climspline
+from climspline.results.storage import FORMAT_VERSION
+
+FOLDER = Path(__file__).parent / "fit" / "saved"
+POINTS = xr.Dataset(coords={"lat": ("site", [10.0, 50.0, -89.0]), "lon": ("site", [20.0, -179.0, 0.0])})
+
+
+def _robust():
+    ds = synthetic.stations(count=30)
+    ds.tas.values[4, 7] = 90
+    return ds.spline.fit("tas", robust=True, weights=np.linspace(1, 2, 30))
+
+
+def _noleap_seasons():
+    ds = synthetic.stations(count=20, years=6, monthly=True, missing=0.05).convert_calendar("noleap")
+    return (ds + 20).spline.fit("tas", season="DJF", basis="has", n_basis=12, transform="sqrt")
+
+
+def _members():
+    ds = xr.concat([synthetic.grid(45.0, 4, seed) for seed in range(2)], "member")
+    return ds.assign_coords(member=["a", "b"]).spline.fit("tas", model="classic", smoothing="reml")
+
+
+CASES = {
+    "robust": _robust,
+    "noleap_seasons": _noleap_seasons,
+    "members": _members,
+    "monthly": lambda: synthetic.stations(count=8, years=4, monthly=True, missing=0.1).spline.fit("tas"),
+    "zonal": lambda: synthetic.grid(5.0, 3).astype(np.float32).spline.fit("tas"),
+}
+
+
+def figures(fit):
+    """Flat samples of every product that needs no random numbers."""
+    products = {
+        "predict": fit.predict(POINTS),
+        "trend": fit.trend(),
+        "anomaly": fit.anomaly(at=POINTS),
+        "mean": fit.mean(),
+        "fill": fit.fill(),
+        "components": fit.components(POINTS).to_dataarray(),
+        "smoothing": fit.diagnostics.smoothing,
+    }
+    return {name: item.values.ravel()[:: 1 + item.size // 100] for name, item in products.items()}
+
+
+if __name__ == "__main__":
+    for name, make in CASES.items():
+        path = FOLDER / f"v{FORMAT_VERSION}_{name}.nc"
+        if not path.exists():
+            make().to_netcdf(path)
+            np.savez_compressed(path.with_suffix(".npz"), **figures(climspline.open_fit(path)))
