@@ -38,7 +38,7 @@ class Split(NamedTuple):
 
 
 def split(archive, season="DJF", seed=0, period=(1961, 2020), count=2000):
-    """`count` records of 15 years or more, drawn evenly by area. A tenth of them is withheld."""
+    """`count` records of 15 years or more, drawn evenly by area."""
     ds, length = _load(archive), 12 if season == "annual" else 3
     start = (period[0] - ds.time.dt.year.item(0)) * 12 + _FIRST_MONTH[season]
     starts = start + 12 * np.arange(period[1] - period[0] + 1)
@@ -53,11 +53,17 @@ def split(archive, season="DJF", seed=0, period=(1961, 2020), count=2000):
 
     whole = ds[["tas"]].isel(station=drawn, time=starts + length // 2).copy(data={"tas": means[drawn]})
     whole.time.attrs.clear()
-    seen, hidden = np.isfinite(means[drawn]), random.random(count) < 0.1
+    return withhold(whole, random)
+
+
+def withhold(whole, random):
+    """Hide a tenth of the stations, and cut ten years from 15% of the other long records."""
+    count, years = whole.tas.shape
+    seen, hidden = np.isfinite(whole.tas.values), random.random(count) < 0.1
     losing = (random.random(count) < 0.15) & ~hidden & (seen.sum(axis=1) >= 35)
-    first = np.full(count, len(starts))
-    first[losing] = [random.integers(len(starts) - 9) for _ in range(losing.sum())]
-    return Split(whole, hidden, seen & ((np.arange(len(starts)) - first[:, None]) // 10 == 0))
+    first = np.full(count, years)
+    first[losing] = [random.integers(years - 9) for _ in range(losing.sum())]
+    return Split(whole, hidden, seen & ((np.arange(years) - first[:, None]) // 10 == 0))
 
 
 def errors(case, estimate):
@@ -84,28 +90,25 @@ def estimate_of(fit, case):
     return estimate
 
 
-def by_anomalies(case, interpolate):
-    """Remove normals of the first 30 years, then call ``interpolate(station indices, anomalies)`` by year."""
-    shown = np.ma.masked_invalid(case.shown)
-    anomalies = (shown - shown[:, :30].mean(axis=1)[:, None]).filled(np.nan)
-    anomalies[shown[:, :30].count(axis=1) < 15] = np.nan
-    fields = np.transpose(
-        [interpolate(np.flatnonzero(year == year), year[year == year]) for year in anomalies.T]
-    )
-    return fields + (shown - fields).mean(axis=1).filled(0)[:, None]
-
-
-def distances_km(lat, lon):
-    points = unit_vectors(lat, lon)
-    return 2 * EARTH_RADIUS_KM * np.arcsin(cdist(points, points).clip(max=2) / 2)
-
-
 def by_kriging(case):
-    """An exponential covariance of range 2,000 km and a nugget of 0.04, which suit the default case best."""
-    covariance = 100 + np.exp(distances_km(case.whole.lat.values, case.whole.lon.values) / -2000)
+    """Krige each year's departures from normals of the first 30 years, then add each station's own level.
 
-    def krige(index, anomalies):
-        factor = scipy.linalg.cho_factor(covariance[index][:, index] + np.diag(np.full(len(index), 0.04)))
-        return scipy.linalg.cho_solve(factor, anomalies) @ covariance[index]
+    The exponential covariance has the range and nugget that suit the default case best.
+    """
+    fields = kriged_anomalies(case)
+    return fields + np.ma.masked_invalid(case.shown - fields).mean(axis=1).filled(0)[:, None]
 
-    return by_anomalies(case, krige)
+
+def kriged_anomalies(case):
+    points, shown = unit_vectors(case.whole.lat, case.whole.lon), np.ma.masked_invalid(case.shown)
+    covariance = 100 + np.exp(
+        np.arcsin(cdist(points, points).clip(max=2) / 2) * (-2 * EARTH_RADIUS_KM / 2000)
+    )
+    anomalies = shown - shown[:, :30].mean(axis=1)[:, None]
+    anomalies[shown[:, :30].count(axis=1) < 15] = np.ma.masked
+    fields = []
+    for year in anomalies.T:
+        rows = covariance[~year.mask]
+        factor = scipy.linalg.cho_factor(rows[:, ~year.mask] + np.diag(np.full(len(rows), 0.04)))
+        fields.append(scipy.linalg.cho_solve(factor, year.compressed()) @ rows)
+    return np.transpose(fields)

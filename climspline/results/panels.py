@@ -22,9 +22,10 @@ from climspline.cf.records import Records
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.errors import ConvergenceWarning, DataWarning
 from climspline.results.memory import KEPT_BYTES, panel_bytes, reserved
-from climspline.ssanova.fitting import TooFewData, ZonalKernel, fit_panel, zonal_kernel
+from climspline.ssanova.fitting import TooFewData, fit_panel
 from climspline.ssanova.network import Network
 from climspline.ssanova.panel import Panel
+from climspline.ssanova.selection.zonal import ZonalKernel, zonal_kernel
 from climspline.ssanova.settings import Settings
 from climspline.tasks import Remembered, compute, literal, task
 

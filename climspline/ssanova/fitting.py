@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import dask
 import numpy as np
 
-from climspline.arrays import Bools, Floats, Ints
+from climspline.arrays import Bools, Floats
 from climspline.errors import InputError
 from climspline.kernels.sphere import SphereKernel
-from climspline.ssanova.bases import Basis, basis_of
+from climspline.ssanova.bases import basis_of
 from climspline.ssanova.geometry import canonical_order, farthest_first, multiscale_subset
-from climspline.ssanova.levels import level_model
-from climspline.ssanova.model import Model, Solution
-from climspline.ssanova.network import DEFAULT_CENTRES, Network
+from climspline.ssanova.model import Model
+from climspline.ssanova.network import Network
 from climspline.ssanova.panel import Panel
 from climspline.ssanova.robust import screen
-from climspline.ssanova.selection.centres import choose_centres
-from climspline.ssanova.selection.scales import calibrate, rough_anomalies
-from climspline.ssanova.selection.shape import SHAPE_SITES, choose_shape
-from climspline.ssanova.selection.smoothing import choose_smoothing
+from climspline.ssanova.selection.scales import calibrate
+from climspline.ssanova.selection.zonal import ZonalKernel
 from climspline.ssanova.setting import Locations, Setting, fill_covariates, informative_columns
 from climspline.ssanova.settings import Settings
-from climspline.ssanova.solvers.choice import make_solver, stopping_for
 from climspline.ssanova.solvers.imputation import require_identifiable
 from climspline.ssanova.stage import Stage
+from climspline.ssanova.stage_fitting import Layout, fit_levels, fit_stage
 from climspline.ssanova.transforms import transformed
 
 FEWEST_YEARS, FEWEST_PLACES = 3, 4
@@ -38,15 +35,6 @@ _CALIBRATED_STATIONS = 60_000
 
 class TooFewData(InputError):
     """One month or member may have too few data while the others have enough."""
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """What the stages of a panel share."""
-
-    settings: Settings
-    basis: str
-    longitudes: int
 
 
 def _summarise(values: Any) -> tuple[Bools, Floats, Floats]:
@@ -81,36 +69,6 @@ def _require_enough(observed: Bools, network: Network) -> None:
         )
 
 
-class ZonalKernel:
-    """The kernel that the months of a global grid share. While it lives, so does their one basis."""
-
-    def __init__(self, kernel: SphereKernel) -> None:
-        self.kernel = kernel
-        self.basis: Basis | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ZonalKernel, (self.kernel,)
-
-
-def zonal_kernel(values: Any, network: Network, settings: Settings) -> ZonalKernel:
-    plain = ZonalKernel(SphereKernel(settings.kernel_name))
-    if network.zonal_rows is None or not plain.kernel.is_ranged:
-        return plain
-    cells = network.zonal_rows.ravel()
-    subset = cells[multiscale_subset(network.locations.points[cells], SHAPE_SITES // 2)]
-    sample = np.asarray(transformed(values[:, subset], settings.transform), float)
-    varied = np.isfinite(sample).sum(axis=0) > 1
-    if varied.sum() < FEWEST_PLACES:
-        return plain
-    anomalies, subset = rough_anomalies(sample[:, varied]), subset[varied]
-    anomalies /= np.nanstd(anomalies) or 1.0
-    noise = np.sqrt(network.weights.mean() / network.weights[subset])
-    points = network.locations.points[subset]
-    return ZonalKernel(
-        choose_shape(settings.kernel_name, points, None, anomalies, np.ones(len(subset)), noise).kernel
-    )
-
-
 def fit_panel(values: Any, network: Network, settings: Settings, shared: ZonalKernel | None = None) -> Panel:
     """Fit NumPy or dask `values`, with NaN in the gaps."""
     values = transformed(values, settings.transform)
@@ -120,10 +78,10 @@ def fit_panel(values: Any, network: Network, settings: Settings, shared: ZonalKe
     used = np.flatnonzero(observed.any(axis=0))
     basis, rows = network.basis_for(settings, len(used)), network.zonal_rows
     if basis == "zonal" and rows is not None:
-        layout, used = _Layout(settings, basis, rows.shape[1]), rows.ravel()
+        layout, used = Layout(settings, basis, rows.shape[1]), rows.ravel()
     else:
         order = canonical_order(network.locations.points[used], observed.sum(axis=0)[used], fingerprint[used])
-        layout, used = _Layout(settings, basis, 0), used[order]
+        layout, used = Layout(settings, basis, 0), used[order]
     values, observed, means = (np.take(array, used, axis=-1) for array in (values, observed, means))
     sources, weights = network.locations[used], network.weights[used] / network.weights[used].mean()
     if layout.longitudes:
@@ -152,7 +110,7 @@ def fit_panel(values: Any, network: Network, settings: Settings, shared: ZonalKe
     require_identifiable(model, observed)
     if layout.longitudes and shared:
         shared.basis = basis_of(model)
-    stage = _fit_stage(layout, setting, model, values, observed, unit)
+    stage = fit_stage(layout, setting, model, values, observed, unit)
     del values
     root = model.steps**0.5
     if settings.model == "classic":
@@ -161,7 +119,7 @@ def fit_panel(values: Any, network: Network, settings: Settings, shared: ZonalKe
     levels = np.where(observed.any(axis=0), origin + stage.solution.local[0, 0] / root, np.nan)
     stage.solution.local[0, 0] = 0
     trust = weights if screening is None or layout.longitudes else weights * screening.level_weights
-    stages = (stage, _fit_levels(layout, stage, levels, observed.sum(axis=0), elevation, trust))
+    stages = (stage, fit_levels(layout, stage, levels, observed.sum(axis=0), elevation, trust))
     if network.is_grid:
         _merge_poles(stages, sources.points)
     return Panel(network, settings, used, observed, stages, screening)
@@ -185,50 +143,6 @@ def _calibrated_model(
     noise = sites.noise / np.sqrt(weights)
     noise[some] = found.noise
     return setting, Model(settings.terms, len(values), replace(sites, noise=noise), found.shape.kernel)
-
-
-def _fit_stage(
-    layout: _Layout, setting: Setting, model: Model, values: Any, observed: Bools, unit: float
-) -> Stage:
-    """Fit values that were divided by `unit`."""
-    settings = layout.settings
-    model, settled, basis = choose_smoothing(model, values, observed, settings.thetas, settings.criterion)
-    if layout.basis in ("even", "has"):
-        model = replace(
-            model, centres=choose_centres(model, values, layout.basis, settings.n_basis or DEFAULT_CENTRES)
-        )
-    chunked = dask.is_dask_collection(values) and settings.solver != "direct" and settings.groups is None
-    solver = make_solver(model, observed, settings, stopping_for(model, settings), basis, chunked)
-    solution, convergence = solver.solve(values[None] if chunked else np.asarray(values)[None])
-    for array in (solution.fixed, solution.field, solution.local):
-        array *= unit
-    return Stage(setting, replace(model, variance=model.variance * unit**2), solution, convergence, settled)
-
-
-def _fit_levels(
-    layout: _Layout, first: Stage, levels: Floats, counts: Ints, elevation: Floats | None, weights: Floats
-) -> Stage:
-    """The climatology: a field through the sites' levels, and each site's offset from it."""
-    origin, unit = float(np.nanmean(levels)), float(np.nanstd(levels)) or 1.0
-    values = (levels[None] - origin) / unit
-    setting, model = level_model(
-        first, values[0], level_variances(first, counts) / unit**2, elevation, weights
-    )
-    stage = _fit_stage(layout, setting, model, values, np.isfinite(values), unit)
-    stage.solution.fixed[0, 0, 0] += origin
-    return with_offsets(stage, levels[None, None])
-
-
-def level_variances(first: Stage, counts: Ints) -> Floats:
-    """The error variance that the noise alone leaves in each site's level."""
-    return first.model.variance * first.model.sites.noise**2 / np.maximum(counts, 1)
-
-
-def with_offsets(stage: Stage, levels: Floats) -> Stage:
-    """The stage of the levels, with whatever its field leaves of them as local terms."""
-    sites = stage.model.sites
-    offsets = np.nan_to_num(levels - stage.evaluate(np.ones((1, 1)), sites, np.arange(len(sites))))
-    return replace(stage, solution=Solution(stage.solution.fixed, stage.solution.field, offsets))
 
 
 def _merge_poles(stages: tuple[Stage, ...], points: Floats) -> None:

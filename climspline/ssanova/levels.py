@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from climspline.arrays import Floats
+from climspline.arrays import Floats, Ints
 from climspline.ssanova.geometry import local_average, nearest
-from climspline.ssanova.model import Model
+from climspline.ssanova.model import Model, Solution
 from climspline.ssanova.selection.shape import choose_shape
 from climspline.ssanova.setting import Locations, Setting, fill_covariates, informative_columns
 from climspline.ssanova.stage import Stage
@@ -60,3 +60,15 @@ def level_model(
     return setting, Model(
         LEVELS, 1, replace(setting.sites(sources), noise=noise), kernel, longitudes=longitudes
     )
+
+
+def level_variances(first: Stage, counts: Ints) -> Floats:
+    """The error variance that the noise alone leaves in each site's level."""
+    return first.model.variance * first.model.sites.noise**2 / np.maximum(counts, 1)
+
+
+def with_offsets(stage: Stage, levels: Floats) -> Stage:
+    """The stage of the levels, with whatever its field leaves of them as local terms."""
+    sites = stage.model.sites
+    offsets = np.nan_to_num(levels - stage.evaluate(np.ones((1, 1)), sites, np.arange(len(sites))))
+    return replace(stage, solution=Solution(stage.solution.fixed, stage.solution.field, offsets))

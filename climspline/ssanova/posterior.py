@@ -14,7 +14,7 @@ import numpy as np
 
 from climspline.arrays import Floats
 from climspline.errors import ConvergenceWarning
-from climspline.ssanova.fitting import level_variances, with_offsets
+from climspline.ssanova.levels import level_variances, with_offsets
 from climspline.ssanova.model import Solution
 from climspline.ssanova.panel import Panel
 from climspline.ssanova.prior import Draws, Prior

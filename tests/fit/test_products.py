@@ -61,6 +61,15 @@ def test_the_classic_components_meet_their_side_conditions(records):
         assert abs(mean).max() < 1e-3 * abs(parts[name]).max()
 
 
+def test_giving_the_chosen_smoothing_gives_the_same_fit_and_noise(records):
+    chosen = records.spline.fit("tas", model="classic", smoothing="reml")
+    given = records.spline.fit(
+        "tas", model="classic", smoothing=chosen.diagnostics.smoothing.to_series().to_dict()
+    )
+    assert_allclose(given.trend(), chosen.trend())
+    assert_allclose(given.diagnostics.noise, chosen.diagnostics.noise, rtol=0.03)
+
+
 def test_fill_keeps_observations_and_beats_station_means(records):
     before, whole = records.copy(deep=True), synthetic.stations(count=60, years=20, missing=0).tas
     filled = records.transpose().spline.fit("tas").fill()

@@ -93,7 +93,9 @@ def test_cross_validation_ranks_the_schemes_and_matches_a_plain_refit():
     assert_allclose(scores["stations"].station_count, ds.tas.count("time"))
     refit = ds.isel(station=slice(40, None)).spline.fit("tas")
     misses = (refit.predict(ds) - ds.tas).isel(station=slice(40))
-    assert scores["stations"].anomaly_rmse == pytest.approx((misses - misses.mean("time")).std().item(), rel=0.2)
+    assert scores["stations"].anomaly_rmse == pytest.approx(
+        (misses - misses.mean("time")).std().item(), rel=0.2
+    )
 
 
 @pytest.fixture(scope="module")

@@ -31,6 +31,14 @@ def test_every_solver_gives_the_dense_answer(name, solver, missing):
     assert_allclose(fitted(stage, targets), dense.posterior(model, values, targets)[0], atol=1e-6)
 
 
+def test_the_dense_solve_by_panels(monkeypatch):
+    monkeypatch.setattr("climspline.ssanova.solvers.direct._PANEL", 37)
+    model, values = problem("climate")
+    assert_allclose(
+        fitted(solve(model, values, solver="direct")), dense.posterior(model, values)[0], atol=1e-6
+    )
+
+
 @settings(max_examples=15)
 @given(
     st.sampled_from(list(TERMS)),

@@ -11,9 +11,23 @@ from climspline.ssanova.bases.reduced import centre_kernel, sparse_times, whiten
 from climspline.ssanova.model import Model, Solution
 from climspline.ssanova.solvers.iteration import EXACT, Convergence
 
+_PANEL = 2048
+
 
 def _finite(spectrum: Floats) -> Floats:
     return np.where(np.isinf(spectrum), 0, spectrum)
+
+
+def _cholesky_in_place(matrix: Floats) -> Floats:
+    """Factorise the lower triangle, by panels: OpenBLAS's own threaded routine crashes on 20,000 rows."""
+    for start in range(0, len(matrix), _PANEL):
+        own, below = slice(start, start + _PANEL), slice(start + _PANEL, None)
+        if start:
+            matrix[start:, own] -= matrix[start:, :start] @ matrix[own, :start].T
+        corner = scipy.linalg.cholesky(matrix[own, own], lower=True, check_finite=False)
+        matrix[own, own] = corner
+        matrix[below, own] = scipy.linalg.solve_triangular(corner, matrix[below, own].T, lower=True).T
+    return matrix
 
 
 class DirectSolver:
@@ -27,9 +41,7 @@ class DirectSolver:
         else:
             self._kernel = self._sparse @ (self._sparse @ centre_kernel(model)).T
         time, site = np.nonzero(observed)
-        self._factor = scipy.linalg.cho_factor(
-            self._covariance(time, site).T, overwrite_a=True, check_finite=False
-        )
+        self._factor = _cholesky_in_place(self._covariance(time, site))
         self._free = np.nonzero(np.isinf(model.fixed))
         self._patterns = model.modes[time][:, self._free[0]] * model.whitened_design[site][:, self._free[1]]
         self._levelled = np.unique(site) if np.isinf(model.local[0]) else site[:0]
@@ -58,7 +70,7 @@ class DirectSolver:
         return matrix
 
     def _divide(self, columns: Floats) -> Floats:
-        return scipy.linalg.cho_solve(self._factor, columns, check_finite=False)
+        return scipy.linalg.cho_solve((self._factor.T, False), columns, check_finite=False)
 
     def solve(self, values: Floats) -> tuple[Solution, Convergence]:
         model, noise = self.model, self.model.sites.noise
