@@ -42,7 +42,7 @@ gss_by_year <- function() by_column(function(seen, y, column) {
 # The likelihood sets the range and the nugget for the levels in column 1, and once for all years.
 fields_by_year <- function() {
   suppressPackageStartupMessages(library(fields))
-  x <- cbind(places$lon, places$lat)
+  x <- cbind(places$lon, places$lat + runif(nrow(places), -1e-3, 1e-3))  # it refuses repeated places
   covariance <- list(Covariance = "Exponential", Distance = "rdist.earth")
   chosen <- lapply(c(1, 1 + which.max(colSums(!is.na(values[, -1])))), function(column) {
     seen <- !is.na(values[, column])
