@@ -1,4 +1,4 @@
-"""Whether intervals cover, tests keep their level, and robust fits resist. Name some parts to run only those."""
+"""Whether intervals cover, tests keep their level, and robust fits resist. Name parts to run only those."""
 
 import sys
 
@@ -158,9 +158,7 @@ def robust():
     wrong = set(zip(case.whole.station_id.values[station], case.whole.time.values[time], strict=True))
     found = len(wrong & set(zip(listed.station, listed.time.values, strict=True)))
     print("Anomaly error:", {name: round(error, 4) for name, error in errors.items()})
-    print(
-        f"{found / len(wrong):.1%} of {len(wrong)} corrupted values are listed, with {len(listed) - found} others"
-    )
+    print(f"{found / len(wrong):.1%} of {len(wrong)} corrupted are listed, with {len(listed) - found} others")
     return {
         "robust_error": errors["corrupted, robust"] <= 1.03 * errors["clean"],
         "listed": found >= 0.9 * len(wrong),

@@ -56,8 +56,9 @@ def gstools(places, values):
     edges = np.linspace(0, min(3000, 40 * np.ptp(position[0])), 16)
     for fields in (values.T[:1], values.T[1:]):
         model = gs.Exponential(latlon=True, geo_scale=gs.KM_SCALE)
+        model.set_arg_bounds(len_scale=(1, 2e4))
         model.fit_variogram(*gs.vario_estimate(position, fields, edges, latlon=True, geo_scale=gs.KM_SCALE))
-        model.nugget = max(model.nugget, 0.02 * model.var)  # with none, stations at one place are singular
+        model.nugget = max(model.nugget, 1e-3 * model.var)  # with none, stations at one place are singular
         for field in fields:
             seen = np.isfinite(field)
             kriging = gs.krige.Ordinary(model, position[:, seen], field[seen], pseudo_inv=False)

@@ -1,4 +1,4 @@
-"""The hold-out over other seasons, seeds and periods, as ratios to tuned kriging; and the two reduced bases."""
+"""The hold-out over other seasons, seeds and periods, as ratios to kriging; and the reduced bases."""
 
 import sys
 

@@ -18,9 +18,7 @@ def main():
             ds.spline.fit, "tas", model="classic", smoothing=PUBLISHED, solver=solver
         )
         error = float(abs(fit.predict(ds) - ds.classic_fit).max())
-        print(
-            f"{solver:7}{seconds[solver]:6.2f} s, {error:.0e} °C from the reference. {repr(fit).splitlines()[-1]}"
-        )
+        print(f"{solver:7}{seconds[solver]:6.2f} s, {error:.0e} °C off.{repr(fit).splitlines()[-1]}")
     print(f"The default is {seconds['direct'] / seconds['auto']:.0f} times as fast as the dense solve.")
     return verdict(speed=seconds["direct"] >= 30 * seconds["auto"])
 

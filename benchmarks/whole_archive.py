@@ -66,9 +66,8 @@ def draw(table, path):
 def speed(figure):
     (series, seconds), peak = in_new_process(land_mean)
     peer = kriging_seconds(archive())
-    print(
-        f"climspline {seconds:.0f} s, {peak:.1f} GB; kriging {peer / 3600:.1f} h, {peer / seconds:.0f} times as long"
-    )
+    print(f"climspline: {seconds:.0f} s, {peak:.1f} GB")
+    print(f"kriging: {peer / 3600:.1f} h, {peer / seconds:.0f} times as long")
     monthly = pd.read_csv(data_file("series/land_monthly_1961_1990_base.csv")).groupby("year")[
         list(PUBLISHED)
     ]

@@ -10,9 +10,9 @@ from functools import cache
 from typing import Any
 
 import dask
+from dask.callbacks import Callback
 from dask.delayed import Delayed
 from threadpoolctl import ThreadpoolController
-from tqdm.dask import TqdmCallback
 
 from climspline.progress import progress
 
@@ -126,5 +126,11 @@ class _Memory:
 
 def compute(description: str, *collections: Any, **options: Any) -> tuple[Any, ...]:
     """`dask.compute` with a progress bar."""
-    with TqdmCallback(tqdm_class=lambda total: progress(None, description, total=total, unit=" tasks")):
-        return dask.compute(*collections, **options)
+    # tqdm has such a callback, but importing it warns in any notebook without ipywidgets.
+    with progress(None, description, unit=" tasks") as bar:
+
+        def start(graph: Any, state: dict[str, Any]) -> None:
+            bar.total = len(state["ready"]) + len(state["waiting"])
+
+        with Callback(start_state=start, posttask=lambda *_: bar.update()):
+            return dask.compute(*collections, **options)

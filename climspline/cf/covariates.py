@@ -59,6 +59,11 @@ def target_covariates(
 ) -> dict[str, Floats]:
     """Those of the named covariates that `obj` has."""
     ds = as_dataset(obj)
+    sizes = dict(zip(places.dims, places.index.shape, strict=True))
+    for key, variable in ds.variables.items():
+        # One height for a whole map, say.
+        if (key in names or plain(key) in _NAMES) and set(variable.dims) < set(sizes) and key not in sizes:
+            ds = ds.assign({key: variable.set_dims(sizes)})
     elevation = _elevation_name(ds, places)
     found = {}
     for name in names:

@@ -75,9 +75,9 @@ def _write_maps(fit: Any, request: Request, folder: Path, step: Callable[[str], 
     _save(products.uncertainty_map(test, caption, stations=marks), folder / "uncertainty.png")
     _write_field(test, folder / "trend")
 
-    anomaly, when = mean_anomaly(fit, request.time, request.at, request.baseline)
+    anomaly, when, reporting = mean_anomaly(fit, request.time, request.at, request.baseline)
     anomaly = anomaly.compute().assign_attrs(averaged_over=when.replace("–", "-"))
-    _save(products.anomaly_map(anomaly, caption, when, stations=marks), folder / "anomaly.png")
+    _save(products.anomaly_map(anomaly, caption, when, stations=reporting), folder / "anomaly.png")
     _write_field(anomaly.to_dataset(name="anomaly"), folder / "anomaly")
 
     climatology = fit.climatology(at=request.at, baseline=request.baseline).compute()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.cf.timeline import Timeline
-from climspline.errors import InputError
+from climspline.errors import DataWarning, InputError
 from climspline.maps import products
 from climspline.maps.diagnostics import draw_diagnostics
 from climspline.maps.series import draw_mean
@@ -71,11 +72,11 @@ class FitPlots:
     ) -> Axes:
         """Map the anomaly of a year, of a month such as "1998-01", or its mean over a pair of years.
 
-        The default is the last whole year.
+        The default is the last whole year. Only the stations that reported then count for the mask.
         """
-        anomaly, when = mean_anomaly(self._one, time, at, baseline)
+        anomaly, when, marks = mean_anomaly(self._one, time, at, baseline)
         return products.anomaly_map(
-            anomaly, self._caption, when, ax=ax, stations=self._marks(stations), **style
+            anomaly, self._caption, when, ax=ax, stations=marks if stations else None, **style
         )
 
     def climatology(
@@ -175,15 +176,26 @@ def marks_of(fit: Results) -> tuple[Any, Any] | None:
     return None if stations is None else (stations["lat"], stations["lon"])
 
 
-def mean_anomaly(fit: Results, time: Any, at: Any, baseline: Years | None) -> tuple[xr.DataArray, str]:
-    """The anomaly averaged over the steps that `time` names, and those steps in words."""
+def mean_anomaly(fit: Results, time: Any, at: Any, baseline: Years | None) -> tuple[xr.DataArray, str, Any]:
+    """The anomaly averaged over the steps that `time` names, those in words, and their stations."""
     timeline = timeline_of(fit)
     if time is None:
         time = int(timeline.year[-1] - (timeline.phase[-1] < timeline.cycle - 1))
     anomaly = fit.anomaly(time, at=at, baseline=baseline)
     if timeline.coord.name in anomaly.dims:
         anomaly = anomaly.mean([timeline.coord.name], keep_attrs=True, skipna=False)
-    return anomaly, _describe_steps(timeline, np.unique(timeline.select(time)))
+    steps, places = np.unique(timeline.select(time)), fit._records.places
+    when = _describe_steps(timeline, steps)
+    if places.is_grid:
+        return anomaly, when, None
+    reporting, targets = np.isfinite(fit._records.values[steps].values).any(axis=0), fit._targets(at)
+    if not reporting.any():
+        warnings.warn(f"No station has a value for {when}: the map is a guess.", DataWarning, stacklevel=3)
+        return anomaly, when, None
+    anomaly = anomaly.where(
+        targets.places.fold(xr.DataArray(targets.shown(reporting), dims="place")).variable
+    )
+    return anomaly, when, (places.lat[reporting], places.lon[reporting])
 
 
 def _describe_steps(timeline: Timeline, steps: np.ndarray) -> str:

@@ -53,8 +53,8 @@ class Averaging:
     def warn_if_unconstrained(self, reported: Bools) -> None:
         if self.whole and (share := self.weights(reported) @ self.targets.constrained(reported)) < 0.2:
             warnings.warn(
-                f"Only {share:.0%} of the region ({self.name}) is near any data, so its mean is mostly "
-                "extrapolated. Leave out `region` for the area that the data cover.",
+                f"Under {int(100 * share) + 1}% of the region ({self.name}) is near any data, so its "
+                "mean is mostly extrapolated. Leave out `region` for the area that the data cover.",
                 DataWarning,
                 stacklevel=4,
             )

@@ -21,9 +21,17 @@ from climspline.results.trend_tests import assess_trends
 from climspline.ssanova.settings import require_share, require_whole
 from climspline.tasks import compute
 
+Seed = int | np.random.Generator | np.random.SeedSequence | None
 _ERROR_VALUES = 2**23
 """Standard errors use as many members as make about this many simulated values, within these limits."""
 _FEWEST_MEMBERS, _MOST_MEMBERS = 12, 100
+
+
+def _whole_seed(seed: Seed) -> int:
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**31))
+    require_whole("seed", seed, 0)
+    return int(seed)
 
 
 class Results(Products):
@@ -32,22 +40,20 @@ class Results(Products):
     def __init__(self, panels: Panels) -> None:
         super().__init__(panels, Assembler(panels, panels))
 
-    def sample(self, n: int, seed: int | None = None, *, noise: bool = False) -> Ensemble:
+    def sample(self, n: int, seed: Seed = None, *, noise: bool = False) -> Ensemble:
         """Independent draws of the field from its posterior, so that any derived figure gets an interval.
 
         Parameters
         ----------
         n : int
             The number of members.
-        seed : int, optional
+        seed : int or numpy.random.Generator, optional
             The same seed gives the same members.
         noise : bool
             Add a station's offset, drift and noise to the maps, to compare members with observations.
         """
         require_whole("n", n, 1)
-        seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
-        require_whole("seed", seed, 0)
-        return Ensemble(self._panels, int(n), int(seed), bool(noise))
+        return Ensemble(self._panels, int(n), _whole_seed(seed), bool(noise))
 
     def trend_test(self, at: At = None, alpha: float = 0.05, period: Years = None) -> xr.Dataset:
         """Where the trend stands out from natural variability and reconstruction error.
@@ -105,7 +111,7 @@ class Results(Products):
         return self.sample(int(np.clip(_ERROR_VALUES // size, _FEWEST_MEMBERS, _MOST_MEMBERS)), seed=0)
 
     def cross_validate(
-        self, scheme: str = "stations", *, folds: int = 5, level: float = 0.95, seed: int = 0
+        self, scheme: str = "stations", *, folds: int = 5, level: float = 0.95, seed: Seed = 0
     ) -> xr.Dataset:
         """Refit without part of the data, and score the predictions of that part.
 
@@ -117,7 +123,7 @@ class Results(Products):
             The number of refits. Every value is withheld once.
         level : float
             The nominal coverage of the predictive intervals.
-        seed : int
+        seed : int or numpy.random.Generator
             Fixes the folds and the members.
 
         Returns
@@ -126,7 +132,7 @@ class Results(Products):
             ``rmse``, ``bias`` and ``coverage`` of the values, and ``anomaly_rmse``, ``anomaly_coverage`` and
             ``trend_rmse``. Each also by place, with the prefix ``station_``.
         """
-        return validation.cross_validate(self, scheme, folds, level, seed)
+        return validation.cross_validate(self, scheme, folds, level, _whole_seed(seed))
 
     @cached_property
     def diagnostics(self) -> xr.Dataset:

@@ -23,7 +23,7 @@ from climspline.cf.seasons import MONTH_NAMES
 from climspline.errors import ConvergenceWarning, DataWarning
 from climspline.results.memory import KEPT_BYTES, panel_bytes, reserved
 from climspline.ssanova.fitting import TooFewData, fit_panel
-from climspline.ssanova.network import Network
+from climspline.ssanova.network import LARGEST_FULL, Network
 from climspline.ssanova.panel import Panel
 from climspline.ssanova.selection.zonal import ZonalKernel, zonal_kernel
 from climspline.ssanova.settings import Settings
@@ -147,6 +147,13 @@ class Panels:
         """Whether the fits are small enough to stay in memory once they are computed."""
         return self.records.values.size * 4 <= KEPT_BYTES
 
+    @property
+    def may_be_reduced(self) -> bool:
+        return self.network.basis_for(self.settings, min(len(self.network), LARGEST_FULL + 1)) in (
+            "even",
+            "has",
+        )
+
     def values(self, index: Index, phase: int) -> Any:
         timeline = self.records.timeline
         return self.records.values.data[
@@ -211,7 +218,10 @@ class Panels:
     def _report(self) -> None:
         panels = [fit.value for fit in self.fits.values()]
         if all(isinstance(panel, Unfitted) for panel in panels):
-            raise TooFewData(panels[0].reason)
+            hint = " A season counts only where all its months have values." * bool(
+                self.records.timeline.season
+            )
+            raise TooFewData(panels[0].reason + hint)
         for (index, phase), fit in self.fits.items():
             report(fit.value, self.label(index, phase))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ import xarray as xr
 
 import climspline
 from climspline.arrays import Ints
+from climspline.errors import InputError
 from climspline.results import time_weights
 from climspline.results.assembly import Assembler, Rows, stacked
 from climspline.results.averaging import Averaging
@@ -47,6 +48,14 @@ def per_decade(units: str | None) -> str:
     return f"({units})/decade" if any(mark in units for mark in " /") else f"{units}/decade"
 
 
+def _require_free(needed: set[Hashable], taken: Iterable[Hashable]) -> None:
+    for dim in needed.intersection(taken):
+        raise InputError(
+            f"`at` runs along {dim!r}, which the result needs for itself. "
+            f"Rename it, as in at.rename({dim}='point')."
+        )
+
+
 class Products:
     def __init__(
         self, panels: Panels, assembler: Assembler, members: int | None = None, noisy: bool = False
@@ -71,7 +80,7 @@ class Products:
         result = self._map(time_weights.trend_rows(self._timeline, inside), self._targets(at))
         years = time_weights.describe_years(self._timeline, inside)
         return self._described(
-            result.isel(row=0), "trend", units=per_decade(self._records.attrs.get("units")), period=years
+            result.isel(_row=0), "trend", units=per_decade(self._records.attrs.get("units")), period=years
         )
 
     def anomaly(self, time: Any = None, at: At = None, baseline: Years = None) -> xr.DataArray:
@@ -99,9 +108,9 @@ class Products:
         timeline, base = self._timeline, time_weights.baseline_steps(self._timeline, baseline)
         result = self._map(time_weights.climatology_rows(timeline, base), self._targets(at))
         result = (
-            result.isel(row=0)
+            result.isel(_row=0)
             if timeline.cycle == 1
-            else result.rename(row="month").assign_coords(month=self._months)
+            else result.rename(_row="month").assign_coords(month=self._months)
         )
         return self._described(result, "climatology", baseline=time_weights.describe_years(timeline, base))
 
@@ -155,7 +164,8 @@ class Products:
         )
         terms = {term.name for term in settings.terms + LEVELS if term.space != "local"}
         terms -= set() if self._covariates else {"covariates"}
-        terms |= {LOCAL} if settings.model == "climate" and self._records.places.is_grid else set()
+        if self._records.places.is_grid and (settings.model == "climate" or self._panels.may_be_reduced):
+            terms.add(LOCAL)
         parts = {}
         for term, (name, meaning) in _COMPONENTS.items():
             if term in terms:
@@ -240,18 +250,22 @@ class Products:
             name: coord.variable for name, coord in values.coords.items() if set(coord.dims) <= set(extra)
         }
         result = xr.DataArray(
-            data, coords, (*extra, self._member_dim if self._members else "only", "row", "place")
+            data, coords, (*extra, self._member_dim if self._members else "_only", "_row", "place")
         )
         if self._members is None:
-            result = result.isel(only=0)
+            result = result.isel(_only=0)
         else:
             result = result.isel({self._member_dim: slice(self._members)}).transpose(self._member_dim, ...)
             result = result.assign_coords({self._member_dim: np.arange(self._members)})
-        return result.isel(place=0) if targets is None else targets.places.fold(result)
+        if targets is None:
+            return result.isel(place=0)
+        _require_free(set(result.dims) - {"place"}, targets.places.dims)
+        return targets.places.fold(result)
 
     def _over_time(self, result: xr.DataArray, steps: Ints | slice = slice(None)) -> xr.DataArray:
         coord = self._timeline.coord
-        return result.rename(row=coord.name).assign_coords({coord.name: coord.variable[steps].copy()})
+        _require_free({coord.name}, result.dims)
+        return result.rename(_row=coord.name).assign_coords({coord.name: coord.variable[steps].copy()})
 
     def _in_caller_order(self, result: xr.DataArray) -> xr.DataArray:
         order: list[Hashable] = [dim for dim in self._records.dims if dim in result.dims]

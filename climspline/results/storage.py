@@ -168,5 +168,5 @@ def load(path: str | os.PathLike[str]) -> Panels:
         raise
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise InputError(
-            f"{path} is damaged, or is not a saved fit ({error}). Copy it again, or fit again."
+            f"{path} is not a saved fit, or is damaged ({error}). Copy it again, or fit again."
         ) from error

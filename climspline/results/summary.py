@@ -27,6 +27,9 @@ def _lines(panels: Panels) -> dict[str, str]:
         "Data": f"{records.places.size:,} {places}, {describe_years(timeline)}, {step}",
         "Model": ", ".join([settings.model, *records.covariates, *(["robust"] if settings.robust else [])]),
     }
+    for name, column in records.covariates.items():
+        if unknown := np.isnan(column).sum():
+            lines["Model"] += f"; {name} of {unknown:,} {places} taken from their neighbours"
     if panels.shape:
         lines["Fits"] = ", ".join(
             f"{dim}: {size}" for dim, size in zip(panels.extra_dims, panels.shape, strict=True)

@@ -86,11 +86,11 @@ def assess_trends(
     result, units = fit._labelled(table, targets), per_decade(fit._records.attrs.get("units"))
     found = fit._labelled(_significant(table[..., 3:, :], alpha), targets)
     parts = {
-        "trend": (result.isel(row=0), "trend", units),
-        "stderr": (result.isel(row=1), "trend standard error", units),
-        "reconstruction_stderr": (result.isel(row=2), "trend reconstruction error", units),
-        "pvalue": (result.isel(row=3), "trend p-value", "1"),
-        "significant": (found.isel(row=0), "trend significance", "1"),
+        "trend": (result.isel(_row=0), "trend", units),
+        "stderr": (result.isel(_row=1), "trend standard error", units),
+        "reconstruction_stderr": (result.isel(_row=2), "trend reconstruction error", units),
+        "pvalue": (result.isel(_row=3), "trend p-value", "1"),
+        "significant": (found.isel(_row=0), "trend significance", "1"),
     }
     described = {
         name: fit._described(part, words, units=unit, period=years)

@@ -123,7 +123,6 @@ def _scores(errors: Floats, timeline: Timeline, level: float, axis: int | None) 
 def cross_validate(fit: Results, scheme: str, folds: int, level: float, seed: int) -> xr.Dataset:
     require_choice("scheme", scheme, ("stations", "blocks", "gaps"))
     require_whole("folds", folds, 2)
-    require_whole("seed", seed, 0)
     require_share("level", level)
     panels, records = fit._panels, fit._records
     if panels.shape:

@@ -19,8 +19,8 @@ DEFAULT_CENTRES = 2500
 _SMALLEST_ZONAL = 2000
 _LARGEST_ZONAL = 1_100_000
 """A quarter-degree grid, whose eigenvectors take 1.5 GB."""
-_ZONAL_COVERAGE = 0.7
-"""The zonal basis imputes every empty cell, which is slow where most are empty."""
+_FINE_GRID = 100_000
+"""The zonal basis imputes every empty cell: too slow if most are empty, or a tenth of a fine grid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,8 @@ class Network:
             return "even"
         exact = settings.basis == "full"
         zonal = self.zonal_rows is not None and settings.solver != "direct"
-        if zonal and reporting >= _ZONAL_COVERAGE * len(self) and (exact or len(self) <= _LARGEST_ZONAL):
+        covered = reporting >= (0.9 if len(self) > _FINE_GRID else 0.5) * len(self)
+        if zonal and covered and (exact or len(self) <= _LARGEST_ZONAL):
             return "zonal"
         if reporting <= LARGEST_FULL:
             return "full"

@@ -75,6 +75,13 @@ class Smoother:
         """H y = y - fit."""
         return self.modes @ self.residual_in_modes(self.modes.T @ values)
 
+    def field_in_modes(self, in_modes: Floats, eigenvalues: Floats, which: slice = slice(None)) -> Floats:
+        """The covariance of the field terms, if the kernel had these eigenvalues."""
+        amplitudes = self.basis.forward(in_modes)
+        amplitudes *= eigenvalues
+        amplitudes *= self._cast(self.model.field[which, None])
+        return self.basis.backward(amplitudes)
+
     def solve_in_modes(self, in_modes: Floats, which: slice = slice(None)) -> Solution:
         """The rows `which` of the solution."""
         model = self.model

@@ -55,6 +55,7 @@ def test_bad_data(records, spoil, words):
         (lambda fit: fit.trend(period=(1990, 1990)), "two years"),
         (lambda fit: fit.anomaly(1850), "1850"),
         (lambda fit: fit.mean("Atlantis"), "Unknown region"),
+        (lambda fit: fit.predict(fit.stations.rename(station="time")), "runs along 'time'"),
         (lambda fit: fit.sample(0), "n must be"),
         (lambda fit: fit.trend_test(alpha=5), "between 0 and 1"),
         (lambda fit: fit.cross_validate("years"), "Unknown scheme"),

@@ -28,6 +28,17 @@ def test_a_global_grid_takes_the_zonal_basis_with_or_without_gaps(poles):
     assert abs(between.diff("lon")).max() < 0.02
 
 
+@pytest.mark.parametrize("chunked", [False, True])
+def test_a_continent_sized_void_takes_few_iterations(chunked):
+    ds = synthetic.grid(4.0, years=5)
+    ocean = ds.where((abs(ds.lat) > 50) | (ds.lon > 120))
+    with dask.config.set({"array.chunk-size": int(ds.tas.nbytes / 1.5)}):
+        fit = (ocean.chunk() if chunked else ocean).spline.fit("tas", max_iterations=150)
+    assert "zonal" in repr(fit)
+    assert fit.diagnostics.iterations < 50
+    assert (fit.predict() - ocean.tas).std() < 0.06
+
+
 def test_a_masked_regional_grid_keeps_its_mask():
     ds = synthetic.grid(3.0).sel(lat=slice(20, 70), lon=slice(0, 90))
     land = ds.lat + ds.lon / 2 > 50

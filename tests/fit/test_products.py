@@ -38,10 +38,11 @@ def test_the_baseline_is_1961_to_1990_where_the_fit_covers_it(records, fit):
         fit.anomaly(baseline=(1961, 1990))
 
 
+@pytest.mark.parametrize("n_basis", [None, 20])
 @pytest.mark.parametrize("model", ["climate", "classic"])
 @pytest.mark.parametrize("make", [synthetic.stations, synthetic.grid])
-def test_components_sum_to_the_prediction(make, model):
-    fit = make().spline.fit("tas", model=model, smoothing="reml")
+def test_components_sum_to_the_prediction(make, model, n_basis):
+    fit = make().spline.fit("tas", model=model, smoothing="reml", n_basis=n_basis)
     parts = fit.components()
     assert len(parts) >= 6
     assert_allclose(parts.to_dataarray().sum("variable", skipna=False), fit.predict(), atol=1e-8)
@@ -83,6 +84,21 @@ def test_the_lapse_rate_is_found_and_used(fit, points):
     assert fit.diagnostics.covariate_effect.sel(covariate="elevation") == pytest.approx(-0.0065, rel=0.1)
     higher = points.assign_coords(elevation=points.elevation + 1000)
     np.testing.assert_allclose(fit.climatology(higher) - fit.climatology(points), -6.5, atol=0.8)
+
+
+def test_one_elevation_serves_a_whole_map(fit, points):
+    flat = points.drop_vars("elevation")
+    expected = fit.climatology(flat.assign(elevation=("site", [2000.0] * 3)))
+    np.testing.assert_array_equal(fit.climatology(flat.assign_coords(altitude=2000.0)), expected)
+    assert fit.predict(points.rename(site="row")).dims == ("time", "row")
+
+
+def test_what_few_centres_miss_of_the_levels_does_not_leak_into_the_classic_trend():
+    ds = synthetic.stations(count=100, years=20, missing=0)
+    levels = ds.tas.mean("time")
+    # The cold stations open late.
+    steady = (levels + (ds.tas - levels) / 20).where((levels > levels.median()) | (ds.time.dt.year > 1990))
+    assert abs(steady.spline.fit(model="classic", smoothing="reml", n_basis=30).trend()).max() < 0.1
 
 
 def test_a_regional_map_is_masked_far_from_stations_but_given_places_are_not(points):

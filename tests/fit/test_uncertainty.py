@@ -23,6 +23,7 @@ def test_every_method_sees_the_same_lazy_members(records, fit, points):
     assert_allclose(ensemble.trend(points), 10 * (field * years).sum("time") / (years**2).sum(), atol=1e-4)
     assert_allclose(fit.sample(2, seed=3).predict(points), field[:2])
     assert (fit.sample(2, seed=4).predict(points) != field[:2]).all()
+    assert_allclose(*(fit.sample(1, np.random.default_rng(7)).trend(points) for _ in range(2)))
     spread = ensemble.fill().std("member").compute()
     assert_allclose(spread > 1e-9, records.tas.isnull())
 

@@ -3,11 +3,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import synthetic
 import xarray as xr
 from numpy.testing import assert_allclose
 
 from climspline import InputError
-from climspline.maps.fit_plots import caption_of, timeline_of
+from climspline.maps.fit_plots import caption_of, mean_anomaly, timeline_of
 from climspline.maps.series import draw_mean
 
 POINTS = xr.Dataset(coords={"lat": ("point", [35.0, 40, 45]), "lon": ("point", [-10.0, 0, 12])})
@@ -29,6 +30,16 @@ def shown(ax):
 
 def key(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_an_anomaly_map_is_grey_where_no_station_reported_then():
+    ds = synthetic.stations()
+    fit = ds.where((ds.lat > 0) | (ds.time.dt.year > 1985)).spline.fit("tas")
+    (early, _, marks), (late, _, _) = (mean_anomaly(fit, year, None, None) for year in (1982, 1990))
+    south = {"lat": slice(-90, -15)}
+    assert early.sel(south).count() == 0 < late.sel(south).count()
+    assert marks[0].min() > 0
+    assert early.attrs["units"] == "degC"
 
 
 def test_each_map_shows_its_product(fit):

@@ -21,6 +21,7 @@ from climspline.ssanova.terms import Term, with_thetas
 
 _NEIGHBOURS = 16
 _JITTER = 1e-10
+_DETAILS = (Term("own level", "local", "constant"), Term("own trend", "local", "linear"))
 
 
 def centre_kernel(model: Model) -> Floats:
@@ -52,11 +53,11 @@ def with_unresolved_noise(model: Model) -> Model:
     share = float(np.mean((sites.noise / noise) ** 2))
     local = {term.name: term.theta * share for term in model.terms if term.space == "local"}
     terms = with_thetas(model.terms, local)
-    if model.local_modes:
-        # A site's own trend makes up for the part of the field's that the centres miss.
-        detail = Term("detail", "local", "linear")
-        excess = max(model.field[1] - model.field[-1], 0) * leftover * np.mean((sites.amplitude / noise) ** 2)
-        terms += (replace(detail, theta=float(excess / detail.shape(model.steps)[1])),)
+    # A site's own level and trend make up for the part of the field's that the centres miss.
+    missed = leftover * np.mean((sites.amplitude / noise) ** 2)
+    for mode, detail in enumerate(_DETAILS if model.steps > 1 else ()):
+        if (excess := missed * (model.field[mode] - model.field[-1])) > 0:
+            terms += (replace(detail, theta=float(excess / detail.shape(model.steps)[mode])),)
     return replace(model, terms=terms, sites=replace(sites, noise=noise))
 
 

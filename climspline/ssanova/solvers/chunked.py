@@ -20,6 +20,7 @@ from climspline.ssanova.smoother import joined
 from climspline.ssanova.solvers.imputation import block_preconditioner, gap_diagonal
 from climspline.ssanova.solvers.iteration import Convergence, settle
 from climspline.ssanova.solvers.tensor import TensorSolver
+from climspline.ssanova.solvers.voids import void_levels
 from climspline.tasks import literal, task
 
 
@@ -39,8 +40,12 @@ def _map(function: Callable[..., Any], array: Any, axis: int, *arguments: list[A
     return dask.array.concatenate(parts, axis=axis)
 
 
-def _residual_in_modes(chunk: Floats, smoother: Any, which: slice) -> Floats:
+def _residual_in_modes(chunk: Floats, which: slice, smoother: Any) -> Floats:
     return smoother.residual_in_modes(chunk, which)
+
+
+def _field_in_modes(chunk: Floats, which: slice, smoother: Any, eigenvalues: Floats) -> Floats:
+    return smoother.field_in_modes(chunk, eigenvalues, which)
 
 
 def _solve_in_modes(chunk: Floats, smoother: Any, which: slice) -> Solution:
@@ -65,12 +70,15 @@ class ChunkedSolver(TensorSolver):
     def _shared_smoother(self) -> Any:
         return settle(literal(self.smoother))[0]
 
-    @cached_property
-    def gaps(self) -> Any:
-        return settle(dask.array.from_array(self.missing, self._chunks[1:], name=False))[0]
+    def _in_chunks(self, array: Floats) -> Any:
+        return settle(dask.array.from_array(array, self._chunks[1:], name=False))[0]
 
     @cached_property
-    def precondition(self) -> Callable[[Any], Any]:
+    def gaps(self) -> Any:
+        return self._in_chunks(self.missing)
+
+    @cached_property
+    def by_site(self) -> Callable[[Any], Any]:
         diagonal, modes, dtype = gap_diagonal(self.smoother), self.model.modes, self.smoother.dtype
         blocks = settle(
             *(
@@ -84,10 +92,22 @@ class ChunkedSolver(TensorSolver):
         in_modes = _over_time(self.smoother.modes.T, values).rechunk((1, "auto", -1), method="tasks")
         return in_modes, _slices(in_modes.chunks[1])
 
-    def residual(self, values: Any) -> Any:
+    @cached_property
+    def levels(self) -> list[tuple[Any, Floats]]:
+        found = void_levels(self.smoother, self.missing) if self.model.longitudes else []
+        return [(self._in_chunks(fade), eigenvalues) for fade, eigenvalues in found]
+
+    def _over_space(self, function: Callable[..., Floats], values: Any, *more: Any) -> Any:
         in_modes, parts = self._by_mode(values)
-        left = _map(_residual_in_modes, in_modes, 1, [self._shared_smoother] * len(parts), parts)
-        return _over_time(self.smoother.modes, left.rechunk(self._chunks, method="tasks"))
+        shared = ([item] * len(parts) for item in (self._shared_smoother, *more))
+        mapped = _map(function, in_modes, 1, parts, *shared)
+        return _over_time(self.smoother.modes, mapped.rechunk(self._chunks, method="tasks"))
+
+    def residual(self, values: Any) -> Any:
+        return self._over_space(_residual_in_modes, values)
+
+    def field(self, values: Any, eigenvalues: Floats) -> Any:
+        return self._over_space(_field_in_modes, values, eigenvalues)
 
     def solve(self, values: Any) -> tuple[Solution, Convergence]:
         filled, convergence = self.complete(self.whiten(values).rechunk(self._chunks, method="tasks"))

@@ -16,6 +16,7 @@ from climspline.ssanova.smoother import Smoother
 from climspline.ssanova.solvers.backfitting import backfit
 from climspline.ssanova.solvers.imputation import block_preconditioner, first_guess, gap_diagonal
 from climspline.ssanova.solvers.iteration import EXACT, Convergence, Stopping, conjugate_gradients, settle
+from climspline.ssanova.solvers.voids import void_levels
 from climspline.ssanova.terms import Term
 
 
@@ -34,10 +35,23 @@ class TensorSolver:
         return self.missing
 
     @cached_property
-    def precondition(self) -> Callable[[Any], Any]:
-        return block_preconditioner(
-            self.model.modes, gap_diagonal(self.smoother), self.missing, self.smoother.dtype
-        )
+    def by_site(self) -> Callable[[Any], Any]:
+        smoother = self.smoother
+        return block_preconditioner(self.model.modes, gap_diagonal(smoother), self.missing, smoother.dtype)
+
+    @cached_property
+    def levels(self) -> list[tuple[Any, Floats]]:
+        return void_levels(self.smoother, self.missing) if self.model.longitudes else []
+
+    def field(self, values: Any, eigenvalues: Floats) -> Any:
+        modes = self.smoother.modes
+        return modes @ self.smoother.field_in_modes(modes.T @ values, eigenvalues)
+
+    def precondition(self, residual: Any) -> Any:
+        total = self.by_site(residual)
+        for fade, eigenvalues in self.levels:
+            total = total + fade * self.field(fade * residual, eigenvalues)
+        return total
 
     @property
     def final_smoother(self) -> Smoother:
