@@ -69,7 +69,7 @@ class _Unread:
     def read(self) -> Any:
         if self.array.nbytes > parse_bytes(dask.config.get("array.chunk-size")):
             return self.array
-        return self.array.compute(scheduler="synchronous")
+        return self.array.compute(scheduler=dask.get)
 
 
 def _read(values: Any) -> Any:
@@ -229,7 +229,7 @@ class Panels:
         """Compute every panel, and keep it."""
         wanted = [item for item in (*self.fits.values(), *self.reported.values()) if not item.is_known]
         alone = len(self.fits) == 1 and self.records.values.chunks is None
-        options = {"scheduler": "synchronous"} if alone else {}  # BLAS can then use every core
+        options = {"scheduler": dask.get} if alone else {}  # BLAS can then use every core
         for item, value in zip(
             wanted, compute("Fitting", *(item.task() for item in wanted), **options), strict=True
         ):
@@ -243,7 +243,7 @@ class Panels:
     def each(self, function: Callable[..., Any], description: str) -> dict[tuple[Index, int], Any]:
         """A small result from every panel that was fitted."""
         tasks = [task(_if_fitted, function, fit.task()) for fit in self.fits.values()]
-        results = compute(description, *tasks, **({"scheduler": "synchronous"} if len(tasks) == 1 else {}))
+        results = compute(description, *tasks, **({"scheduler": dask.get} if len(tasks) == 1 else {}))
         return {key: result for key, result in zip(self.fits, results, strict=True) if result is not None}
 
 

@@ -244,7 +244,7 @@ class Products:
     def _labelled(self, data: Any, targets: Targets | None) -> xr.DataArray:
         """Name the axes of (*extra, member, row, place) data, and compute them unless they stay lazy."""
         if isinstance(data, dask.array.Array) and not self._is_lazy(data):
-            data = data.compute(scheduler="synchronous")
+            data = data.compute(scheduler=dask.get)
         values, extra = self._records.values, self._panels.extra_dims
         coords = {
             name: coord.variable for name, coord in values.coords.items() if set(coord.dims) <= set(extra)

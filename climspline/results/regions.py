@@ -175,7 +175,7 @@ def _geometry(region: Any) -> Any:
         described = getattr(region, "__geo_interface__", region)
         try:
             region = shapely.GeometryCollection(
-                [shape(part) for part in described.get("features", [described])]
+                [shape(part.get("geometry", part)) for part in described.get("features", [described])]
             )
         except (shapely.errors.ShapelyError, AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"The region is not valid GeoJSON ({error}). Give polygons.") from error

@@ -71,7 +71,8 @@ def choose_by_reml(
     guess = first_guess(whitened)
     current = np.r_[likelihood.start, np.log(model.variance)]
     points: list[Floats] = []
-    steps, gaps, settled = [], np.zeros((1 + len(white), *values.shape), stopping.dtype), False
+    gaps: Floats = np.zeros((1 + len(white), *values.shape), stopping.dtype)
+    steps, settled = [], False
     for _ in progress(range(_MAX_UPDATES), "Choosing the smoothing", unit=" updates", total=np.inf):
         solver = TensorSolver(likelihood.at(current[:-1]), basis, observed, stopping)
         targets = np.r_[-solver.smoother.residual(guess), _residual_draws(solver.smoother, white)]

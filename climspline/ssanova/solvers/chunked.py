@@ -32,7 +32,7 @@ def _slices(lengths: tuple[int, ...]) -> list[slice]:
 
 def _map(function: Callable[..., Any], array: Any, axis: int, *arguments: list[Any]) -> Any:
     """Apply `function` to each chunk along `axis`, with that chunk's own further arguments."""
-    chunks = array.to_delayed().ravel()
+    chunks = array.to_delayed(optimize_graph=False).ravel()
     parts = [
         dask.array.from_delayed(task(function, chunk, *own), block.shape, array.dtype)
         for chunk, block, *own in zip(chunks, array.blocks.ravel(), *arguments, strict=True)
@@ -113,7 +113,7 @@ class ChunkedSolver(TensorSolver):
         filled, convergence = self.complete(self.whiten(values).rechunk(self._chunks, method="tasks"))
         in_modes, parts = self._by_mode(filled)
         smoother = literal(self.final_smoother)
-        chunks = zip(in_modes.to_delayed().ravel(), parts, strict=True)
+        chunks = zip(in_modes.to_delayed(optimize_graph=False).ravel(), parts, strict=True)
         return joined(
             dask.compute(*(task(_solve_in_modes, chunk, smoother, part) for chunk, part in chunks))
         ), convergence
