@@ -63,7 +63,7 @@ def draw(table, path):
     figure.savefig(path, dpi=110)
 
 
-def speed(figure):
+def speed(arguments):
     (series, seconds), peak = in_new_process(land_mean)
     peer = kriging_seconds(archive())
     print(f"climspline: {seconds:.0f} s, {peak:.1f} GB")
@@ -77,20 +77,22 @@ def speed(figure):
         table.sub(table["climspline"], axis=0).loc[1900:2017, list(PUBLISHED.values())] ** 2
     ).mean() ** 0.5
     print("RMS difference of annual land means, 1900-2017:", apart.round(3).to_dict(), flush=True)
-    if figure:
-        draw(table, figure)
+    if arguments.figure:
+        draw(table, arguments.figure)
     return {"speed": peer >= 25 * seconds, "memory": peak <= 6, "land_mean": apart["Berkeley Earth"] <= 0.06}
 
 
-def withheld(_):
-    ds = archive()
-    hidden = np.random.default_rng(0).random(ds.sizes["station"]) < 0.03
+def withheld(arguments):
+    ds, random = archive(), np.random.default_rng(arguments.seed)
+    hidden = random.random(ds.sizes["station"]) < 0.03
     away = ds.isel(station=hidden)
-    misses = (
-        (ds.isel(station=~hidden).spline.fit("tas").predict(away) - away.tas).compute().groupby("time.month")
-    )
-    error = float(((misses - misses.mean()) ** 2).mean() ** 0.5)
-    print(f"{hidden.sum()} withheld stations: {error:.3f} °C, less each one's mean error for the month")
+    misses = (ds.isel(station=~hidden).spline.fit("tas").predict(away) - away.tas).compute()
+    squares = (misses.groupby("time.month") - misses.groupby("time.month").mean()) ** 2
+    totals, counts = squares.sum("time").values, squares.count("time").values
+    error, draws = (totals.sum() / counts.sum()) ** 0.5, random.integers(len(counts), size=(500, len(counts)))
+    spread = np.sqrt(totals[draws].sum(axis=1) / counts[draws].sum(axis=1)).std()
+    print(f"{hidden.sum()} withheld stations: {error:.3f} ± {spread:.3f} °C, less each one's mean by month")
+    print(f"  the worst three hold {np.sort(totals)[-3:].sum() / totals.sum():.0%} of the squared error")
     return {"withheld": error <= 0.56}
 
 
@@ -98,6 +100,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["speed", "withheld"])
     parser.add_argument("--figure")
+    parser.add_argument("--seed", type=int, default=0, help="chooses the withheld stations")
     arguments, parts = parser.parse_args(), {"speed": speed, "withheld": withheld}
-    results = [parts[name](arguments.figure) for name in arguments.parts]
+    results = [parts[name](arguments) for name in arguments.parts]
     sys.exit(verdict(**{target: met for result in results for target, met in result.items()}))

@@ -6,7 +6,8 @@ the design. So a fit is: transform, scale, correct for those columns, transform 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -101,11 +102,28 @@ class Smoother:
         dual *= model.field[which, None].astype(self.dtype)
         return Solution(fixed, self.basis.expand(dual), local * model.sites.noise.astype(self.dtype))
 
-    def solve(self, values: Floats) -> Solution:
-        """The solution for complete data, a block of modes at a time to bound the temporaries."""
-        size = max(1, 2**22 // (len(values) * values.shape[-1]))
-        blocks = [slice(start, start + size) for start in range(0, self.model.steps, size)]
-        return joined([self.solve_in_modes(self.modes.T[which] @ values, which) for which in blocks])
+    def solve(self, values: Floats, noise: Floats | None = None) -> Solution:
+        """The solution for complete data, which are whitened already or else by `noise`."""
+        field, parts = None, []
+        for which, in_modes in blocks_of_modes(self.modes, values, noise):
+            part = self.solve_in_modes(in_modes, which)
+            if field is None:  # filled in place, since joining the blocks would hold it twice
+                field = np.empty((*values.shape[:2], part.field.shape[-1]), part.field.dtype)
+            field[:, which] = part.field
+            parts.append(replace(part, field=field[:, :0]))
+        assert field is not None
+        return replace(joined(parts), field=field)
+
+
+def blocks_of_modes(modes: Floats, values: Floats, noise: Floats | None) -> Iterator[tuple[slice, Floats]]:
+    """(batch, time, site) values in a few time modes at once, to bound the temporaries."""
+    size = max(1, 2**21 // (len(values) * values.shape[-1]))
+    for start in range(0, len(modes), size):
+        which = slice(start, start + size)
+        in_modes = modes.T[which] @ values
+        if noise is not None:
+            in_modes /= noise.astype(in_modes.dtype)
+        yield which, in_modes
 
 
 def joined(parts: Sequence[Solution]) -> Solution:

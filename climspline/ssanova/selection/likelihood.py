@@ -11,7 +11,7 @@ from scipy import sparse
 from climspline.arrays import Floats
 from climspline.ssanova.bases import Basis
 from climspline.ssanova.model import Model
-from climspline.ssanova.smoother import inverse_normal_matrices
+from climspline.ssanova.smoother import blocks_of_modes, inverse_normal_matrices
 
 _BIN_WIDTH = 0.1
 """Eigenvalues within this many e-folds are pooled, which moves the likelihood only at second order."""
@@ -50,17 +50,20 @@ class Likelihood:
         self.start = self.neutral + [offsets.get((terms[n].space, terms[n].time), -2.0) for n in free]
         self.bounds = np.c_[self.neutral - 14, self.neutral + np.log(largest)]
 
-    def observe(self, completed: Floats, deviations: Floats | None = None) -> None:
-        """Take whitened (1, time, site) data, and draws of the error in its imputed values."""
+    def observe(
+        self, completed: Floats, deviations: Floats | None = None, noise: Floats | None = None
+    ) -> None:
+        """Take (1, time, site) data and draws of the error in its gaps, whitened or with `noise`."""
         batch = completed if deviations is None else np.r_[completed, deviations / len(deviations) ** 0.5]
         self._power = np.zeros((self.model.steps, len(self._counts)))
         self._cross = np.zeros((len(batch), *self._power.shape, len(self._design)))
-        for member, values in enumerate(batch):
-            amplitudes = self._basis.forward(self.model.modes.T.astype(values.dtype) @ values)
-            for mode in np.flatnonzero(self._live):
-                row = amplitudes[mode].astype(float)
-                self._power[mode] += self._pool @ row**2
-                self._cross[member, mode] = self._pool @ (self._design * row).T
+        for which, in_modes in blocks_of_modes(self.model.modes.astype(batch.dtype), batch, noise):
+            amplitudes = self._basis.forward(in_modes)
+            for member, offset in np.ndindex(amplitudes.shape[:2]):
+                if self._live[mode := which.start + offset]:
+                    row = amplitudes[member, offset].astype(float)
+                    self._power[mode] += self._pool @ row**2
+                    self._cross[member, mode] = self._pool @ (self._design * row).T
 
     def at(self, log_thetas: Floats) -> Model:
         return self.model.with_thetas(dict(zip(self.free, np.exp(log_thetas), strict=True)))

@@ -60,15 +60,14 @@ def choose_by_reml(
     """
     likelihood = Likelihood(model, basis, free, largest)
     observed = ~np.isnan(values)
-    whitened: Floats = (values / model.sites.noise).astype(stopping.dtype)[None]
     if observed.all():
-        likelihood.observe(whitened)
+        likelihood.observe(values.astype(stopping.dtype, copy=False)[None], noise=model.sites.noise)
         best = likelihood.maximise(likelihood.neutral)
         return replace(likelihood.at(best), variance=likelihood.evaluate(best)[2]), True
 
     shape = (probe_count(values.size), model.steps, len(model.sites) + 1)
     white: Floats = np.random.default_rng(0).standard_normal(shape).astype(stopping.dtype)
-    guess = first_guess(whitened)
+    guess = first_guess((values / model.sites.noise).astype(stopping.dtype)[None])
     current = np.r_[likelihood.start, np.log(model.variance)]
     points: list[Floats] = []
     gaps: Floats = np.zeros((1 + len(white), *values.shape), stopping.dtype)

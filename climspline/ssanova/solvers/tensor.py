@@ -91,8 +91,10 @@ class TensorSolver:
         return guess + change, convergence
 
     def solve(self, values: Floats) -> tuple[Solution, Convergence]:
-        filled, convergence = self.complete(self.whiten(values))
         smoother = self.final_smoother
+        if not self.missing.any():
+            return smoother.solve(values.astype(smoother.dtype, copy=False), self.model.sites.noise), EXACT
+        filled, convergence = self.complete(self.whiten(values))
         return smoother.solve(filled.astype(smoother.dtype, copy=False)), convergence
 
 
