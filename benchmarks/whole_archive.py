@@ -1,6 +1,7 @@
 """All of GHCN-Monthly, month by month: time against dense kriging, memory, and two checks of the result.
 
-Name "speed" or "withheld" to run one part. With --figure FILE, the first draws the land mean.
+Name "speed" or "withheld" to run one part; the second misses its target of 0.56 °C.
+With --figure FILE, the first draws the land mean.
 """
 
 import argparse

@@ -19,7 +19,7 @@ parser.add_argument("files", nargs="*")
 parser.add_argument("--var", default="tas")
 parser.add_argument("--season")
 parser.add_argument("--baseline", nargs=2, type=int, default=(1961, 1990), metavar="YEAR")
-parser.add_argument("--members", type=int, default=20, help="each costs about a quarter of a large fit")
+parser.add_argument("--members", type=int, default=20, help="each costs one more solve")
 parser.add_argument("--out", type=Path, default=Path())
 args = parser.parse_args()
 
