@@ -3,13 +3,13 @@
 The large cases are simulated networks, crowded in one region as real ones are.
 """
 
-import resource
 import sys
 import time
 
 import numpy as np
 import xarray as xr
 from has_table2 import doppler
+from measuring import peak_gigabytes
 
 import climspline  # noqa: F401
 from climspline.adaptive import fit_has
@@ -68,12 +68,6 @@ def network(rng, count, fields):
         lat,
         lon,
         (rng.normal(size=(fields, 300)) / frequencies) @ waves.T + rng.normal(0, 0.2, (fields, count)),
-    )
-
-
-def peak_gigabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e9 / 1024
     )
 
 

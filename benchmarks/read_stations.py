@@ -7,17 +7,14 @@ Each reader runs in a new process. Times are CPU time without imports; memory is
 """
 
 import argparse
-import os
-import re
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from measuring import data_file, in_new_process, peak_gigabytes
 
 from climspline import open_stations
 
@@ -60,9 +57,7 @@ def measure(reader, path):
     start = time.process_time()
     values = reader(path)
     seconds = time.process_time() - start
-    # Unlike getrusage's, this peak does not include the parent's.
-    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
-    return seconds, peak, values[np.isfinite(values)]
+    return seconds, peak_gigabytes(), values[np.isfinite(values)]
 
 
 def compare(path, peer, tas):
@@ -70,10 +65,10 @@ def compare(path, peer, tas):
     print(f"{path.name}: {path.stat().st_size / 1e6:.0f} MB, {len(tas):,} stations, {len(expected):,} values")
     times = []
     for label, reader in (("open_stations", ours), (f"pandas.{peer.__name__}", peer)):
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            seconds, peak, values = process.submit(measure, reader, path).result()
+        # The peak is read before the values are copied for the check.
+        (seconds, peak, values), _ = in_new_process(measure, reader, path)
         np.testing.assert_allclose(np.sort(values), expected, atol=0.006)
-        print(f"  {label:16} {seconds:6.2f} s {peak / 1e9:5.2f} GB", flush=True)
+        print(f"  {label:16} {seconds:6.2f} s {peak:5.2f} GB", flush=True)
         times.append(seconds)
     print(f"  open_stations is {times[1] / times[0]:.2f} times as fast")
 
@@ -82,7 +77,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--stations", type=int, help="use only the first N")
     chosen = slice(parser.parse_args().stations)
-    archive = open_stations(Path(os.environ["CLIMSPLINE_TEST_DATA"], "stations", "ghcnm4_qcf.nc"))
+    archive = open_stations(data_file("stations/ghcnm4_qcf.nc"))
     archive = archive[["tas"]].isel(station=chosen)
     with tempfile.TemporaryDirectory() as folder:
         write_ghcn(archive, native := Path(folder, "ghcnm.tavg.v4.qcf.dat"))

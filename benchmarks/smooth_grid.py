@@ -3,13 +3,12 @@
 SciPy's loop is timed on every 16th cell and scaled up, unless --all is given. Both sides use one thread.
 """
 
-import os
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from measuring import data_file
 from scipy.interpolate import make_smoothing_spline
 from threadpoolctl import threadpool_limits
 
@@ -19,7 +18,7 @@ METHODS = ("smoothing", "has", "sars", "local_penalty", "stepwise")
 
 
 def main():
-    path = Path(os.environ["CLIMSPLINE_TEST_DATA"]) / "grids" / "TREFHT.B06.57.atm.1890-1999ANN.nc"
+    path = data_file("grids/TREFHT.B06.57.atm.1890-1999ANN.nc")
     tas = xr.load_dataset(path, decode_times=False).TREFHT.assign_coords(time=np.arange(1890, 2000))
     years, cells = tas.time.values.astype(float), tas.values.reshape(tas.time.size, -1).T.astype(float)
     stride = 1 if "--all" in sys.argv else 16

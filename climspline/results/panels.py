@@ -218,10 +218,10 @@ class Panels:
     def _report(self) -> None:
         panels = [fit.value for fit in self.fits.values()]
         if all(isinstance(panel, Unfitted) for panel in panels):
-            hint = " A season counts only where all its months have values." * bool(
-                self.records.timeline.season
-            )
-            raise TooFewData(panels[0].reason + hint)
+            reason = panels[0].reason
+            if self.records.timeline.season:
+                reason += " A season counts only where all its months have values."
+            raise TooFewData(reason)
         for (index, phase), fit in self.fits.items():
             report(fit.value, self.label(index, phase))
 

@@ -49,7 +49,8 @@ def per_decade(units: str | None) -> str:
 
 
 def _require_free(needed: set[Hashable], taken: Iterable[Hashable]) -> None:
-    for dim in needed.intersection(taken):
+    if clashes := needed.intersection(taken):
+        dim = clashes.pop()
         raise InputError(
             f"`at` runs along {dim!r}, which the result needs for itself. "
             f"Rename it, as in at.rename({dim}='point')."

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 import withheld
 import xarray as xr
-
-PUBLISHED = {"time": 10**-0.1, "space": 10**4.5, "trend": 10**1.25, "interaction": 10**4.1}
+from solvers import PUBLISHED
 
 
 @pytest.mark.parametrize("solver", ["auto", "sor"])

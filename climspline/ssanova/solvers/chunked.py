@@ -94,7 +94,7 @@ class ChunkedSolver(TensorSolver):
 
     @cached_property
     def levels(self) -> list[tuple[Any, Floats]]:
-        found = void_levels(self.smoother, self.missing) if self.model.longitudes else []
+        found = void_levels(self.smoother, self.missing)
         return [(self._in_chunks(fade), eigenvalues) for fade, eigenvalues in found]
 
     def _over_space(self, function: Callable[..., Floats], values: Any, *more: Any) -> Any:

@@ -59,7 +59,8 @@ class SiteSweep:
         mask = np.ascontiguousarray(blocks.mask.T)
         first, stop = mask.argmax(axis=1), mask.shape[1] - mask[:, ::-1].argmax(axis=1)
         # Whole vector registers are faster than a shorter loop with a remainder.
-        first = np.maximum(stop - -((first - stop) // 32) * 32, 0)
+        length = (stop - first + 31) // 32 * 32
+        first = np.maximum(stop - length, 0)
         slow = np.ascontiguousarray(blocks.modes.T)
         structure = (columns.indptr.astype(np.int64), columns.indices.astype(np.int64), columns.data)
         self._arguments = (*structure, np.c_[first, stop], mask, slow, blocks.cores)

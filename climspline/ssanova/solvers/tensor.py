@@ -41,7 +41,7 @@ class TensorSolver:
 
     @cached_property
     def levels(self) -> list[tuple[Any, Floats]]:
-        return void_levels(self.smoother, self.missing) if self.model.longitudes else []
+        return void_levels(self.smoother, self.missing)
 
     def field(self, values: Any, eigenvalues: Floats) -> Any:
         modes = self.smoother.modes

@@ -35,10 +35,10 @@ def _depths(points: Floats, missing: Bools, longitudes: int) -> Floats:
 def void_levels(smoother: Smoother, missing: Bools) -> list[tuple[Floats, Floats]]:
     """For each scale that a void holds: its (time, site) fade, and its part of the kernel's eigenvalues."""
     model, eigenvalues = smoother.model, smoother.basis.eigenvalues
-    depths, cell = (
-        _depths(model.sites.points, missing, model.longitudes),
-        (4 * np.pi / len(eigenvalues)) ** 0.5,
-    )
+    if not model.longitudes:
+        return []
+    depths = _depths(model.sites.points, missing, model.longitudes)
+    cell = (4 * np.pi / len(eigenvalues)) ** 0.5
     levels: list[tuple[Floats, Floats]] = []
     below, length, ordered = np.zeros_like(eigenvalues), _RATIO * cell, np.sort(eigenvalues)[::-1]
     while depths.max() > max(2 * cell, length / _RATIO):
