@@ -188,7 +188,8 @@ def mean_anomaly(fit: Results, time: Any, at: Any, baseline: Years | None) -> tu
     when = _describe_steps(timeline, steps)
     if places.is_grid:
         return anomaly, when, None
-    reporting, targets = np.isfinite(fit._records.values[steps].values).any(axis=0), fit._targets(at)
+    reporting = np.isfinite(fit._records.values[steps].values).any(axis=0) & fit._panels.reported_places(())
+    targets = fit._targets(at)
     if not reporting.any():
         warnings.warn(f"No station has a value for {when}: the map is a guess.", DataWarning, stacklevel=3)
         return anomaly, when, None

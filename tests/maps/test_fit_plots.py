@@ -40,6 +40,8 @@ def test_an_anomaly_map_is_grey_where_no_station_reported_then():
     assert early.sel(south).count() == 0 < late.sel(south).count()
     assert marks[0].min() > 0
     assert early.attrs["units"] == "degC"
+    northern = ds.spline.fit("tas", weights=1.0 * (ds.lat > 0))
+    assert mean_anomaly(northern, 1990, None, None)[2][0].min() > 0
 
 
 def test_each_map_shows_its_product(fit):
