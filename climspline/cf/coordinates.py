@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Hashable
 
@@ -19,6 +20,8 @@ _NAMES = {
     "longitude": "lon longitude lons longitudes long lng nav_lon xlong xlon clon tlong tlon geolon lon_rho "
     "loncell station_lon station_longitude stn_lon lon_deg longitude_deg lon_dd lon_e lon_0",
 }
+_DECLARING = ("standard_name", "long_name", "_coordinateaxistype", "units")
+_DEGREES = {"latitude": "degrees?(_north|_?n)", "longitude": "degrees?(_east|_?e)"}  # CF's spellings
 _PLANE_NAMES = {
     "x": ("x", "rlon", "easting", "projection_x_coordinate", "grid_longitude"),
     "y": ("y", "rlat", "northing", "projection_y_coordinate", "grid_latitude"),
@@ -52,7 +55,7 @@ def _constant_along(coordinate: xr.DataArray, dim: Hashable) -> xr.Variable:
     if dim not in coordinate.dims:
         return coordinate.variable
     low, high = coordinate.min([dim], keep_attrs=True).compute(), coordinate.max([dim]).compute()
-    if (high - low).max() > 0.01:
+    if (high - low).max() > 0.01:  # about a kilometre: more than rounding between files
         raise InputError(
             f"{coordinate.name!r} changes along {dim!r}, but each place needs one position. "
             f"Fix it, for instance with ds[{coordinate.name!r}].median({dim!r})."
@@ -62,9 +65,6 @@ def _constant_along(coordinate: xr.DataArray, dim: Hashable) -> xr.Variable:
 
 def _best(ds: xr.Dataset, kind: str) -> Hashable | None:
     """The variable with the most evidence of being `kind`."""
-    from cf_xarray.criteria import coordinate_criteria
-
-    criteria = coordinate_criteria[kind]
     listed = " ".join(attribute(variable, "coordinates") for variable in ds.data_vars.values()).split()
     listed_nodes = " ".join(attribute(v, "node_coordinates") for v in ds.variables.values()).split()
     skipped = all_bounds(ds) | set(listed_nodes)
@@ -73,8 +73,8 @@ def _best(ds: xr.Dataset, kind: str) -> Hashable | None:
         if name in skipped or attribute(variable, "standard_name").startswith(("grid_l", "projection_")):
             continue
         declared = any(
-            attribute(variable, key.lower()).lower().replace(" ", "_") in map(str.lower, values)
-            for key, values in criteria.items()
+            re.fullmatch(pattern, attribute(variable, key).lower().replace(" ", "_"))
+            for key, pattern in zip(_DECLARING, (kind, kind, kind[:3], _DEGREES[kind]), strict=True)
         ) or (kind == "longitude" and _is_westward(variable))
         named = plain(name) in _NAMES[kind].split()
         if declared or named:
@@ -161,7 +161,7 @@ def checked_positions(ds: xr.Dataset, lat_name: Hashable, lon_name: Hashable) ->
     if np.isnan(lat).all() or np.isnan(lon).all():
         raise InputError(f"{lat_name!r} and {lon_name!r} hold no valid position. Give at least one place.")
     north, east = np.nanmax(np.abs(lat)), np.nanmax(np.abs(lon))
-    if north > 720 or east > 720:
+    if north > 720 or east > 720:  # longitudes may run on past 360, but not round twice
         raise InputError(
             f"{lat_name!r} and {lon_name!r} reach {max(north, east):g}, too much for degrees: "
             f"they look like projected metres. {_TO_DEGREES}"

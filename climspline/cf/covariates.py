@@ -28,7 +28,7 @@ _METRES_PER_UNIT = {
     **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
     **dict.fromkeys(("m2_s_2", "m_2_s_2", "m2_s2"), 1 / 9.80665),
 }
-_LOWEST_LAND, _HIGHEST_LAND = -500.0, 8900.0
+_LOWEST_LAND, _HIGHEST_LAND = -500.0, 8900.0  # metres: just past the Dead Sea and Everest
 
 
 def find_covariates(

@@ -18,17 +18,8 @@ from climspline.cf.names import all_bounds, attribute, plain
 from climspline.errors import InputError
 
 _NAMES = (
-    "time",
-    "valid_time",
-    "time_counter",
-    "date",
-    "dates",
-    "datetime",
-    "times",
-    "year",
-    "years",
-    "yr",
-    "t",
+    *("time", "valid_time", "time_counter", "date", "dates", "datetime", "times"),
+    *("year", "years", "yr", "t"),
 )
 _YEAR_NAMES = ("year", "years", "yr", "yrs", "a", "year_ad", "years_ad", "year_ce", "calendar_year")
 _CALENDARS = {

@@ -15,7 +15,10 @@ from climspline.errors import InputError
 
 
 def shares_a_step(steps: Ints, axis: TimeAxis, present: Bools | None) -> bool:
-    """Whether some place has values at different times within one of `steps`."""
+    """Whether some place has values at different times within one of `steps`.
+
+    Two values in every step give a ratio of 0.5 below, and one gives 1. The cut allows for some of each.
+    """
     _, distinct = np.unique(axis.stamps.elapsed, return_index=True)
     if present is None:
         return len(np.unique(steps[distinct])) < 0.7 * len(distinct)

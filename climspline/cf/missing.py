@@ -72,7 +72,10 @@ def _has_suspect_extreme(values: Floats, candidates: Sequence[float]) -> bool:
 
 
 def _implausible(values: Floats, candidates: Sequence[float]) -> list[float]:
-    """The candidates that the other values leave far behind."""
+    """The candidates that the other values leave far behind.
+
+    The margin above is the wider one, because rain and wind have long upper tails.
+    """
     ordinary = np.abs(values) < _HUGE
     low, high = _extremes(values[ordinary])
     for value in candidates:

@@ -17,14 +17,14 @@ from climspline.cf.names import all_bounds, around, as_dataset, attribute, requi
 from climspline.cf.places import Places, find_places
 from climspline.cf.resampling import plan_resampling
 from climspline.cf.seasons import parse_season, parse_years
-from climspline.cf.time_axis import TimeAxis, find_time_axis, with_one_time_dim
+from climspline.cf.time_axis import SHORTEST_MONTH, TimeAxis, find_time_axis, with_one_time_dim
 from climspline.cf.timeline import Timeline
 from climspline.cf.timeseries import to_orthogonal
 from climspline.errors import DataWarning, InputError
 
-_LOADED_BYTES = 2**30  # a file's variable above this size is read in chunks
-_CHUNK_BYTES = 2**25
-_SAMPLE_SIZE = 2**20
+_LOADED_BYTES = 2**30  # a laptop holds a few copies of this; a larger variable is read in chunks
+_CHUNK_BYTES = 2**25  # large enough to hide dask's overhead, small enough for one on every core
+_SAMPLE_SIZE = 2**20  # values: enough to show a field's range, and read in a moment
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +142,7 @@ def _described(da: xr.DataArray) -> dict[str, str]:
 
 def _presence(da: xr.DataArray, axis: TimeAxis) -> Bools | None:
     """Which times have values, at some stations, where those may each keep their own dates."""
-    if axis.spacing >= 0.8 or da.ndim != 2 or da.chunks is not None:
+    if axis.spacing >= SHORTEST_MONTH or da.ndim != 2 or da.chunks is not None:
         return None
     station = next(dim for dim in da.dims if dim != axis.dim)
     some = da.variable.isel({station: slice(None, None, max(1, da.sizes[station] // 50))})
@@ -157,7 +157,8 @@ def _matrix(da: xr.DataArray, places: Places, time: Hashable | None) -> xr.DataA
     if time is not None and (taken := {"time", "place"} & set(extra)):
         raise InputError(f"The extra dimension {taken.pop()!r} has a reserved name. Rename it.")
     encoding = {**da.encoding, **da.attrs}
-    if da.chunks is None and not da.variable._in_memory and da.nbytes > _LOADED_BYTES:
+    on_disk = not da.variable._in_memory  # noqa: SLF001 (xarray has no public way to ask)
+    if da.chunks is None and on_disk and da.nbytes > _LOADED_BYTES:
         da = da.chunk(_file_chunks(da, extra, time))
     variable = unpacked(da.variable.to_base_variable())
     if variable.dtype not in (np.float32, np.float64):

@@ -18,7 +18,7 @@ from climspline.errors import InputError
 
 MISSING, UNUSED = -1, -2  # a step that the data skip; a slot that stands for no step, like 30 February
 _WMO_MISSING_DAYS, _WMO_RUN = 11, 5
-_BLOCK_BYTES = 2**25
+_BLOCK_BYTES = 2**25  # large enough to hide dask's overhead, small enough for one on every core
 
 Rule = Callable[[Floats, Ints, int], Floats]  # data, slots, and the number of their first row
 

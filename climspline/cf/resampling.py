@@ -19,13 +19,13 @@ from climspline.cf.days import monthly_stages, shares_a_step
 from climspline.cf.names import plain
 from climspline.cf.reductions import MergeRepeats, Rule, slots_for
 from climspline.cf.seasons import MONTH_NAMES, Season
-from climspline.cf.time_axis import TimeAxis
+from climspline.cf.time_axis import SHORTEST_MONTH, TimeAxis
 from climspline.cf.timeline import Timeline
 from climspline.errors import DataWarning, InputError
 
 _AMOUNT_UNITS = ("mm", "cm", "m", "in", "inch", "inches", "kg_m_2", "kg_m2", "millimeters", "millimetres")
 _AMOUNT_WORDS = re.compile(r"precip|prcp|rain|snowfall|evapo|runoff|\b(pr|pre|prec|ppt|tp|rr)\b")
-_MAX_STEPS = 1_200_000
+_MAX_STEPS = 1_200_000  # 100,000 years of months: more means that time was misread
 
 
 def is_total(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
@@ -135,8 +135,8 @@ def plan_resampling(
 
 def _find_steps(axis: TimeAxis, present: Bools | None) -> _Steps:
     stamps = axis.stamps
-    brief = axis.duration is not None and axis.duration < 0.8
-    if brief or (axis.spacing < 0.8 and shares_a_step(stamps.month, axis, present)):
+    brief = axis.duration is not None and axis.duration < SHORTEST_MONTH
+    if brief or (axis.spacing < SHORTEST_MONTH and shares_a_step(stamps.month, axis, present)):
         return _Steps(stamps.month, 1, finer=True)
     elapsed = np.unique(stamps.elapsed)
     gaps = np.diff(elapsed)

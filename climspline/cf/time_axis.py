@@ -15,6 +15,7 @@ from climspline.cf.names import bounds_of, plain
 from climspline.errors import DataWarning, InputError
 
 DAYS_PER_MONTH = 365.25 / 12
+SHORTEST_MONTH = 0.8  # in months: well under February, well over half a month
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def find_time_axis(
     stamps, duration = Stamps.of(labels), None
     if (bounds := _decoded_bounds(ds, coord, labels)) is not None:
         start, end = (Stamps.of(edge).elapsed for edge in bounds.T)
-        # Bounds that no longer hold their labels were left behind by some change to time.
+        # Bounds that no longer hold their labels were left behind by some change to time. 0.04 is a day.
         if ((start - 0.04 <= stamps.elapsed) & (stamps.elapsed <= end + 0.04) & (start < end)).all():
             duration = float(np.median(end - start))
             if labels.dtype.kind in "MO":
