@@ -12,7 +12,7 @@ from measuring import data_file, verdict
 
 import climspline  # noqa: F401 (registers the accessor)
 from climspline.cf.places import find_places
-from climspline.results.regions import region_weights
+from climspline.regions.weights import region_weights
 
 YEARS, BASELINE = np.arange(1890, 2000), (1961, 1990)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-_DELAY_SECONDS = 3.0
+_DELAY_SECONDS = 3.0  # work that is done sooner needs no bar
 
 
 def progress(items: Iterable[Any] | None, description: str, **options: Any) -> tqdm:

@@ -18,8 +18,8 @@ from climspline.cf.coordinates import checked_positions, locate, longitude_span,
 from climspline.cf.names import as_dataset, as_text, bounds_of, identifiers
 from climspline.errors import InputError
 
-_ROUND_STEPS = np.outer(10.0 ** np.arange(-4, 1), [1, 1.25, 2, 2.5, 4, 5, 8]).ravel()
-_MAX_CELLS = 50_000_000
+_ROUND_STEPS = np.outer(10.0 ** np.arange(-4, 1), [1, 1.25, 2, 2.5, 4, 5, 8]).ravel()  # each divides 360°
+_MAX_CELLS = 50_000_000  # the positions and areas alone then take 1.6 GB
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import click
 
 from climspline import __version__
-from climspline.cli.data import data
-from climspline.cli.demo import demo
-from climspline.cli.fit import fit
+from climspline.cli.data_command import data
+from climspline.cli.demo_command import demo
+from climspline.cli.fit_command import fit
 
 
 @click.group(commands=[demo, fit, data], context_settings={"help_option_names": ["-h", "--help"]})

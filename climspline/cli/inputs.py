@@ -19,7 +19,7 @@ from climspline.io.netcdf import is_netcdf, open_netcdf
 from climspline.io.report import Report, some
 from climspline.io.sources import find_files, read_sources
 from climspline.io.tables.headings import parse_heading
-from climspline.results.regions import region_extent
+from climspline.regions.weights import region_extent
 
 
 def open_variable(files: Sequence[str], var: str | None, reader: dict[str, Any]) -> xr.Dataset:

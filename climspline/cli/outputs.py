@@ -17,15 +17,15 @@ from matplotlib.figure import Figure
 from climspline.cf.places import find_places
 from climspline.errors import DataWarning
 from climspline.io.csv_output import write_csv
-from climspline.maps import products
+from climspline.maps import product_maps
 from climspline.maps.fit_plots import caption_of, marks_of, mean_anomaly, timeline_of
+from climspline.maps.labels import years
 from climspline.maps.series import draw_mean
-from climspline.maps.text import years
-from climspline.results.regions import describe_region
+from climspline.regions.weights import describe_region
 
-_DOTS_PER_INCH = 200
+_DOTS_PER_INCH = 200  # sharp in print at the width of a page
 _MOST_ROWS = 1_000_000  # what a spreadsheet opens
-_LEVEL = 0.95
+_LEVEL = 0.95  # the usual level, and the default of mean_interval
 
 
 @dataclass(frozen=True)
@@ -70,18 +70,18 @@ def _write_maps(fit: Any, request: Request, folder: Path, step: Callable[[str], 
     step("Testing the trend")
     test = fit.trend_test(at=request.at, alpha=request.alpha).compute()
     step("Drawing the maps")
-    trend = products.trend_map(test["trend"], caption, test["significant"], request.alpha, stations=marks)
+    trend = product_maps.trend_map(test["trend"], caption, test["significant"], request.alpha, stations=marks)
     _save(trend, folder / "trend.png")
-    _save(products.uncertainty_map(test, caption, stations=marks), folder / "uncertainty.png")
+    _save(product_maps.uncertainty_map(test, caption, stations=marks), folder / "uncertainty.png")
     _write_field(test, folder / "trend")
 
     anomaly, when, reporting = mean_anomaly(fit, request.time, request.at, request.baseline)
     anomaly = anomaly.compute().assign_attrs(averaged_over=when.replace("–", "-"))
-    _save(products.anomaly_map(anomaly, caption, when, stations=reporting), folder / "anomaly.png")
+    _save(product_maps.anomaly_map(anomaly, caption, when, stations=reporting), folder / "anomaly.png")
     _write_field(anomaly.to_dataset(name="anomaly"), folder / "anomaly")
 
     climatology = fit.climatology(at=request.at, baseline=request.baseline).compute()
-    _save(products.climatology_map(climatology, caption, stations=marks), folder / "climatology.png")
+    _save(product_maps.climatology_map(climatology, caption, stations=marks), folder / "climatology.png")
     _write_field(climatology.to_dataset(name="climatology"), folder / "climatology")
     ends = years(anomaly.attrs["baseline"]).split("–")
     return int(ends[0]), int(ends[-1])

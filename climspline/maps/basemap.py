@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 
 from climspline.arrays import Floats
-from climspline.maps.text import INK, LITERAL, MUTED
+from climspline.maps.labels import INK, LITERAL, MUTED
 from climspline.maps.view import View
 
 NO_DATA = "#d9d9d9"  # darker than the middle of a diverging scale, so that it cannot pass for zero

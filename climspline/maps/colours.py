@@ -13,9 +13,9 @@ from matplotlib.ticker import MaxNLocator
 
 from climspline.arrays import Floats
 from climspline.errors import InputError
-from climspline.maps.text import is_temperature, is_water
+from climspline.maps.labels import is_temperature, is_water
 
-_ROUND = [1, 2, 2.5, 5, 10]
+_ROUND = [1, 2, 2.5, 5, 10]  # steps between levels whose multiples are easy to read
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from climspline.arrays import Bools, Floats
-from climspline.maps.text import LITERAL, subject, with_units
+from climspline.maps.labels import LITERAL, subject, with_units
 
 _COLOUR = "#1f5c99"
 _MOST_MARKS = 2000

@@ -17,12 +17,12 @@ from climspline.cf.places import Places, find_places
 from climspline.errors import InputError
 from climspline.maps import basemap, marks
 from climspline.maps.colours import Scale, colour_scale
+from climspline.maps.labels import INK, LITERAL, MUTED, inches_of, sentence, set_title, subject, with_units
 from climspline.maps.lookup import look_up
-from climspline.maps.text import INK, LITERAL, MUTED, inches_of, sentence, set_title, subject, with_units
 from climspline.maps.view import View, choose_view
 
-_PIXELS_PER_INCH = 160
-_BAR_INCHES = 0.13
+_PIXELS_PER_INCH = 160  # finer than the eye resolves in print; the time to draw grows as its square
+_BAR_INCHES = 0.13  # as thick as its labels are tall
 
 
 def draw_map(

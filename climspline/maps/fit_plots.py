@@ -15,11 +15,11 @@ from matplotlib.figure import Figure
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.cf.timeline import Timeline
 from climspline.errors import DataWarning, InputError
-from climspline.maps import products
-from climspline.maps.diagnostics import draw_diagnostics
+from climspline.maps import product_maps
+from climspline.maps.diagnostic_plots import draw_diagnostics
+from climspline.maps.labels import Caption, subject, years
 from climspline.maps.series import draw_mean
-from climspline.maps.text import Caption, subject, years
-from climspline.results.regions import describe_region
+from climspline.regions.weights import describe_region
 
 if TYPE_CHECKING:
     from climspline.results.fit import Results
@@ -30,9 +30,7 @@ Years = tuple[int, int]
 class FitPlots:
     """Maps and series of a fit.
 
-    Each map takes ``at``, as the fit's own methods do, and ``ax``, which may be cartopy's or a plain one.
-    ``stations=False`` leaves out the station marks. Other keywords set the style: ``title``, ``label``,
-    ``colorbar``, ``cmap``, ``levels``, ``vmin``, ``vmax`` and ``norm``.
+    Each method returns Matplotlib's own objects, to change further or to save.
     """
 
     def __init__(self, fit: Results) -> None:
@@ -52,13 +50,36 @@ class FitPlots:
     ) -> Axes:
         """Map the trend per decade.
 
-        With `stipple`, dot the places where it is significant at the false discovery rate `alpha`.
+        Parameters
+        ----------
+        at, period : optional
+            The places and the years, as for `Fit.trend`.
+        stipple : bool
+            Dot the places where the trend is significant.
+        alpha : float
+            The false discovery rate of the stippling.
+        stations : bool
+            Mark the stations.
+        ax : matplotlib.axes.Axes, optional
+            Cartopy's axes, whose projection and any extent are kept, or plain ones. By default a new figure.
+        **style
+            ``title``, ``label``, ``colorbar``, ``cmap``, ``levels``, ``vmin``, ``vmax`` and ``norm``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            `ax`, or the new figure's axes.
+
+        Examples
+        --------
+        >>> fit.plot.trend(at=0.5, title="Warming").get_title()
+        'Warming'
         """
         style |= {"ax": ax, "stations": self._marks(stations)}
         if not stipple:
-            return products.trend_map(self._one.trend(at=at, period=period), self._caption, **style)
+            return product_maps.trend_map(self._one.trend(at=at, period=period), self._caption, **style)
         test = self._one.trend_test(at=at, alpha=alpha, period=period)
-        return products.trend_map(test["trend"], self._caption, test["significant"], alpha, **style)
+        return product_maps.trend_map(test["trend"], self._caption, test["significant"], alpha, **style)
 
     def anomaly(
         self,
@@ -72,10 +93,26 @@ class FitPlots:
     ) -> Axes:
         """Map the anomaly of a year, of a month such as "1998-01", or its mean over a pair of years.
 
-        The default is the last whole year. Only the stations that reported then count for the mask.
+        Parameters
+        ----------
+        time : optional
+            By default the last whole year. The map has colour only near the stations that reported then.
+        at, baseline : optional
+            The places and the years of reference, as for `Fit.anomaly`.
+        stations, ax, **style
+            As for `trend`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            `ax`, or the new figure's axes.
+
+        Examples
+        --------
+        >>> ax = fit.plot.anomaly(at=0.5, levels=[-2, -1, 0, 1, 2])
         """
         anomaly, when, marks = mean_anomaly(self._one, time, at, baseline)
-        return products.anomaly_map(
+        return product_maps.anomaly_map(
             anomaly, self._caption, when, ax=ax, stations=marks if stations else None, **style
         )
 
@@ -89,9 +126,28 @@ class FitPlots:
         ax: Axes | None = None,
         **style: Any,
     ) -> Axes:
-        """Map the mean of the baseline years: for a monthly fit, of one `month` (1 to 12) or of all."""
+        """Map the mean of the baseline years.
+
+        Parameters
+        ----------
+        month : int, optional
+            For a monthly fit, a month from 1 to 12. By default the mean of all twelve.
+        at, baseline : optional
+            The places and the years, as for `Fit.climatology`.
+        stations, ax, **style
+            As for `trend`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            `ax`, or the new figure's axes.
+
+        Examples
+        --------
+        >>> ax = fit.plot.climatology(at=0.5, cmap="magma")
+        """
         field = self._one.climatology(at=at, baseline=baseline)
-        return products.climatology_map(
+        return product_maps.climatology_map(
             field, self._caption, month, ax=ax, stations=self._marks(stations), **style
         )
 
@@ -107,10 +163,27 @@ class FitPlots:
     ) -> Axes:
         """Map the standard error of the trend.
 
-        The "total" includes natural variability. That of the "reconstruction" is due to gaps and noise alone.
+        Parameters
+        ----------
+        kind : {"total", "reconstruction"}
+            The total error includes natural variability. That of the reconstruction is due to gaps and
+            noise alone.
+        at, period : optional
+            The places and the years, as for `Fit.trend`.
+        stations, ax, **style
+            As for `trend`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            `ax`, or the new figure's axes.
+
+        Examples
+        --------
+        >>> ax = fit.plot.uncertainty(kind="reconstruction", at=0.5)
         """
         test = self._one.trend_test(at=at, period=period)
-        return products.uncertainty_map(
+        return product_maps.uncertainty_map(
             test, self._caption, kind, ax=ax, stations=self._marks(stations), **style
         )
 
@@ -124,9 +197,31 @@ class FitPlots:
         ax: Axes | None = None,
         **style: Any,
     ) -> Axes:
-        """Plot a region's mean with its interval at `level`, and with `trend` its tested trend line.
+        """Plot a region's mean over time, with its interval.
 
-        It is absolute unless a baseline is given. `style` takes ``title`` and the options of a line.
+        Parameters
+        ----------
+        region : optional
+            As for `Fit.mean`.
+        baseline : (int, int), optional
+            Plot anomalies from these years' mean, rather than absolute values.
+        level : float
+            The coverage of the interval.
+        trend : bool
+            Add the trend line, with its standard error and p-value.
+        ax : matplotlib.axes.Axes, optional
+            By default a new figure.
+        **style
+            ``title``, and the options of a line, such as ``color``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            `ax`, or the new figure's axes.
+
+        Examples
+        --------
+        >>> ax = fit.plot.mean({"lat": (38, 40), "lon": (-106, -104)}, trend=True)
         """
         return draw_mean(
             self._one.mean_interval(region=region, baseline=baseline, level=level),
@@ -143,7 +238,19 @@ class FitPlots:
     def diagnostics(self, *, ax: Axes | Sequence[Axes] | None = None) -> Figure:
         """Four panels: coverage, and the residuals by year, by quantile and by place.
 
-        `ax` is four axes, or one to divide.
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            Four axes, or one to divide. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit.plot.diagnostics().axes[1].get_title()
+        'Residuals by year'
         """
         return draw_diagnostics(self._one.diagnostics, self._timeline, self._caption, ax)
 

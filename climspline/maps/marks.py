@@ -13,12 +13,12 @@ from matplotlib.path import Path
 from climspline.arrays import Bools, Floats
 from climspline.cf.places import Places
 from climspline.maps.basemap import NO_DATA
+from climspline.maps.labels import INK
 from climspline.maps.lookup import look_up
-from climspline.maps.text import INK
 from climspline.maps.view import View
 
-_STIPPLE_INCHES = 0.06
-_MANY_STATIONS, _STATION_INCHES = 1000, 0.05
+_STIPPLE_INCHES = 0.06  # close enough to read as a texture, and open enough to show the colour
+_MANY_STATIONS, _STATION_INCHES = 1000, 0.05  # beyond this many, marks closer than this merge in print
 
 
 def draw_dots(ax: Axes, points: Floats, **style: Any) -> PathCollection:

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from climspline.cf.timeline import Timeline
-from climspline.maps.text import INK, LITERAL, MUTED, Caption, pretty_units, set_title, with_units, years
+from climspline.maps.labels import INK, LITERAL, MUTED, Caption, pretty_units, set_title, with_units, years
 
 BLUE, RED = "#1f5c99", "#b2182b"
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from climspline.arrays import Floats
 from climspline.cf.places import find_places
 from climspline.maps.field import draw_map, view_for
-from climspline.maps.text import INK, MUTED
+from climspline.maps.labels import INK, MUTED
 
 _RING: dict[str, Any] = {"linestyle": "", "marker": "o", "markerfacecolor": "none", "markeredgecolor": INK}
 

@@ -11,7 +11,7 @@ import numpy as np
 from climspline.arrays import Bools, Floats
 from climspline.cf.places import Places
 from climspline.errors import DataWarning
-from climspline.results.regions import describe_region, region_grid, region_weights
+from climspline.regions.weights import describe_region, region_grid, region_weights
 from climspline.results.targets import Targets, find_targets, grid_targets
 
 

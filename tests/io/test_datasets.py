@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from station_files import assert_same, network
 
 from climspline import InputError, datasets
-from climspline.cli.data import data
+from climspline.cli.data_command import data
 from climspline.io import catalog, downloads
 
 DS = network()

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from climspline import InputError
 from climspline.cf.places import find_places, grid_of
-from climspline.results.regions import describe_region, region_grid, region_weights
+from climspline.regions.weights import describe_region, region_grid, region_weights
 
 GLOBE = grid_of(np.arange(-87.5, 90, 5), np.arange(2.5, 360, 5))
 PACIFIC = {"lat": (20, 60), "lon": (150, -150)}

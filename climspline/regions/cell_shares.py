@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from climspline.arrays import Floats
+from climspline.arrays import Floats, Ints
 from climspline.cf.areas import box_areas, directions
 from climspline.cf.coordinates import wrapped
 from climspline.cf.places import Places
@@ -78,7 +78,7 @@ def share_in_geometry(cells: Boxes, geometry: Any) -> Floats:
     return share
 
 
-def share_in_raster(cells: Boxes, fraction: Floats, rows: Floats, columns: Floats) -> Floats:
+def share_in_raster(cells: Boxes, fraction: Floats | Ints, rows: Floats, columns: Floats) -> Floats:
     """The exact overlap with a rectilinear mask, whose rows and columns have these pairs of edges."""
     from scipy.interpolate import RegularGridInterpolator
 
@@ -105,7 +105,7 @@ def share_in_raster(cells: Boxes, fraction: Floats, rows: Floats, columns: Float
     return np.radians(west_of(cells.east) - west_of(cells.west)) / cells.area
 
 
-def _tiled(fraction: Floats, edges: Floats) -> tuple[Floats, Floats]:
+def _tiled(fraction: Any, edges: Floats) -> tuple[Floats, Floats]:
     """Sorted cells along the first axis as cells that abut: gaps between them become empty cells."""
     apart = np.flatnonzero(edges[1:, 0] - edges[:-1, 1] > 0.01 * (edges[1:, 1] - edges[1:, 0])) + 1
     cuts = np.append(np.insert(edges[:, 0], apart, edges[apart - 1, 1]), edges[-1, 1])

@@ -15,12 +15,12 @@ from climspline.cf.coordinates import longitude_span, wrapped
 from climspline.cf.names import attribute
 from climspline.cf.places import Places, checked_resolution, find_places, grid_of
 from climspline.errors import InputError, require_choice
-from climspline.results import cell_shares
-from climspline.results.cell_shares import Boxes
+from climspline.regions import cell_shares
+from climspline.regions.cell_shares import Boxes
 
 REGION_NAMES = ("global", "land", "ocean")
 _GLOBE = (-90.0, 90.0, -180.0, 180.0)
-_QUADRATURE_CELLS = 100  # along the longer side of a region
+_QUADRATURE_CELLS = 100  # along the longer side of a region: as fine as the default map, and quick
 _BOX_KEYS = {"lat": "lat", "latitude": "lat", "lon": "lon", "longitude": "lon"}
 
 Extent = tuple[float, float, float, float]  # south, north, west and east; east may pass 180

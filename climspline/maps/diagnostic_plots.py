@@ -16,11 +16,11 @@ from climspline.cf.places import find_places
 from climspline.cf.timeline import Timeline
 from climspline.errors import InputError
 from climspline.maps.field import draw_map
+from climspline.maps.labels import INK, LITERAL, MUTED, Caption, pretty_units, set_title, with_units
 from climspline.maps.series import BLUE, RED, tidy, time_positions, year_axis
-from climspline.maps.text import INK, LITERAL, MUTED, Caption, pretty_units, set_title, with_units
 
-_MOST_SAMPLES = 1_000_000
-_QUARTERS = [(0.08, 0.58), (0.58, 0.58), (0.08, 0.08), (0.58, 0.08)]
+_MOST_SAMPLES = 1_000_000  # shows the tails to nearly five standard deviations, in little memory
+_QUARTERS = [(0.08, 0.58), (0.58, 0.58), (0.08, 0.08), (0.58, 0.08)]  # with room for the labels
 
 
 def draw_diagnostics(

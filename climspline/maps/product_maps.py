@@ -11,7 +11,7 @@ from climspline.cf.seasons import MONTH_NAMES
 from climspline.errors import InputError, require_choice
 from climspline.maps.colours import lightened
 from climspline.maps.field import draw_map
-from climspline.maps.text import Caption, years
+from climspline.maps.labels import Caption, years
 
 _ERRORS = {
     "total": ("stderr", "Standard error"),
