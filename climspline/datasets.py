@@ -13,7 +13,19 @@ __all__ = ["Entry", "catalog", "fetch", "load"]
 
 
 def catalog() -> dict[str, Entry]:
-    """The data sets that `load` knows, by name, with their producers, citations and terms."""
+    """The data sets that `load` knows, by name, with their producers, citations and terms.
+
+    Returns
+    -------
+    dict
+        An `Entry` for each name, bundled samples first.
+
+    Examples
+    --------
+    >>> import climspline
+    >>> climspline.datasets.catalog()["colorado"].file
+    'colorado.nc'
+    """
     return _catalog.entries()
 
 
@@ -26,6 +38,17 @@ def fetch(name: str, *, refresh: bool = False) -> Path:
         A name from `catalog`.
     refresh : bool
         Download it again. The cached file is kept if that fails.
+
+    Returns
+    -------
+    pathlib.Path
+        The file, in the cache or, for a bundled sample, in the package.
+
+    Examples
+    --------
+    >>> import climspline
+    >>> climspline.datasets.fetch("colorado").name
+    'colorado.nc'
     """
     from climspline.io import downloads
 
@@ -53,6 +76,7 @@ def load(name: str, *, refresh: bool = False) -> xr.Dataset:
 
     Examples
     --------
+    >>> import climspline
     >>> climspline.datasets.load("colorado").sizes["station"]
     376
     """

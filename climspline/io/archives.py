@@ -8,9 +8,9 @@ from typing import Any
 import xarray as xr
 
 from climspline.errors import InputError
-from climspline.io.assembly import set_units
 from climspline.io.cf_stations import holds_stations
 from climspline.io.grids import join_grids
+from climspline.io.joining import set_units
 from climspline.io.netcdf import is_netcdf, open_netcdf
 from climspline.io.sources import Paths, find_files
 from climspline.io.stations import open_stations

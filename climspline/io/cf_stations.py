@@ -15,8 +15,8 @@ from climspline.cf.names import as_text, attribute, bounds_of, identifiers, plai
 from climspline.cf.places import find_places
 from climspline.cf.timeseries import to_orthogonal
 from climspline.errors import InputError
+from climspline.io.contents import COORDINATES, Contents, Station, StationSeries, position_id
 from climspline.io.netcdf import decode_times, loaded, with_dates
-from climspline.io.records import COORDINATES, Place, Reading, Records, position_id
 from climspline.io.report import FLAGGED, MEANS_FAILURE, Report
 
 
@@ -51,7 +51,7 @@ def read_cf_stations(dataset: xr.Dataset, origin: str, report: Report) -> xr.Dat
         raise InputError(f"{origin}: {error}") from error
 
 
-def as_reading(dataset: xr.Dataset, origin: str, report: Report) -> Reading:
+def as_contents(dataset: xr.Dataset, origin: str, report: Report) -> Contents:
     """The result of `read_cf_stations`, ready to be joined with other files."""
     ids = dataset["station"].values.astype(object)
     times, dims = None, ("station",)
@@ -64,7 +64,7 @@ def as_reading(dataset: xr.Dataset, origin: str, report: Report) -> Reading:
             times = np.where(times == end, start, times)
         times = times.astype("datetime64[s]") if times.dtype.kind == "M" else times
     described = (dataset[key].values.tolist() for key in ("station", "lat", "lon", "elevation", "name"))
-    places = [Place(origin, *row) for row in zip(*described, strict=True)]
+    places = [Station(origin, *row) for row in zip(*described, strict=True)]
     numeric = {name: array for name, array in dataset.variables.items() if array.dtype.kind in "fiu"}
     extras = [n for n, array in numeric.items() if array.dims == ("station",) and n not in COORDINATES]
     for name in extras:
@@ -74,10 +74,10 @@ def as_reading(dataset: xr.Dataset, origin: str, report: Report) -> Reading:
     for name, array in dataset.data_vars.items():
         if array.dims == dims and array.dtype.kind in "fiu":
             values = array.values.reshape(len(ids), -1).astype(np.result_type(array.dtype, np.float32))
-            records.append(Records(origin, str(name), ids, times, values, dict(array.attrs)))
+            records.append(StationSeries(origin, str(name), ids, times, values, dict(array.attrs)))
         elif name not in (bounds, *extras):
             report.name("Variables left out in joining files, for not being by station and time", [name])
-    return Reading(records, places, dict(dataset.attrs))
+    return Contents(records, places, dict(dataset.attrs))
 
 
 def _is_a_grid() -> InputError:

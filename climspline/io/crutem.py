@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from climspline.errors import InputError
-from climspline.io.records import ATTRIBUTES, Place, Reading, Records, months_of, scatter
+from climspline.io.contents import ATTRIBUTES, Contents, Station, StationSeries, months_of, scatter
 from climspline.io.report import Report, line_error, quoted
 from climspline.io.sources import Source
 
@@ -17,16 +17,16 @@ FIRST_LINES = re.compile(rb"(?i)\s*(number *=|[a-z][\w ]*=(?s:.*)\n *obs: *\n)")
 _Lines = list[tuple[int, str]]
 
 
-def read_crutem(source: Source, report: Report) -> Reading:
+def read_crutem(source: Source, report: Report) -> Contents:
     """One station's file, or several joined end to end."""
-    reading = Reading(attrs={"source": "CRUTEM station files"})
+    contents = Contents(attrs={"source": "CRUTEM station files"})
     header: dict[str, tuple[int, str]] = {}
     rows: _Lines | None = None
     for number, line in enumerate(source.content.decode().split("\n"), 1):
         key, equals, value = line.strip().partition("=")
         if equals:
             if rows is not None:
-                reading.extend(_station(source, header, rows, report))
+                contents.extend(_station(source, header, rows, report))
                 header, rows = {}, None
             header[" ".join(key.lower().split())] = (number, value.strip())
         elif key.lower() == "obs:":
@@ -43,11 +43,11 @@ def read_crutem(source: Source, report: Report) -> Reading:
         raise line_error(
             source.origin, number, "the file ends before 'Obs:'. It is cut off, or not CRUTEM's."
         )
-    reading.extend(_station(source, header, rows, report))
-    return reading
+    contents.extend(_station(source, header, rows, report))
+    return contents
 
 
-def _station(source: Source, header: dict[str, tuple[int, str]], rows: _Lines, report: Report) -> Reading:
+def _station(source: Source, header: dict[str, tuple[int, str]], rows: _Lines, report: Report) -> Contents:
     def number(*keys: str, required: bool = False) -> float:
         for key in keys:
             if key in header and header[key][1]:
@@ -59,7 +59,7 @@ def _station(source: Source, header: dict[str, tuple[int, str]], rows: _Lines, r
     station = header.get("number", (0, ""))[1] or source.stem
     lat, west = number("lat", required=True), number("long", "lon", required=True)
     height = number("height")
-    place = Place(
+    place = Station(
         source.origin,
         station,
         lat if lat > -99 else np.nan,
@@ -70,7 +70,7 @@ def _station(source: Source, header: dict[str, tuple[int, str]], rows: _Lines, r
     )
     if not rows:
         report.name("Stations dropped for having no observations", [station])
-        return Reading()
+        return Contents()
 
     table = np.array([_observations(source, *row) for row in rows])
     years, values = table[:, 0].astype(int), np.where(table[:, 1:] <= -99, np.nan, table[:, 1:])
@@ -87,8 +87,8 @@ def _station(source: Source, header: dict[str, tuple[int, str]], rows: _Lines, r
         raise line_error(source.origin, rows[clash[1]][0], cause)
     stations = np.array([station], object)
     series = grid.reshape(1, -1).astype(np.float32)
-    return Reading(
-        [Records(source.origin, "tas", stations, months_of(span), series, ATTRIBUTES["tas"])], [place]
+    return Contents(
+        [StationSeries(source.origin, "tas", stations, months_of(span), series, ATTRIBUTES["tas"])], [place]
     )
 
 

@@ -18,11 +18,11 @@ from climspline.io.sources import read_sources
 from climspline.io.stations import holds_records
 from climspline.progress import progress
 
-# Seconds to wait for a connection, and then for each block.
+# Seconds to wait for a connection, and then for each block: short, so that no network is no long wait.
 _TIMEOUTS = (5, 30)
 # The size of a file without a hash is an estimate, and such files grow.
 _GROWTH = 20
-_BLOCK = 2**16
+_BLOCK = 2**16  # The bar moves several times a second even on a slow line.
 
 
 def cache_folder() -> Path:

@@ -11,7 +11,7 @@ from climspline.io.report import line_error, quoted
 from climspline.io.sources import Source
 
 SPACE, _NEWLINE, _MINUS, _ZERO = b" \n-0"
-_ROWS_IN_CACHE = 4096
+_ROWS_IN_CACHE = 4096  # So many lines fit in a second-level cache of 1 MB.
 
 
 class FixedWidth:

@@ -11,8 +11,16 @@ import pandas as pd
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import InputError
+from climspline.io.contents import (
+    ATTRIBUTES,
+    Contents,
+    Station,
+    StationSeries,
+    months_of,
+    require_room,
+    scatter,
+)
 from climspline.io.fixed_width import SPACE, FixedWidth
-from climspline.io.records import ATTRIBUTES, Place, Reading, Records, months_of, require_room, scatter
 from climspline.io.report import FLAGGED, Report, line_error, quoted
 from climspline.io.sources import Source
 
@@ -32,10 +40,10 @@ _DAILY = {
     "SNWD": ("snow_depth", 1),
 }
 _MISSING = -9999
-_YEARS = (1500, 2500)
+_YEARS = (1500, 2500)  # Wider than any record, and narrow enough that a garbled year cannot fill the memory.
 
 
-def read_monthly(source: Source, report: Report) -> Reading:
+def read_monthly(source: Source, report: Report) -> Contents:
     """A GHCN-Monthly v3 or v4 ``.dat`` file."""
     text = FixedWidth(source, "GHCN-Monthly", width=115, shortest=112)
     codes, stations = text.labels(0, 11)
@@ -52,11 +60,11 @@ def read_monthly(source: Source, report: Report) -> Reading:
     times, records = months_of(span), []
     for variable, rows, values in _elements(text, 15, _MONTHLY, stored, failed, report):
         grid = _arrange(text, rows, slots, values, len(stations), len(span))
-        records.append(Records(source.origin, variable, stations, times, grid, ATTRIBUTES[variable]))
-    return Reading(records, attrs={"source": "GHCN-Monthly"})
+        records.append(StationSeries(source.origin, variable, stations, times, grid, ATTRIBUTES[variable]))
+    return Contents(records, attrs={"source": "GHCN-Monthly"})
 
 
-def read_daily(source: Source, report: Report) -> Reading:
+def read_daily(source: Source, report: Report) -> Contents:
     """A GHCN-Daily ``.dly`` file."""
     text = FixedWidth(source, "GHCN-Daily", width=269, shortest=266)
     codes, stations = text.labels(0, 11)
@@ -86,12 +94,12 @@ def read_daily(source: Source, report: Report) -> Reading:
         attrs["tas"] = attrs["tas"] | {"comment": "TAVG, or the mean of TMAX and TMIN on days without it."}
     times = days[exists].astype("datetime64[s]")
     records = [
-        Records(source.origin, name, stations, times, grid, attrs[name]) for name, grid in grids.items()
+        StationSeries(source.origin, name, stations, times, grid, attrs[name]) for name, grid in grids.items()
     ]
-    return Reading(records, attrs={"source": "GHCN-Daily"})
+    return Contents(records, attrs={"source": "GHCN-Daily"})
 
 
-def read_inventory(source: Source) -> Reading:
+def read_inventory(source: Source) -> Contents:
     """A GHCN-Monthly ``.inv`` file, or GHCN-Daily's ``ghcnd-stations.txt``."""
     lines = [(n, line) for n, line in enumerate(source.content.decode().split("\n"), 1) if line.strip()]
     # The daily list has a state, or two blanks, before each name.
@@ -113,8 +121,8 @@ def read_inventory(source: Source) -> Reading:
             raise line_error(source.origin, number, cause) from None
         elevation = elevation if -999 < elevation < 9999 else np.nan
         origin = f"{source.origin}, line {number}"
-        places.append(Place(origin, line[:11].strip(), lat, lon, elevation, line[name].strip()))
-    return Reading(places=places)
+        places.append(Station(origin, line[:11].strip(), lat, lon, elevation, line[name].strip()))
+    return Contents(places=places)
 
 
 def inventories_beside(paths: list[Path]) -> list[Path]:

@@ -13,8 +13,8 @@ import xarray as xr
 from climspline.cf.dates import time_names
 from climspline.cf.names import attribute, bounds_of
 from climspline.errors import DataWarning, InputError
+from climspline.io.contents import calendar_of, differ, require_same_units
 from climspline.io.netcdf import decode_times, with_dates
-from climspline.io.records import calendar_of, differ, require_same_units
 from climspline.io.report import some
 
 Files = dict[Path, xr.Dataset]

@@ -10,9 +10,9 @@ from typing import SupportsInt
 from climspline.errors import InputError
 
 FLAGGED = "Values dropped for failing a quality check"
-SPARE_COLUMNS = "Columns that were not read"
+UNREAD_COLUMNS = "Columns that were not read"
 MEANS_FAILURE = re.compile(r"(?i)(?<!not[_ ])(?<!no[_ ])(?<![a-z])(bad|fail|erroneous|invalid|reject|wrong)")
-_MOST_FINDINGS = 30
+_MOST_FINDINGS = 30  # About a screenful.
 
 
 class Report:

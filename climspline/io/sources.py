@@ -36,7 +36,7 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipf
 _NOT_DATA = re.compile(
     r"(^|/)(\.[^/.]|~\$|__MACOSX/|read_?me|licen[cs]e|index$)|\.(pdf|md|html?|png|docx?)$", re.I
 )
-_BLOCK = 2**20
+_BLOCK = 2**20  # Large enough that reading is not slowed, small enough to stop soon after the limit.
 
 
 @dataclass(frozen=True)

@@ -13,18 +13,18 @@ import xarray as xr
 
 from climspline.errors import DataWarning, InputError
 from climspline.io import crutem, ghcn, netcdf
-from climspline.io.assembly import assemble, drop_unplaced, set_units
-from climspline.io.cf_stations import as_reading, read_cf_stations
+from climspline.io.cf_stations import as_contents, read_cf_stations
+from climspline.io.contents import Contents, Station
+from climspline.io.decoding import as_utf8
+from climspline.io.joining import drop_unplaced, join_stations, set_units
 from climspline.io.options import Options
-from climspline.io.records import Place, Reading
 from climspline.io.report import Report, line_error, quoted, some
 from climspline.io.sources import Paths, Source, find_files, read_sources
-from climspline.io.tables.cells import Table, from_frame
 from climspline.io.tables.delimited import read_delimited
 from climspline.io.tables.excel import read_workbook
 from climspline.io.tables.headings import Heading, is_called
 from climspline.io.tables.layouts import is_station_list, read_station_list, read_table
-from climspline.io.text import as_utf8
+from climspline.io.tables.table import Table, from_frame
 from climspline.progress import progress
 
 
@@ -92,8 +92,17 @@ def open_stations(
 
     Examples
     --------
-    >>> ds = climspline.open_stations("ghcnm.tavg.latest.qcf.tar.gz")  # doctest: +SKIP
-    >>> ds = climspline.open_stations("rain/*.csv", stations="gauges.csv", variable="pr")  # doctest: +SKIP
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import pandas as pd
+    >>> import climspline
+    >>> gauges = pd.DataFrame({"id": ["007", "012"], "lat": [47.4, 47.0], "lon": [8.6, 7.5]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "rain.csv")
+    ...     _ = path.write_text("date,007,012\\n1990-01,67.5,48.0\\n1990-02,71.2,55.1\\n")
+    ...     ds = climspline.open_stations(path, stations=gauges, variable="pr", units="mm")
+    >>> ds["pr"].sel(station="007").values.tolist()
+    [67.5, 71.2]
     """
     codes = None if missing is None else [missing] if _is_single(missing) else list(missing)  # type: ignore[arg-type]
     reader = _Reader(Options(variable, columns, codes, dayfirst, decimal, encoding, sheet))  # type: ignore[arg-type]
@@ -118,19 +127,19 @@ class _Reader:
 
     def __init__(self, options: Options) -> None:
         self.options, self.report = options, Report()
-        self._found = Reading()
+        self._found = Contents()
         self._tables: list[Table] = []
         self._list_headings: list[Heading] = []
         self._datasets: list[tuple[xr.Dataset, str]] = []
 
-    def read_list(self, stations: Paths | pd.DataFrame) -> list[Place]:
+    def read_list(self, stations: Paths | pd.DataFrame) -> list[Station]:
         reader = _Reader(Options(**vars(self.options) | {"sheet": None}))
         reader.report = self.report
         reader._gather(stations, "The station list")
         self._list_headings = [heading for table in reader._tables for heading in table.headings]
         places = reader._found.places
         for dataset, origin in reader._datasets:
-            places += as_reading(dataset, origin, Report()).places
+            places += as_contents(dataset, origin, Report()).places
         # A workbook may hold the records too.
         for table in [t for t in reader._tables if is_station_list(t, self.options)] or reader._tables:
             places += read_station_list(table, self.options, self.report).places
@@ -138,14 +147,14 @@ class _Reader:
             raise InputError(f"{_describe(stations)} is not a station list: it gives no positions.")
         return places
 
-    def read(self, source: Paths | pd.DataFrame, listed: list[Place]) -> xr.Dataset:
+    def read(self, source: Paths | pd.DataFrame, listed: list[Station]) -> xr.Dataset:
         paths = self._gather(source, "The DataFrame")
         self._require_named_columns()
         found, options, report = self._found, self.options, self.report
         if len(self._datasets) == 1 and not (found.records or found.places or self._tables or listed):
             return drop_unplaced(self._datasets[0][0], report)
         for dataset, origin in self._datasets:
-            found.extend(as_reading(dataset, origin, report))
+            found.extend(as_contents(dataset, origin, report))
 
         # Lists come first, since a wide table is known by the stations that head its columns.
         lists = [table for table in self._tables if is_station_list(table, options)]
@@ -166,7 +175,7 @@ class _Reader:
             raise InputError(f"{_describe(source)} holds {what}.")
         if not listed and not found.places:
             self._add_inventories(paths)
-        return assemble(found, listed, report)
+        return join_stations(found, listed, report)
 
     def _require_named_columns(self) -> None:
         headings = [heading for table in self._tables for heading in table.headings] + self._list_headings

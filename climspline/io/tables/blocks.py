@@ -11,7 +11,7 @@ import pandas as pd
 
 from climspline.arrays import Floats, Ints
 from climspline.errors import InputError
-from climspline.io.records import Records, require_room, scatter
+from climspline.io.contents import StationSeries, require_room, scatter
 from climspline.io.report import quoted
 from climspline.io.tables.columns import Columns
 from climspline.io.tables.headings import Heading, parse_heading, standard_units
@@ -20,7 +20,7 @@ _RAIN = re.compile(r"(?i)pr$|prcp|ppt|prec|rain|snow")
 
 
 @dataclass
-class Block:
+class ValueBlock:
     """Values with the station and time of each. Both broadcast against `values`."""
 
     heading: Heading
@@ -35,7 +35,7 @@ def read_values(columns: Columns, chosen: list[int], name: str) -> Floats:
     return columns.numbers.read(chosen, trace=any(map(_RAIN.match, [name, *names])))
 
 
-def by_element(columns: Columns, block: Block) -> Iterator[Block]:
+def by_element(columns: Columns, block: ValueBlock) -> Iterator[ValueBlock]:
     """Where a column names each row's variable, one block for each."""
     if "element" not in columns.roles:
         yield block
@@ -54,7 +54,7 @@ def by_element(columns: Columns, block: Block) -> Iterator[Block]:
         yield replace(block, heading=heading, values=np.where(rows[:, None], block.values, np.nan))
 
 
-def as_records(columns: Columns, ids: np.ndarray, block: Block) -> Records:
+def as_records(columns: Columns, ids: np.ndarray, block: ValueBlock) -> StationSeries:
     """The block by station and time. Rows that repeat both must agree."""
     table, name = columns.table, block.heading.name
     values = columns.numbers.without_codes(block.values, name)
@@ -86,7 +86,7 @@ def as_records(columns: Columns, ids: np.ndarray, block: Block) -> Records:
         )
     units = block.heading.units or _units_in_rows(columns, np.flatnonzero(known.any(axis=1)))
     attrs = {"units": units} if units else {}
-    return Records(table.origin, name, ids, times, grid.reshape(len(ids), n_times), attrs)
+    return StationSeries(table.origin, name, ids, times, grid.reshape(len(ids), n_times), attrs)
 
 
 def _units_in_rows(columns: Columns, rows: Ints) -> str:

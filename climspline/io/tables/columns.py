@@ -11,13 +11,13 @@ import xarray as xr
 from climspline.arrays import Floats, Ints
 from climspline.cf.coordinates import in_degrees
 from climspline.errors import InputError
+from climspline.io.contents import Station, position_id
 from climspline.io.options import Options
-from climspline.io.records import Place, position_id
 from climspline.io.report import Report, quoted, some
-from climspline.io.tables.cells import Table, as_text
-from climspline.io.tables.dates import date_headings, looks_like_date
 from climspline.io.tables.headings import could_be, find_roles, month_number
 from climspline.io.tables.numbers import Numbers
+from climspline.io.tables.table import Table, as_text
+from climspline.io.tables.written_dates import date_headings, looks_like_date
 
 _METRES = {"ft": 0.3048, "km": 1000.0}
 _UNKNOWN_ELEVATIONS = (-9999, -9999.9, -999, -999.9, -999.99, 9999, 9999.9, -99999, -32768)
@@ -76,7 +76,7 @@ class Columns:
         merged, ids = pd.factorize(labels)
         return merged[index], ids
 
-    def places(self, index: Ints, ids: np.ndarray, extras: dict[str, Floats]) -> list[Place]:
+    def places(self, index: Ints, ids: np.ndarray, extras: dict[str, Floats]) -> list[Station]:
         """Each different description of a station, in the order of the rows."""
         if not self.roles.keys() & {"lat", "elevation", "name"}:
             return []
@@ -87,7 +87,7 @@ class Columns:
             self.table.texts(self.roles["name"]) if "name" in self.roles else (0, np.array([""]))
         )
         return [
-            Place(
+            Station(
                 self.table.where(row),
                 ids[station],
                 lat,

@@ -13,7 +13,7 @@ from climspline.errors import InputError
 from climspline.io.options import Options
 from climspline.io.report import Report, line_error, quoted
 from climspline.io.sources import Source
-from climspline.io.tables.cells import HEADER_ROWS, Row, Table, build_table, find_header, is_remark
+from climspline.io.tables.table import HEADER_ROWS, Row, Table, build_table, find_header, is_remark
 from climspline.progress import progress
 
 _BLANKS = " "

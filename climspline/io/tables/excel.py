@@ -13,10 +13,10 @@ from climspline.errors import InputError
 from climspline.io.options import Options
 from climspline.io.report import Report, quoted, some
 from climspline.io.sources import Source, check_workbook
-from climspline.io.tables.cells import HEADER_ROWS, Row, Table, build_table, find_header
 from climspline.io.tables.headings import find_roles
+from climspline.io.tables.table import HEADER_ROWS, Row, Table, build_table, find_header
 
-_MOST_ROWS = 2**20
+_MOST_ROWS = 2**20  # Excel's own limit.
 
 
 def read_workbook(source: Source, options: Options, report: Report) -> list[Table]:

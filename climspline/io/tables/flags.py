@@ -8,9 +8,9 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats
 from climspline.io.report import FLAGGED, MEANS_FAILURE
-from climspline.io.tables.cells import as_text
 from climspline.io.tables.columns import Columns
 from climspline.io.tables.numbers import is_missing
+from climspline.io.tables.table import as_text
 
 _QUALITY = r"qc?_?flags?|qc|quality(?:_flag|_code)?"
 _HEADING = re.compile(rf"(?:{_QUALITY})|(.+?)_(?:{_QUALITY}|attributes)|(?:{_QUALITY}|q)_(.+)")

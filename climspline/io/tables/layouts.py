@@ -10,18 +10,18 @@ import numpy as np
 
 from climspline.arrays import Ints
 from climspline.errors import InputError
+from climspline.io.contents import Contents, Station
 from climspline.io.options import Options
-from climspline.io.places import match_ids
-from climspline.io.records import Place, Reading
-from climspline.io.report import SPARE_COLUMNS, Report
+from climspline.io.report import UNREAD_COLUMNS, Report
+from climspline.io.station_lists import match_ids
 from climspline.io.tables import wide
-from climspline.io.tables.blocks import Block, as_records, by_element, read_values
-from climspline.io.tables.cells import Table, as_text, without_clutter
+from climspline.io.tables.blocks import ValueBlock, as_records, by_element, read_values
 from climspline.io.tables.columns import Columns, describes_station
-from climspline.io.tables.dates import date_headings
 from climspline.io.tables.flags import drop_failures, flagged_variable
 from climspline.io.tables.headings import find_roles, parse_heading
 from climspline.io.tables.row_times import row_times
+from climspline.io.tables.table import Table, as_text, data_rows
+from climspline.io.tables.written_dates import date_headings
 
 _MEASURED = re.compile(r"tas|tavg|tmean|tmax|tmin|temp(?!o)|value$|pr$|prcp|ppt|prec(ip|$)|rain")
 
@@ -33,9 +33,9 @@ def is_station_list(table: Table, options: Options) -> bool:
     return {"lat", "lon"} <= roles and not roles & {"time", "year", "month"} and not dated
 
 
-def read_station_list(table: Table, options: Options, report: Report) -> Reading:
+def read_station_list(table: Table, options: Options, report: Report) -> Contents:
     """The stations that a table describes. Its other columns of numbers are kept as their extras."""
-    columns = Columns(without_clutter(table, report), options, report)
+    columns = Columns(data_rows(table, report), options, report)
     if "lat" not in columns.roles:
         raise columns.absent("is not a station list: it has no latitude and longitude", "lat")
     if not columns.roles.keys() & {"station", "name"}:
@@ -50,13 +50,13 @@ def read_station_list(table: Table, options: Options, report: Report) -> Reading
             try:
                 extras[name] = columns.numbers.read([column])[:, 0]
             except InputError:
-                report.name(SPARE_COLUMNS, [columns.table.headings[column].text])
-    return Reading(places=columns.places(*columns.stations(), extras))
+                report.name(UNREAD_COLUMNS, [columns.table.headings[column].text])
+    return Contents(places=columns.places(*columns.stations(), extras))
 
 
-def read_table(table: Table, known: list[Place], options: Options, report: Report) -> Reading:
+def read_table(table: Table, known: list[Station], options: Options, report: Report) -> Contents:
     """A table of values. `known` are the stations of any list, which may head its columns."""
-    table, described = _split_off_descriptions(without_clutter(table, report), options, report)
+    table, described = _split_off_descriptions(data_rows(table, report), options, report)
     columns = Columns(table, options, report)
     time = row_times(columns)
     if time is not None and _has_station_columns(columns, known + described):
@@ -71,10 +71,10 @@ def read_table(table: Table, known: list[Place], options: Options, report: Repor
     blocks = [part for block in blocks for part in by_element(columns, block)]
     if options.variable is not None and len(blocks) == 1:
         blocks[0].heading = replace(blocks[0].heading, name=options.variable)
-    return Reading([as_records(columns, ids, block) for block in blocks], places)
+    return Contents([as_records(columns, ids, block) for block in blocks], places)
 
 
-def _split_off_descriptions(table: Table, options: Options, report: Report) -> tuple[Table, list[Place]]:
+def _split_off_descriptions(table: Table, options: Options, report: Report) -> tuple[Table, list[Station]]:
     """With one column for each station, rows labelled lat, lon and so on may lie under the header."""
     labels = [parse_heading(as_text(cell)) for cell in table.cells[table.codes[:5, 0]]]
     rows = {
@@ -97,10 +97,10 @@ def _split_off_descriptions(table: Table, options: Options, report: Report) -> t
         "column",
     )
     rest = table.select(~np.isin(np.arange(len(table.lines)), list(rows.values())))
-    return without_clutter(rest, report), read_station_list(turned, options, report).places
+    return data_rows(rest, report), read_station_list(turned, options, report).places
 
 
-def _has_station_columns(columns: Columns, known: list[Place]) -> bool:
+def _has_station_columns(columns: Columns, known: list[Station]) -> bool:
     if columns.roles.keys() & {"station", "name", "lat"} or wide.has_time_columns(columns):
         return False
     headings = [columns.table.headings[n] for n in columns.others()]
@@ -110,7 +110,7 @@ def _has_station_columns(columns: Columns, known: list[Place]) -> bool:
     return not (match_ids([columns.table.label], known) or any(_MEASURED.match(h.name) for h in headings))
 
 
-def _find_station_column(columns: Columns, known: list[Place]) -> None:
+def _find_station_column(columns: Columns, known: list[Station]) -> None:
     if columns.roles.keys() & {"station", "name"}:
         return
     for column in columns.others():
@@ -127,7 +127,7 @@ def _find_station_column(columns: Columns, known: list[Place]) -> None:
         columns.roles["station"] = 0
 
 
-def _by_variable(columns: Columns, station: Ints, time: np.ndarray | None) -> Iterator[Block]:
+def _by_variable(columns: Columns, station: Ints, time: np.ndarray | None) -> Iterator[ValueBlock]:
     """The values of a long table, which has one column for each quantity."""
     names = {n: columns.table.headings[n].name for n in columns.others()}
     about = {n: flagged_variable(name) for n, name in names.items()}
@@ -139,15 +139,15 @@ def _by_variable(columns: Columns, station: Ints, time: np.ndarray | None) -> It
         if columns.numbers.share(n) >= 0.5 or _is_surely_measured(columns, n)
     ]
     if time is not None or chosen:
-        spare = [columns.table.headings[n].text for n in names if n not in (*chosen, *flags)]
-        columns.report.name(SPARE_COLUMNS, spare)
+        unread = [columns.table.headings[n].text for n in names if n not in (*chosen, *flags)]
+        columns.report.name(UNREAD_COLUMNS, unread)
     times = None if time is None else time[:, None]
     for column in chosen:
         columns.require_single(column)
         values = read_values(columns, [column], names[column])
         for flag in (flag for flag, name in flags.items() if name in ("", names[column])):
             drop_failures(columns, [flag], values, times)
-        yield Block(columns.table.headings[column], values, station[:, None], times)
+        yield ValueBlock(columns.table.headings[column], values, station[:, None], times)
 
 
 def _is_surely_measured(columns: Columns, column: int) -> bool:

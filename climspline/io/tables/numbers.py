@@ -15,7 +15,7 @@ from climspline.cf.missing import without_sentinels
 from climspline.errors import DataWarning, InputError
 from climspline.io.options import Options
 from climspline.io.report import Report
-from climspline.io.tables.cells import Table
+from climspline.io.tables.table import Table
 
 _MISSING = re.compile(
     r"(?i)|[-.?*/_]+|n/?a|n\.a\.?|n/?d|n\.d\.?|-?nan|nat|null|none|nil|m|x|missing"

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from climspline.io.tables.columns import Columns
-from climspline.io.tables.dates import NOT_A_TIME, clock_seconds, parse_dates
 from climspline.io.tables.headings import could_be
 from climspline.io.tables.numbers import is_missing
+from climspline.io.tables.written_dates import NOT_A_TIME, clock_seconds, parse_dates
 
 
 def row_times(columns: Columns) -> np.ndarray | None:

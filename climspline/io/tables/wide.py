@@ -11,14 +11,14 @@ import pandas as pd
 
 from climspline.arrays import Ints
 from climspline.errors import InputError
-from climspline.io.report import SPARE_COLUMNS, quoted
-from climspline.io.tables.blocks import Block, read_values
-from climspline.io.tables.cells import Table
+from climspline.io.report import UNREAD_COLUMNS, quoted
+from climspline.io.tables.blocks import ValueBlock, read_values
 from climspline.io.tables.columns import Columns
-from climspline.io.tables.dates import NOT_A_TIME, date_headings, parse_dates
 from climspline.io.tables.flags import drop_failures, flagged_variable
 from climspline.io.tables.headings import UNITS, Heading, month_number
 from climspline.io.tables.numbers import is_missing
+from climspline.io.tables.table import Table
+from climspline.io.tables.written_dates import NOT_A_TIME, date_headings, parse_dates
 
 # Each quantity's columns, with the number of the month or day that each holds.
 Groups = dict[str, dict[int, int]]
@@ -34,17 +34,17 @@ def station_id(heading: Heading) -> str:
     return re.sub(r"\s*[(\[](°\s?[CF]|deg ?[CF]|K|mm|cm|in|hPa)[)\]]$", "", heading.text)
 
 
-def by_station(columns: Columns, time: np.ndarray) -> tuple[np.ndarray, list[Block]]:
+def by_station(columns: Columns, time: np.ndarray) -> tuple[np.ndarray, list[ValueBlock]]:
     """The IDs and values of a table with one column for each station."""
     table, chosen = columns.table, columns.others()
     words = [n for n in chosen if columns.numbers.share(n) == 0 and not _has_digits(table, n)]
-    columns.report.name(SPARE_COLUMNS, [table.headings[n].text for n in words])
+    columns.report.name(UNREAD_COLUMNS, [table.headings[n].text for n in words])
     chosen = [n for n in chosen if n not in words]
     station, ids = pd.factorize(np.array([station_id(table.headings[n]) for n in chosen], object))
     return ids, [_block(columns, "", chosen, station[None, :], time[:, None])] if chosen else []
 
 
-def by_time(columns: Columns, station: Ints, time: np.ndarray | None) -> list[Block]:
+def by_time(columns: Columns, station: Ints, time: np.ndarray | None) -> list[ValueBlock]:
     """The values of a table with one column for each time. Empty for a table in another layout."""
     if time is None:
         return _by_date(columns, station)
@@ -63,7 +63,7 @@ def by_time(columns: Columns, station: Ints, time: np.ndarray | None) -> list[Bl
                 drop_failures(columns, list(flags), blocks[-1].values, times)
                 used |= set(flags)
     if blocks:
-        _report_spare(columns, used)
+        _report_unread(columns, used)
     return blocks
 
 
@@ -72,7 +72,7 @@ def has_time_columns(columns: Columns) -> bool:
     return bool(_month_groups(columns) or _day_groups(columns))
 
 
-def _by_date(columns: Columns, station: Ints) -> list[Block]:
+def _by_date(columns: Columns, station: Ints) -> list[ValueBlock]:
     table = columns.table
     texts = {n: text for n, text in date_headings(table.headings).items() if n in columns.others()}
     if not texts:
@@ -85,7 +85,7 @@ def _by_date(columns: Columns, station: Ints) -> list[Block]:
     if "month" in columns.roles:
         months = (columns.whole("month", 1, 12)[:, None] - 1).astype("timedelta64[M]")
         times = (times.astype("datetime64[Y]") + months).astype("datetime64[s]")
-    _report_spare(columns, set(texts))
+    _report_unread(columns, set(texts))
     return [_block(columns, "", list(texts), station[:, None], times)]
 
 
@@ -151,7 +151,7 @@ def _days(time: np.ndarray, days: Ints) -> np.ndarray:
     return np.where(dates.astype("datetime64[M]") == months, dates.astype("datetime64[s]"), NOT_A_TIME)
 
 
-def _block(columns: Columns, name: str, chosen: list[int], station: Ints, time: np.ndarray) -> Block:
+def _block(columns: Columns, name: str, chosen: list[int], station: Ints, time: np.ndarray) -> ValueBlock:
     if name in _UNNAMED:
         name = "value" if "element" in columns.roles else columns.options.variable or "tas"
     units = {columns.table.headings[n].units for n in chosen} & _MEASURES
@@ -159,13 +159,13 @@ def _block(columns: Columns, name: str, chosen: list[int], station: Ints, time: 
         raise InputError(
             f"{columns.table.origin} mixes the units {', '.join(sorted(units))}. Convert them to one."
         )
-    return Block(Heading(name, name, "".join(units)), read_values(columns, chosen, name), station, time)
+    return ValueBlock(Heading(name, name, "".join(units)), read_values(columns, chosen, name), station, time)
 
 
 def _has_digits(table: Table, column: int) -> bool:
     return all(re.match(r"\W*\d", text) or is_missing(text) for text in table.texts(column)[1])
 
 
-def _report_spare(columns: Columns, used: set[int]) -> None:
+def _report_unread(columns: Columns, used: set[int]) -> None:
     headings = columns.table.headings
-    columns.report.name(SPARE_COLUMNS, [headings[n].text for n in columns.others() if n not in used])
+    columns.report.name(UNREAD_COLUMNS, [headings[n].text for n in columns.others() if n not in used])

@@ -44,7 +44,7 @@ COORDINATES = {
 
 
 @dataclass
-class Records:
+class StationSeries:
     """One variable from one file: `values` by station and time. Without `times`, one column."""
 
     origin: str
@@ -56,7 +56,7 @@ class Records:
 
 
 @dataclass
-class Place:
+class Station:
     """A station's description, and where it was read."""
 
     origin: str
@@ -70,14 +70,14 @@ class Place:
 
 
 @dataclass
-class Reading:
+class Contents:
     """Everything found in some files."""
 
-    records: list[Records] = field(default_factory=list)
-    places: list[Place] = field(default_factory=list)
+    records: list[StationSeries] = field(default_factory=list)
+    places: list[Station] = field(default_factory=list)
     attrs: dict[str, Any] = field(default_factory=dict)
 
-    def extend(self, other: Reading) -> None:
+    def extend(self, other: Contents) -> None:
         """Add what another file holds."""
         self.records += other.records
         self.places += other.places
@@ -120,7 +120,7 @@ def scatter(rows: np.ndarray, values: Floats, n_rows: int) -> tuple[Floats, tupl
     return result, (int(min(first, rivals[0])), int(max(first, rivals[0])))
 
 
-def common_times(records: list[Records]) -> np.ndarray | None:
+def common_times(records: list[StationSeries]) -> np.ndarray | None:
     """Every time that any of the records has, in order."""
     axes = {id(part.times): part for part in records if part.times is not None}.values()
     calendars = {calendar_of(part.times): part.origin for part in axes}
@@ -130,7 +130,7 @@ def common_times(records: list[Records]) -> np.ndarray | None:
     return np.unique(np.concatenate([np.asarray(part.times) for part in axes])) if axes else None
 
 
-def merge(parts: list[Records], stations: pd.Index, times: np.ndarray | None) -> Floats:
+def merge(parts: list[StationSeries], stations: pd.Index, times: np.ndarray | None) -> Floats:
     """One variable from all its files, on shared axes. Repeats must agree."""
     first = parts[0]
     require_same_units(first.variable, {part.origin: part.attrs.get("units", "") for part in parts})
@@ -174,10 +174,10 @@ def calendar_of(times: Any) -> str:
     return "ordinary dates" if times.dtype.kind == "M" else "plain numbers"
 
 
-def _conflict(earlier: list[Records], part: Records, station: str, column: int) -> InputError:
+def _conflict(earlier: list[StationSeries], part: StationSeries, station: str, column: int) -> InputError:
     time = None if part.times is None else part.times[column]
 
-    def value_in(records: Records) -> float:
+    def value_in(records: StationSeries) -> float:
         found = records.values[records.stations == station]
         found = found if time is None else found[:, records.times == time]
         return float(found.flat[0]) if found.size else np.nan

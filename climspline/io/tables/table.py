@@ -19,12 +19,12 @@ import pandas as pd
 from climspline.arrays import Bools, Ints
 from climspline.errors import InputError
 from climspline.io import limits
+from climspline.io.decoding import tidy
 from climspline.io.report import Report, quoted
 from climspline.io.tables.headings import Heading, find_roles, month_number, parse_heading, standard_units
-from climspline.io.text import tidy
 
 Row: TypeAlias = tuple[int, Sequence[Any]]
-HEADER_ROWS = 200
+HEADER_ROWS = 200  # Rows searched for the header. Preambles run to about a hundred lines.
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|minimum|maximum|count):?")
 
 
@@ -164,7 +164,7 @@ def from_frame(frame: pd.DataFrame, origin: str) -> Table:
     return Table(origin, "", headings, codes, np.array(cells, object), np.arange(len(frame)), "row")
 
 
-def without_clutter(table: Table, report: Report) -> Table:
+def data_rows(table: Table, report: Report) -> Table:
     """Drop empty rows, repeated headers and rows of totals, and move a row of units into the headings."""
     filled = table.filled()
     keep = np.asarray(filled.any(axis=1))

@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from climspline.errors import InputError
-from climspline.io.records import Place
+from climspline.io.contents import Station
 from climspline.io.report import Report, quoted
 
 # Two positions under one ID that are further apart than this are two stations, or a slip.
 _LARGEST_MOVE_DEGREES = 1.0
 
 
-def match_ids(ids: Iterable[str], places: list[Place]) -> dict[str, str]:
+def match_ids(ids: Iterable[str], places: list[Station]) -> dict[str, str]:
     """For each of `ids` that is in `places`, the ID it has there.
 
     Spreadsheets lose leading zeros, and wide tables are often headed by names. So an ID with no exact match
@@ -25,7 +25,7 @@ def match_ids(ids: Iterable[str], places: list[Place]) -> dict[str, str]:
     ids = list(ids)
     listed = {place.station for place in places}
     matched = {station: station for station in ids if station in listed}
-    keys: list[Callable[[Place], str]] = [lambda place: place.station, lambda place: place.name]
+    keys: list[Callable[[Station], str]] = [lambda place: place.station, lambda place: place.name]
     for key in keys:
         if len(matched) == len(ids) or not places:
             break
@@ -41,10 +41,12 @@ def match_ids(ids: Iterable[str], places: list[Place]) -> dict[str, str]:
     return matched
 
 
-def locate(ids: Iterable[str], listed: list[Place], own: list[Place], report: Report) -> dict[str, Place]:
+def locate(
+    ids: Iterable[str], listed: list[Station], own: list[Station], report: Report
+) -> dict[str, Station]:
     """The place of each station that has one. A station list overrides what the data files say."""
     ids = list(ids)
-    found: dict[str, Place] = {}
+    found: dict[str, Station] = {}
     for places in (listed, own):
         descriptions = defaultdict(list)
         for place in places:
@@ -72,7 +74,7 @@ def _loose(station: str) -> str:
     return re.sub(r"^x?0*(?=\d)", "", re.sub(r"\W+", " ", station.casefold()).strip())
 
 
-def _filled(place: Place, other: Place) -> Place:
+def _filled(place: Station, other: Station) -> Station:
     position = other if math.isnan(place.lat + place.lon) else place
     elevation = other.elevation if math.isnan(place.elevation) else place.elevation
     return replace(
@@ -80,7 +82,7 @@ def _filled(place: Place, other: Place) -> Place:
     )
 
 
-def _reconciled(places: list[Place], report: Report) -> Place:
+def _reconciled(places: list[Station], report: Report) -> Station:
     """The last description of a station, with its blanks filled from earlier ones."""
     last = places[-1]
     for place in reversed(places[:-1]):
@@ -99,7 +101,7 @@ def _reconciled(places: list[Place], report: Report) -> Place:
     return last
 
 
-def _check_range(place: Place) -> None:
+def _check_range(place: Station) -> None:
     if abs(place.lat) > 90 or abs(place.lon) > 720:
         swapped = abs(place.lon) <= 90 and abs(place.lat) <= 360
         cause = "Are they swapped?" if swapped else "Convert projected coordinates to degrees."

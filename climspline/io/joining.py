@@ -11,14 +11,22 @@ import xarray as xr
 
 from climspline.cf.names import all_bounds
 from climspline.errors import InputError
-from climspline.io.places import locate
-from climspline.io.records import COORDINATES, Place, Reading, Records, common_times, merge, require_room
+from climspline.io.contents import (
+    COORDINATES,
+    Contents,
+    Station,
+    StationSeries,
+    common_times,
+    merge,
+    require_room,
+)
 from climspline.io.report import Report, quoted, some
+from climspline.io.station_lists import locate
 
 _UNPLACED = "Stations dropped for having no position"
 
 
-def assemble(found: Reading, listed: list[Place], report: Report) -> xr.Dataset:
+def join_stations(found: Contents, listed: list[Station], report: Report) -> xr.Dataset:
     """Join the records of all files, and give each station its place."""
     times = common_times(found.records)
     timeless = [records.origin for records in found.records if times is not None and records.times is None]
@@ -88,7 +96,7 @@ def set_units(dataset: xr.Dataset, units: str | Mapping[str, str] | None) -> xr.
     return dataset
 
 
-def _places(ids: list[str], found: Reading, listed: list[Place], report: Report) -> dict[str, Place]:
+def _places(ids: list[str], found: Contents, listed: list[Station], report: Report) -> dict[str, Station]:
     places = locate(ids, listed, found.places, report)
     if places:
         report.name(_UNPLACED, [station for station in ids if station not in places])
@@ -107,10 +115,10 @@ def _places(ids: list[str], found: Reading, listed: list[Place], report: Report)
         )
     # NOAA serves daily files one at a time, and a single series is of use without its position.
     report.name("Positions are unknown until ghcnd-stations.txt is passed as stations=", ids)
-    return {station: Place(origin, station) for station in ids}
+    return {station: Station(origin, station) for station in ids}
 
 
-def _report_mixed_steps(parts: list[Records], report: Report) -> None:
+def _report_mixed_steps(parts: list[StationSeries], report: Report) -> None:
     """Among monthly values, a yearly mean would pass for January's."""
     origins = {}
     for part in parts:
