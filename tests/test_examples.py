@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+RECIPES = sorted([*ROOT.glob("recipes/*.py"), *ROOT.glob("tests/release/recipes/*.py")])
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
@@ -25,7 +26,7 @@ def in_an_empty_folder(monkeypatch, tmp_path):
     plt.close("all")
 
 
-@pytest.mark.parametrize("recipe", sorted(ROOT.glob("recipes/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("recipe", RECIPES, ids=lambda path: path.stem)
 def test_recipe(recipe, monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "argv", [str(recipe), "--out", "results"])
     runpy.run_path(str(recipe), run_name="__main__")
