@@ -75,6 +75,7 @@ def test_the_comparison_passes_additions_and_nothing_else(now, faults):
     assert list(broken_parameters(before, interface.parameters(now))) == faults
 
 
+@pytest.mark.filterwarnings("ignore:.*mostly extrapolated")
 @pytest.mark.parametrize("name", cases.CASES)
 def test_results_are_kept(name):
     case = cases.CASES[name]
