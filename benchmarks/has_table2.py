@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from climspline.adaptive.has.curve import fit_has
+from climspline.adaptive.has.on_line import fit_has
 
 JUMPS = np.array([0.1, 0.13, 0.15, 0.23, 0.25, 0.40, 0.44, 0.65, 0.76, 0.78, 0.81])
 HEIGHTS = np.array([4, -5, 3, -4, 5, -4.2, 2.1, 4.3, -3.1, 2.1, -4.2])

@@ -190,9 +190,9 @@ class DatasetAccessor(_Accessor):
         -------
         Regression
         """
-        from climspline.api.regression import regress
+        from climspline.api.regression import Regression
 
-        return regress(self._obj, response, predictors, method=method, **options)
+        return Regression(self._obj, response, predictors, method=method, **options)
 
 
 @xr.register_dataarray_accessor("spline")
@@ -240,7 +240,7 @@ class DataArrayAccessor(_Accessor):
         -------
         DataArray, or Dataset if `full`
         """
-        from climspline.results.curves import smooth
+        from climspline.api.smooth import smooth
 
         return smooth(
             self._obj, dim, method=method, derivative=derivative, at=at, full=full, level=level, **options

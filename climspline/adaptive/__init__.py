@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from climspline.adaptive.additive import fit_additive
+    from climspline.adaptive.covariate_model import CovariateModel
     from climspline.adaptive.curve import Curve
-    from climspline.adaptive.has.curve import fit_has
+    from climspline.adaptive.has.on_line import fit_has
     from climspline.adaptive.local_penalty import fit_local_penalty
-    from climspline.adaptive.model import CovariateModel
     from climspline.adaptive.polymars import fit_polymars
     from climspline.adaptive.sars import fit_sars
     from climspline.adaptive.smoothing import fit_smoothing
@@ -33,7 +33,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that one estimator does not bring in the rest. Most have a module of their own name.
-_HOMES = {"CovariateModel": "model", "Curve": "curve", "fit_has": "has.curve"}
+_HOMES = {"CovariateModel": "covariate_model", "Curve": "curve", "fit_has": "has.on_line"}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,21 +10,21 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag, lapack, solve_triangular
 
 from climspline.adaptive.bspline import quantile_knots
-from climspline.adaptive.covariates import Cases, Factor, Term, design, prepare_cases
-from climspline.adaptive.curve import TooShortError, require_count, require_positive
-from climspline.adaptive.model import CovariateModel, Estimate
-from climspline.adaptive.selection import (
+from climspline.adaptive.cases import Cases, Factor, Term, design, prepare_cases
+from climspline.adaptive.covariate_model import CovariateModel, Estimate
+from climspline.adaptive.criteria import (
     Criterion,
     best_global_penalty,
     best_local_penalties,
     penalty_grid,
     subknot_spread,
 )
+from climspline.adaptive.curve import TooShortError, require_count, require_positive
 from climspline.arrays import Floats
 from climspline.errors import InputError, require_choice
 
-_BLOCK = 8192
-_PASSES = 2
+_BLOCK = 8192  # Cases at a time, which keeps their design within a few megabytes
+_PASSES = 2  # Over the penalties; the published search for local penalties stops at two
 
 
 class AdditiveModel(CovariateModel):
@@ -83,6 +83,13 @@ def fit_additive(
     Returns
     -------
     CovariateModel
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).uniform(size=(200, 2))
+    >>> model = climspline.adaptive.fit_additive(x, 2 * x[:, 0] + x[:, 1] ** 2, names=["a", "b"])
+    >>> model.predict([[0.5, 0.5]]).round(2)
+    array([1.25])
     """
     require_choice("penalty", penalty, ("separate", "common", "local"))
     require_choice("degree", degree, (1, 2, 3))

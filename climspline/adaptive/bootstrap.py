@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_banded
 
 from climspline.adaptive.curve import Curve, Series, as_numbers, normal_quantile, require_derivative
-from climspline.adaptive.penalized import Spline
+from climspline.adaptive.penalized import SolvedSpline
 from climspline.arrays import Floats
 
 
@@ -32,8 +32,8 @@ class BootstrapCurve(Curve):
     def __init__(
         self,
         series: Series,
-        spline: Spline,
-        refit: Callable[[np.random.Generator], Spline],
+        spline: SolvedSpline,
+        refit: Callable[[np.random.Generator], SolvedSpline],
         n_boot: int,
         seed: int,
     ) -> None:
@@ -52,7 +52,7 @@ class BootstrapCurve(Curve):
         return np.minimum(lower, centre), np.maximum(upper, centre)
 
     @cached_property
-    def _refits(self) -> list[Spline]:
+    def _refits(self) -> list[SolvedSpline]:
         rng = np.random.default_rng(self._seed)
         return [self._refit(rng) for _ in range(self._n_boot)]
 

@@ -11,7 +11,7 @@ from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled
 
 
-class Rows(NamedTuple):
+class BandedRows(NamedTuple):
     """A banded matrix whose row i holds ``values[i]`` from column ``first[i]`` on."""
 
     first: Ints
@@ -38,7 +38,7 @@ class Rows(NamedTuple):
         return self.first[:, None] + np.arange(self.values.shape[1])
 
 
-class Basis:
+class BSplines:
     """The B-splines of one degree on increasing `edges`: the interior knots and both ends."""
 
     def __init__(self, edges: Floats, degree: int = 3) -> None:
@@ -46,26 +46,28 @@ class Basis:
         self.size = edges.size - 1 + degree
         self.padded = np.concatenate(([edges[0]] * degree, edges, [edges[-1]] * degree))
 
-    def rows(self, x: Floats, derivative: int = 0) -> Rows:
+    def rows(self, x: Floats, derivative: int = 0) -> BandedRows:
         """The design matrix at `x`."""
         first = self.edges[1:-1].searchsorted(x, side="right")
-        return Rows(first, _design(self.padded, self.degree, first, np.array(x, dtype=float), derivative))
+        return BandedRows(
+            first, _design(self.padded, self.degree, first, np.array(x, dtype=float), derivative)
+        )
 
-    def jumps(self) -> Rows:
+    def jumps(self) -> BandedRows:
         """Rows that turn B-spline coefficients into the coefficient of (x - knot)₊^degree, knot by knot."""
         top = self.rows(self.edges[:-1], self.degree).values / factorial(self.degree)
         values = np.zeros((len(top) - 1, self.degree + 2))
         values[:, 1:] = top[1:]
         values[:, :-1] -= top[:-1]
-        return Rows(np.arange(len(values)), values)
+        return BandedRows(np.arange(len(values)), values)
 
-    def curvature(self) -> Rows:
+    def curvature(self) -> BandedRows:
         """Rows whose squares sum to the integral of a cubic spline's squared second derivative."""
         # Two Gauss points an interval are exact for the square of a linear function.
         half = np.diff(self.edges)[:, None] / 2
         points = self.edges[:-1, None] + half * (1 + np.array([-1, 1]) / np.sqrt(3))
         first, values = self.rows(points.ravel(), 2)
-        return Rows(first, values * np.sqrt(half).repeat(2, axis=0))
+        return BandedRows(first, values * np.sqrt(half).repeat(2, axis=0))
 
 
 def quantile_knots(x: Floats, count: int) -> Floats:

@@ -12,11 +12,11 @@ import numpy as np
 from climspline.arrays import Floats
 from climspline.kernels.compiled import compiled
 
-N_NODES = 7
+N_NODES = 7  # Enough to sum a product of two cubics exactly
 # The rows of a condensed run: its nodes, and the weights that stand for the counts and for the values of y.
 NODE, COUNT, TOTAL = 0, 1, 2
 
-_LEAF = 8
+_LEAF = 8  # A run no longer than its nodes gains nothing from being condensed
 # Chebyshev nodes keep the weights of the same size as the sums they replace.
 _NODES = (1 - np.cos((np.arange(N_NODES) + 0.5) * np.pi / N_NODES)) / 2
 _LAGRANGE_SCALES = 1 / (_NODES[:, None] - _NODES + np.eye(N_NODES)).prod(axis=1)

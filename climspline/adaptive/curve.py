@@ -1,8 +1,8 @@
 """The shape that every curve estimator shares.
 
-An estimator is a function ``fit_name(x, y, *, autocorrelation=0.0, ...) -> Curve``. It calls `prepare`,
-works on the clean `Series` that comes back, and describes its result by two functions of
-``(unit_x, derivative)``. Units, missing values, extrapolation and bands are handled here::
+An estimator is a function ``fit_name(x, y, *, autocorrelation=0.0, ...) -> Curve``. It calls
+`preparation.prepare`, works on the clean `Series` that comes back, and describes its result by two
+functions of ``(unit_x, derivative)``. Units, missing values, extrapolation and bands are handled here::
 
     series = prepare(x, y, autocorrelation=autocorrelation, minimum=5)
     ...  # choose a basis for series.x, charging series.inflation for each degree of freedom
@@ -18,7 +18,7 @@ works on the clean `Series` that comes back, and describes its result by two fun
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Literal, TypeAlias
@@ -70,31 +70,6 @@ class Series:
         """Standard deviation of `y` about a curve that took `df` degrees of freedom to fit."""
         residuals = self.y - value(self.x, 0)
         return float(np.sqrt(residuals @ residuals / max(self.x.size - self.inflation * df, 1.0)))
-
-
-def prepare(x: ArrayLike, y: ArrayLike, *, autocorrelation: Autocorrelation = 0.0, minimum: int) -> Series:
-    """Drop missing pairs, sort and rescale. Fewer than `minimum` distinct x raise `TooShortError`."""
-    is_number = isinstance(autocorrelation, Real)
-    if not (0 <= autocorrelation < 1 if is_number else autocorrelation == "auto"):  # type: ignore[operator]
-        raise InputError(f"autocorrelation must be 'auto' or a number in [0, 1), not {autocorrelation!r}.")
-    x, y = as_numbers("x", x), as_numbers("y", y)
-    if x.ndim != 1 or x.shape != y.shape:
-        raise InputError(f"x and y must be one-dimensional and equally long, not {x.shape} and {y.shape}.")
-    known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-    known = known[np.argsort(x[known], kind="stable")]
-    x, y = x[known], y[known]
-    distinct = np.count_nonzero(np.diff(x)) + (x.size > 0)
-    if distinct < minimum:
-        raise TooShortError(f"The method needs values at {minimum} distinct points, and has {distinct}.")
-    level, scale = (float(y[0]), 0.0) if y.min() == y.max() else (float(y.mean()), float(y.std()))
-    unit_y = (y - level) / (scale or 1.0)
-    series = Series((x - x[0]) / (x[-1] - x[0]), unit_y, (float(x[0]), float(x[-1])), level, scale)
-    if is_number:
-        return replace(series, autocorrelation=float(autocorrelation))
-    # The estimate needs a pilot smoother, which is itself built on this module.
-    from climspline.adaptive.smoothing import estimate_autocorrelation
-
-    return replace(series, autocorrelation=estimate_autocorrelation(series))
 
 
 def as_numbers(name: str, values: ArrayLike) -> Floats:
@@ -174,9 +149,27 @@ class Curve:
         self.autocorrelation = series.autocorrelation
 
     def __call__(self, x: ArrayLike, *, derivative: int = 0, extrapolate: bool = False) -> Floats:
-        """The curve, or its first or second derivative, at `x`.
+        """The curve, or its first or second derivative.
 
-        Outside `domain` the result is NaN, unless `extrapolate` continues the curve as a straight line.
+        Parameters
+        ----------
+        x : array_like
+            Where to evaluate it.
+        derivative : {0, 1, 2}
+            The order of the derivative.
+        extrapolate : bool
+            Continue the curve as a straight line outside `domain`, where it is otherwise NaN.
+
+        Returns
+        -------
+        ndarray
+            Of the shape of `x`.
+
+        Examples
+        --------
+        >>> x = np.arange(20.0)
+        >>> climspline.adaptive.fit_smoothing(x, 3 * x)([5.5], derivative=1).round(3)
+        array([3.])
         """
         require_derivative(derivative)
         unit_x = self._series.to_unit(as_numbers("x", x))
@@ -197,14 +190,55 @@ class Curve:
         return self._series.scale * self._series.noise_about(self._value, self.df)
 
     def stderr(self, x: ArrayLike, *, derivative: int = 0) -> Floats:
-        """Pointwise standard error of the curve or its derivative; NaN outside `domain`."""
+        """Pointwise standard error of the curve or its derivative; NaN outside `domain`.
+
+        Parameters
+        ----------
+        x : array_like
+            Where to evaluate it.
+        derivative : {0, 1, 2}
+            The order of the derivative.
+
+        Returns
+        -------
+        ndarray
+            Of the shape of `x`.
+
+        Examples
+        --------
+        >>> x = np.arange(50.0)
+        >>> curve = climspline.adaptive.fit_smoothing(x, 3 * x + (-1) ** x)
+        >>> curve.stderr([25, 60]).round(1)
+        array([0.1, nan])
+        """
         require_derivative(derivative)
         series = self._series
         variance = self._inside(self._variance, series.to_unit(as_numbers("x", x)), derivative)
         return self.noise * np.sqrt(series.inflation * np.maximum(variance, 0)) / series.width**derivative
 
     def band(self, x: ArrayLike, *, derivative: int = 0, level: float = 0.95) -> tuple[Floats, Floats]:
-        """Lower and upper pointwise confidence limits; NaN outside `domain`."""
+        """Lower and upper pointwise confidence limits; NaN outside `domain`.
+
+        Parameters
+        ----------
+        x : array_like
+            Where to evaluate it.
+        derivative : {0, 1, 2}
+            The order of the derivative.
+        level : float
+            The probability that the band covers the true curve at any one point.
+
+        Returns
+        -------
+        lower, upper : ndarray
+
+        Examples
+        --------
+        >>> x = np.arange(50.0)
+        >>> curve = climspline.adaptive.fit_smoothing(x, 3 * x + (-1) ** x)
+        >>> np.round(curve.band(25), 1)
+        array([74.7, 75.3])
+        """
         margin = normal_quantile(level) * self.stderr(x, derivative=derivative)
         centre = self(x, derivative=derivative)
         return centre - margin, centre + margin

@@ -104,9 +104,10 @@ class KernelRegression:
             null_mixing @ overlap @ self._rotation,
             null_mixing,
         )
-        self._observe(data)
+        self.observe(data)
 
-    def _observe(self, data: Observations) -> None:
+    def observe(self, data: Observations) -> None:
+        """Take the values of `data`, whose points and weights are those already decomposed."""
         self.data = data
         response = self._root * data.values
         response -= self._null @ (self._null.T @ response)
@@ -116,7 +117,7 @@ class KernelRegression:
     def with_values(self, values: Floats) -> KernelRegression:
         """The regression of other values at the same points, which shares this decomposition."""
         other = copy.copy(self)
-        other._observe(replace(self.data, values=values))
+        other.observe(replace(self.data, values=values))
         return other
 
     def solve(self, values: Floats, penalty: float) -> tuple[Floats, Floats]:

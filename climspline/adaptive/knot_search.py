@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from climspline.adaptive.bspline import Basis, basis_at
+from climspline.adaptive.bspline import BSplines, basis_at
 from climspline.adaptive.condensed import COUNT, N_NODES, NODE, TOTAL, build_tree, condense
 from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled
@@ -54,7 +54,7 @@ class Piece:
 
     def __init__(self, sample: Sample, knots: Sequence[int], *, natural: bool = False) -> None:
         self.sample, self.knots = sample, np.array(knots, dtype=np.int64)
-        self.basis = Basis(sample.sites[self.knots])
+        self.basis = BSplines(sample.sites[self.knots])
         size = self.basis.size
         runs, gram, products = _normal_equations(sample, self.knots, self.basis.padded, natural)
         self.inverse = np.linalg.inv(gram)

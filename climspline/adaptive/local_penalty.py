@@ -11,34 +11,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from climspline.adaptive.bootstrap import correlated_noise
-from climspline.adaptive.bspline import Basis, quantile_knots
-from climspline.adaptive.curve import (
-    Autocorrelation,
-    Curve,
-    Series,
-    UnitFunction,
-    prepare,
-    quadratic_form,
-    require_count,
-    require_positive,
-)
-from climspline.adaptive.penalized import PenalizedSystem, Spline
-from climspline.adaptive.selection import (
+from climspline.adaptive.bspline import BSplines, quantile_knots
+from climspline.adaptive.criteria import (
     Criterion,
     best_global_penalty,
     best_local_penalties,
     penalty_grid,
     subknot_spread,
 )
+from climspline.adaptive.curve import (
+    Autocorrelation,
+    Curve,
+    Series,
+    UnitFunction,
+    quadratic_form,
+    require_count,
+    require_positive,
+)
+from climspline.adaptive.penalized import PenalizedSystem, SolvedSpline
+from climspline.adaptive.preparation import prepare
 from climspline.arrays import Floats
 from climspline.errors import require_choice
 
 # Knots, subknots and passes that the automatic algorithms try in turn.
 _LADDER = ((10, 2, 1), (20, 3, 2), (40, 4, 2), (80, 6, 2), (120, 6, 2))
-_APPRECIABLE = np.log(0.98)
-_STOPPED_EARLY = np.log(0.9)
-_BOOTSTRAP_SAMPLES = 25
-_DERIVATIVE_STEP = 0.1
+_APPRECIABLE = np.log(0.98)  # The published search stops at a gain in GCV of under 2%
+_STOPPED_EARLY = np.log(0.9)  # A gain of 10% further on is more than chance gives
+_BOOTSTRAP_SAMPLES = 25  # Each is a refit, and the penalties' variance is only a correction
+_DERIVATIVE_STEP = 0.1  # In ln λ: small enough for the fit to follow it linearly
 
 
 def fit_local_penalty(
@@ -87,6 +87,14 @@ def fit_local_penalty(
     Returns
     -------
     Curve
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 6, 200)
+    >>> y = np.sin(x) + np.random.default_rng(0).normal(0, 0.05, 200)
+    >>> curve = climspline.adaptive.fit_local_penalty(x, y)
+    >>> curve([np.pi / 2]).round(1)
+    array([1.])
     """
     require_choice("search", search, ("auto", "myopic", "full"))
     require_choice("bands", bands, ("conservative", "kass_steffey", "bayesian"))
@@ -98,11 +106,11 @@ def fit_local_penalty(
     series = prepare(x, y, autocorrelation=autocorrelation, minimum=degree + 4)
     criterion = Criterion("gcv", series.x.size, cost * series.inflation)
 
-    def fit_rung(rung: tuple[int, int, int]) -> _Fit:
+    def fit_rung(rung: tuple[int, int, int]) -> _LocalFit:
         knots = quantile_knots(series.x, rung[0])
-        basis = Basis(np.concatenate(([0.0], knots, [1.0])), degree)
+        basis = BSplines(np.concatenate(([0.0], knots, [1.0])), degree)
         spread = subknot_spread(knots.size, n_subknots or rung[1])
-        return _Search(basis, spread, passes or rung[2], criterion).run(series.x, series.y)
+        return _PenaltySearch(basis, spread, passes or rung[2], criterion).run(series.x, series.y)
 
     best = _climb(map(fit_rung, _rungs(series, n_knots)), search)
     variance: UnitFunction = best.local.variance
@@ -114,7 +122,7 @@ def fit_local_penalty(
     return Curve(series, value=best.local.value, variance=variance, knots=knots, df=best.local.df)
 
 
-def _climb(fits: Iterator[_Fit], search: str) -> _Fit:
+def _climb(fits: Iterator[_LocalFit], search: str) -> _LocalFit:
     best = next(fits)
     for fit in fits:
         stalled = fit.score > best.score + _APPRECIABLE
@@ -137,13 +145,13 @@ def _rungs(series: Series, n_knots: int | None) -> list[tuple[int, int, int]]:
 
 
 @dataclass(frozen=True)
-class _Search:
-    basis: Basis
+class _PenaltySearch:
+    basis: BSplines
     spread: Floats
     passes: int
     criterion: Criterion
 
-    def run(self, x: Floats, y: Floats) -> _Fit:
+    def run(self, x: Floats, y: Floats) -> _LocalFit:
         system = PenalizedSystem(self.basis, x, y, self.basis.jumps())
         grid = penalty_grid(x.size, self.basis.edges, self.basis.degree)
         common = best_global_penalty(system.scores, self.criterion, grid)
@@ -153,21 +161,21 @@ class _Search:
                 system.scores, self.criterion, self.spread, parameters, self.passes
             )
         local = system.solve(parameters @ self.spread)
-        return _Fit(self, system, common, parameters, local, float(self.criterion(local.rss, local.df)))
+        return _LocalFit(self, system, common, parameters, local, float(self.criterion(local.rss, local.df)))
 
 
 @dataclass(frozen=True)
-class _Fit:
-    search: _Search
+class _LocalFit:
+    search: _PenaltySearch
     system: PenalizedSystem
     common: float
     parameters: Floats
-    local: Spline
+    local: SolvedSpline
     score: float
 
 
-def _conservative(fit: _Fit) -> UnitFunction:
-    def mean_variance(spline: Spline) -> float:
+def _conservative(fit: _LocalFit) -> UnitFunction:
+    def mean_variance(spline: SolvedSpline) -> float:
         criterion = fit.search.criterion
         return spline.df * max(spline.rss, 1e-300) / max(criterion.n - spline.df, 1.0)
 
@@ -178,7 +186,7 @@ def _conservative(fit: _Fit) -> UnitFunction:
     return variance
 
 
-def _kass_steffey(fit: _Fit, series: Series, seed: int) -> UnitFunction:
+def _kass_steffey(fit: _LocalFit, series: Series, seed: int) -> UnitFunction:
     @cache
     def penalty_covariance() -> Floats:
         """Covariance of ln λ by a parametric bootstrap, over the variance that `Curve` will multiply by."""

@@ -10,21 +10,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from climspline.adaptive.bspline import Basis, Rows
+from climspline.adaptive.bspline import BandedRows, BSplines
 from climspline.adaptive.curve import Curve, Series
 from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled
 
 # Keeps a B-spline with no data under it from dividing by zero.
 _SMALLEST_PIVOT = 1e-10
-_SLIGHTEST = 1e-12
+_SLIGHTEST = 1e-12  # A penalty that only keeps the system from being singular
 
 
 @dataclass(frozen=True)
-class Spline:
+class SolvedSpline:
     """A solution: its coefficients, and the band of their covariance for unit noise."""
 
-    basis: Basis
+    basis: BSplines
     coefficients: Floats
     covariance: Floats
     rss: float
@@ -45,7 +45,7 @@ class Spline:
 class PenalizedSystem:
     """Minimizes ‖y - Bc‖² + Σ λ_k (P_k c)² for any λ, having passed over the sorted data once."""
 
-    def __init__(self, basis: Basis, x: Floats, y: Floats, penalty: Rows) -> None:
+    def __init__(self, basis: BSplines, x: Floats, y: Floats, penalty: BandedRows) -> None:
         self.basis = basis
         width = max(basis.degree + 1, penalty.values.shape[1])
         first, values = basis.rows(x)
@@ -64,9 +64,9 @@ class PenalizedSystem:
         """Residual sum of squares and degrees of freedom for each row of ln λ."""
         return self._solve(log_penalties)[:2]
 
-    def solve(self, log_penalty: Floats | float) -> Spline:
+    def solve(self, log_penalty: Floats | float) -> SolvedSpline:
         rss, df, coefficients, covariance = self._solve(np.atleast_2d(log_penalty))
-        return Spline(self.basis, coefficients, covariance, float(rss[0]), float(df[0]))
+        return SolvedSpline(self.basis, coefficients, covariance, float(rss[0]), float(df[0]))
 
     def _solve(self, log_penalties: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         scales = np.ones((len(log_penalties), self._order.size))
@@ -76,22 +76,22 @@ class PenalizedSystem:
         return rss + self._unexplained, df, coefficients, covariance
 
 
-def least_squares(edges: Floats, x: Floats, y: Floats, *, natural: bool = False) -> Spline:
+def least_squares(edges: Floats, x: Floats, y: Floats, *, natural: bool = False) -> SolvedSpline:
     """The cubic regression spline; a natural one has no curvature at either end."""
-    basis = Basis(edges)
+    basis = BSplines(edges)
     first, values = basis.rows(edges[[0, -1]] if natural else edges[:0], 2)
-    ends = Rows(first, values / np.abs(values).max(axis=1, keepdims=True))
+    ends = BandedRows(first, values / np.abs(values).max(axis=1, keepdims=True))
     return PenalizedSystem(basis, x, y, ends).solve(np.log(1e14 * x.size))
 
 
-def steadied(edges: Floats, x: Floats, y: Floats) -> Spline:
+def steadied(edges: Floats, x: Floats, y: Floats) -> SolvedSpline:
     """The cubic regression spline with a slight penalty on the steps between its coefficients.
 
     A spline stays within the range of its coefficients, so this bounds it where the data do not.
     As a prior, the penalty says that a step is about half the range of `y`.
     """
-    basis = Basis(edges)
-    steps = Rows(np.arange(basis.size - 1), np.tile([-1.0, 1.0], (basis.size - 1, 1)))
+    basis = BSplines(edges)
+    steps = BandedRows(np.arange(basis.size - 1), np.tile([-1.0, 1.0], (basis.size - 1, 1)))
     system = PenalizedSystem(basis, x, y, steps)
     free = system.solve(np.log(_SLIGHTEST))
     variance = free.rss / max(x.size - free.df, 1)

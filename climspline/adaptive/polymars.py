@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
-from climspline.adaptive.covariates import Cases, Factor, Term, design, prepare_cases
+from climspline.adaptive.cases import Cases, Factor, Term, design, prepare_cases
+from climspline.adaptive.covariate_model import CovariateModel, Estimate
+from climspline.adaptive.criteria import EXACT, Criterion, check_criterion, minimal_span, withheld
 from climspline.adaptive.curve import TooShortError, require_count
-from climspline.adaptive.model import CovariateModel, Estimate
 from climspline.adaptive.polymars_search import Addition
-from climspline.adaptive.selection import EXACT, Criterion, check_criterion, minimal_span, withheld
 from climspline.arrays import Floats
 from climspline.errors import InputError
 
@@ -119,6 +119,13 @@ def fit_polymars(
     Returns
     -------
     CovariateModel
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).uniform(size=(200, 2))
+    >>> model = climspline.adaptive.fit_polymars(x, 2 * x[:, 0] + x[:, 0] * x[:, 1], names=["a", "b"])
+    >>> model.interactions
+    [('a', 'b')]
     """
     check_criterion(criterion, cost, test)
     require_count("n_knots", n_knots, 0)

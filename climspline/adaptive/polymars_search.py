@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from climspline.adaptive.covariates import Factor, Term, design
+from climspline.adaptive.cases import Factor, Term, design
 from climspline.arrays import Floats
 
 # A candidate with a smaller share of its square left outside the model is collinear with it.

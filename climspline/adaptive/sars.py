@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter1d
 
 from climspline.adaptive.bootstrap import BootstrapCurve
-from climspline.adaptive.curve import Autocorrelation, Curve, Series, prepare, require_count, require_positive
+from climspline.adaptive.curve import Autocorrelation, Curve, Series, require_count, require_positive
 from climspline.adaptive.knot_search import Piece, Sample, make_sample
-from climspline.adaptive.penalized import Spline, steadied
+from climspline.adaptive.penalized import SolvedSpline, steadied
+from climspline.adaptive.preparation import prepare
 from climspline.arrays import Floats
 from climspline.errors import ConvergenceWarning, require_choice
 
@@ -27,8 +28,8 @@ _WIDEST = 48  # Half-width past which the test runs on pair sums, which keeps it
 _SITES_PER_GAP = 8
 # A knot nearer an end than this many observations would let the curve chase the last few.
 _END_GAPS = 4
-_MOST_ROUNDS = 200
-_QUARTILE = 0.6745
+_MOST_ROUNDS = 200  # Only a guard against cycling: the search stops when a round changes nothing
+_QUARTILE = 0.6745  # The median of a standard normal variable's absolute value
 
 
 def fit_sars(
@@ -66,6 +67,14 @@ def fit_sars(
     Returns
     -------
     Curve
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 6, 200)
+    >>> y = np.sin(x) + np.random.default_rng(0).normal(0, 0.05, 200)
+    >>> curve = climspline.adaptive.fit_sars(x, y)
+    >>> curve([np.pi / 2]).round(1)
+    array([1.])
     """
     require_positive("cost", cost)
     require_choice("bands", bands, ("least_squares", "bootstrap"))
@@ -77,7 +86,7 @@ def fit_sars(
     # Without noise, stop well short of chasing rounding errors.
     slow_noise = max(sigma, 1e-5) * np.sqrt(series.inflation)
 
-    def fit(values: Floats) -> Spline:
+    def fit(values: Floats) -> SolvedSpline:
         sample = make_sample(series.x, values, _SITES_PER_GAP, _END_GAPS)
         knots = _Knots(sample, initial_knots(sample, slow_noise), cost * slow_noise**2)
         return steadied(sample.sites[knots.optimize()], series.x, values)

@@ -1,4 +1,4 @@
-"""The cubic smoothing spline, and the estimate of serial correlation that it pilots."""
+"""The cubic smoothing spline."""
 
 from __future__ import annotations
 
@@ -6,15 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from climspline.adaptive.bspline import Basis, quantile_knots
-from climspline.adaptive.curve import Autocorrelation, Curve, Series, prepare, require_positive
+from climspline.adaptive.criteria import Criterion, best_global_penalty
+from climspline.adaptive.curve import Autocorrelation, Curve, require_positive
 from climspline.adaptive.penalized import PenalizedSystem
-from climspline.adaptive.selection import EXACT, Criterion, best_global_penalty, penalty_grid
+from climspline.adaptive.preparation import prepare, smoothing_system
 from climspline.arrays import Floats
 from climspline.errors import InputError
-
-_MOST_KNOTS = 4000
-_HIGHEST_AUTOCORRELATION = 0.95
 
 
 def fit_smoothing(
@@ -47,6 +44,14 @@ def fit_smoothing(
     -------
     Curve
         With Bayesian bands.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 6, 200)
+    >>> y = np.sin(x) + np.random.default_rng(0).normal(0, 0.05, 200)
+    >>> curve = climspline.adaptive.fit_smoothing(x, y)
+    >>> curve([np.pi / 2]).round(1)
+    array([1.])
     """
     require_positive("cost", cost)
     if df is not None and penalty is not None:
@@ -58,7 +63,7 @@ def fit_smoothing(
         if df < 2:
             raise InputError(f"df must be at least 2, which is a straight line, not {df!r}.")
     series = prepare(x, y, autocorrelation=autocorrelation, minimum=max(5, int(df or 0) + 1))
-    system, grid = _system(series)
+    system, grid = smoothing_system(series)
     if penalty is not None:
         log_penalty = np.log(penalty) - 3 * np.log(series.width)
     elif df is not None:
@@ -67,40 +72,6 @@ def fit_smoothing(
         criterion = Criterion("gcv", series.x.size, cost * series.inflation)
         log_penalty = best_global_penalty(system.scores, criterion, grid)
     return system.solve(log_penalty).curve(series)
-
-
-def estimate_autocorrelation(series: Series) -> float:
-    """Lag-one correlation of the noise about a smoothing spline, the two being chosen together.
-
-    A rough curve absorbs the correlation and a stiff one passes signal off as noise. So each is judged by
-    what is left once its residuals have predicted their own next value, against its degrees of freedom.
-    """
-    system, grid = _system(series)
-    n = series.x.size
-    # BIC's price for a degree of freedom, in GCV's form, which is safer for short series.
-    criterion = Criterion("gcv", n, np.log(n) / 2)
-    best, estimate = np.inf, 0.0
-    for log_penalty in grid:
-        spline = system.solve(log_penalty)
-        if spline.df > n / 2 or spline.rss <= EXACT * n:
-            break
-        residuals = series.y - spline.value(series.x)
-        observed = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-        score = float(criterion(spline.rss * (1 - max(observed, 0) ** 2), spline.df))
-        if score < best:
-            # Each degree of freedom takes some of the slowest noise with it, which lowers the observed value.
-            best, estimate = score, observed + (spline.df * (1 + observed) + 2 * observed) / n
-    return float(np.clip(estimate, 0, _HIGHEST_AUTOCORRELATION))
-
-
-def _system(series: Series) -> tuple[PenalizedSystem, Floats]:
-    # Points a rounding error apart share a knot.
-    apart = series.x[1:][(np.diff(series.x) > 1e-9) & (series.x[1:] < 1 - 1e-9)]
-    edges = np.concatenate(([0.0], apart, [1.0]))
-    if apart.size > _MOST_KNOTS:
-        edges = np.concatenate(([0.0], quantile_knots(edges, _MOST_KNOTS), [1.0]))
-    basis = Basis(edges)
-    return PenalizedSystem(basis, series.x, series.y, basis.curvature()), penalty_grid(series.x.size, edges)
 
 
 def _penalty_for_df(system: PenalizedSystem, grid: Floats, df: float) -> float:

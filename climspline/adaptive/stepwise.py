@@ -9,23 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from climspline.adaptive.bootstrap import BootstrapCurve
-from climspline.adaptive.curve import (
-    Autocorrelation,
-    Curve,
-    Series,
-    TooShortError,
-    as_numbers,
-    prepare,
-    require_count,
-)
+from climspline.adaptive.criteria import EXACT, Criterion, check_criterion, minimal_span, withheld
+from climspline.adaptive.curve import Autocorrelation, Curve, Series, TooShortError, as_numbers, require_count
 from climspline.adaptive.knot_search import Piece, Sample, make_sample
-from climspline.adaptive.penalized import Spline, least_squares
-from climspline.adaptive.selection import EXACT, Criterion, check_criterion, minimal_span, withheld
+from climspline.adaptive.penalized import SolvedSpline, least_squares
+from climspline.adaptive.preparation import prepare
 from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import require_choice
 
-_MINIMUM = 6
-_SCAN = 4
+_MINIMUM = 6  # Distinct x: four for a cubic, one for its noise and one to test it
+_SCAN = 4  # Sites tried in an interval before searching, since the gain may have several peaks
 
 
 def fit_stepwise(
@@ -74,6 +67,14 @@ def fit_stepwise(
     Returns
     -------
     Curve
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 6, 200)
+    >>> y = np.sin(x) + np.random.default_rng(0).normal(0, 0.05, 200)
+    >>> curve = climspline.adaptive.fit_stepwise(x, y)
+    >>> curve([np.pi / 2]).round(1)
+    array([1.])
     """
     check_criterion(criterion, cost, test)
     require_choice("bands", bands, ("bootstrap", "least_squares"))
@@ -96,7 +97,7 @@ def fit_stepwise(
     if bands == "least_squares":
         return spline.curve(series)
 
-    def refit(rng: np.random.Generator) -> Spline:
+    def refit(rng: np.random.Generator) -> SolvedSpline:
         drawn = _resample(series, testing, rng)
         return recipe.fit(series.x[drawn], series.y[drawn], testing[drawn])
 
@@ -130,7 +131,7 @@ class _Recipe:
     min_span: int
     natural: bool
 
-    def fit(self, x: Floats, y: Floats, testing: Bools) -> Spline:
+    def fit(self, x: Floats, y: Floats, testing: Bools) -> SolvedSpline:
         sample = make_sample(x[~testing], y[~testing])
         total = float(sample.y @ sample.y)
         edges, errors = [], []

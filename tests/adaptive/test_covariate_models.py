@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from climspline import InputError
 from climspline.adaptive import fit_additive, fit_polymars
-from climspline.adaptive.covariates import design
+from climspline.adaptive.cases import design
 from climspline.adaptive.polymars_search import Addition, prerequisites
 
 both = pytest.mark.parametrize("fit", [fit_additive, fit_polymars])

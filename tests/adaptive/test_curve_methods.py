@@ -7,8 +7,8 @@ from scipy.interpolate import make_smoothing_spline
 
 from climspline import ConvergenceWarning, InputError
 from climspline.adaptive import fit_local_penalty, fit_sars, fit_smoothing, fit_stepwise, sars
-from climspline.adaptive.curve import prepare
 from climspline.adaptive.knot_search import make_sample
+from climspline.adaptive.preparation import prepare
 
 X = np.linspace(0, 1, 200)
 BUMP = np.sin(8 * (X - 0.5)) + 2 * np.exp(-256 * (X - 0.5) ** 2)

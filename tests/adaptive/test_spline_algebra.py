@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline
 
-from climspline.adaptive.bspline import Basis
+from climspline.adaptive.bspline import BSplines
 from climspline.adaptive.condensed import COUNT, N_NODES, NODE, TOTAL, build_tree, condense
+from climspline.adaptive.criteria import Criterion, minimal_span, subknot_spread
 from climspline.adaptive.knot_search import Piece, make_sample
 from climspline.adaptive.penalized import PenalizedSystem, least_squares
-from climspline.adaptive.selection import Criterion, minimal_span, subknot_spread
 
 EDGES = np.array([0, 0.1, 0.35, 0.4, 0.8, 1])
 seeds = st.integers(0, 10_000)
@@ -39,7 +39,7 @@ def dense_fit(x, y, knots, natural):
 @pytest.mark.parametrize("degree", [1, 2, 3])
 @pytest.mark.parametrize("derivative", [0, 1, 2])
 def test_basis_matches_scipy(degree, derivative):
-    basis, x = Basis(EDGES, degree), np.linspace(0, 1, 42)
+    basis, x = BSplines(EDGES, degree), np.linspace(0, 1, 42)
     expected = BSpline(basis.padded, np.eye(basis.size), degree)(x, nu=derivative)
     assert_allclose(basis.rows(x, derivative).dense(basis.size), expected, atol=1e-9)
 
@@ -48,7 +48,7 @@ def test_basis_matches_scipy(degree, derivative):
 def test_local_penalties_match_ridge_regression_on_truncated_powers(seed, degree):
     x, y = observations(seed)
     log_penalties = np.random.default_rng(seed).uniform(-14, 0, EDGES.size - 2)
-    basis = Basis(EDGES, degree)
+    basis = BSplines(EDGES, degree)
     spline = PenalizedSystem(basis, x, y, basis.jumps()).solve(log_penalties)
 
     design = truncated_powers(x, EDGES[1:-1], degree)

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import climspline
 from climspline import DataWarning, InputError
-from climspline.adaptive.has import patches, sphere
+from climspline.adaptive.has import on_sphere, patches
 from climspline.kernels.sphere import SphereKernel, unit_vectors
 
 METHODS = [{}, {"method": "has"}, {"method": "has", "published": True}]
@@ -46,8 +46,8 @@ def scores(surface, truth):
 
 @pytest.fixture
 def small_discs(monkeypatch):
-    monkeypatch.setattr(sphere, "_EXACT", 300)
-    monkeypatch.setattr(sphere, "_BROAD_CENTRES", 60)
+    monkeypatch.setattr(on_sphere, "_EXACT", 300)
+    monkeypatch.setattr(on_sphere, "_BROAD_CENTRES", 60)
     monkeypatch.setattr(patches, "_SITES", 200)
 
 

@@ -15,9 +15,9 @@ from climspline.errors import InputError
 from climspline.kernels.sphere import SphereKernel
 from climspline.progress import progress
 
-_CANDIDATES = 4000
-_SKETCH = 384
-_BLOCK = 256
+_CANDIDATES = 4000  # Their Gram matrix takes 130 MB
+_SKETCH = 384  # Random mixtures that stand for all times, with sums of squares good to about 7%
+_BLOCK = 256  # Times or rows at once: enough for fast products, in little memory
 
 
 def select_centres(

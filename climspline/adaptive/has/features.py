@@ -28,10 +28,10 @@ _HEIGHTS = np.array([2.0, 4.0, 8.0, 16.0])
 _STIFFER = 30.0
 # A free place, width and shape must lower the deviance by 2 each for four numbers, times caution squared.
 _RELOCATION_COST = 8.0
-_SWEEPS = 4
-_SITES_PER_FEATURE = 20
-_NEGLIGIBLE = 1e-3
-_DRAWS = 32
+_SWEEPS = 4  # Each refits the spline, and so costs about as much as the first
+_SITES_PER_FEATURE = 20  # A field with more features than this allows is rough, and left to the spline
+_NEGLIGIBLE = 1e-3  # Odds at which a candidate no longer shows in the average
+_DRAWS = 32  # Of each feature, which gives its standard error to about an eighth
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class _Candidates:
     caution: float
 
 
-class _Search:
+class _FeatureSearch:
     """Single features, given the spline's λ. With P its precision, a bump φ has φᵀPφ in `norms`."""
 
     def __init__(self, candidates: _Candidates, precision: Floats, penalty: float) -> None:
@@ -119,8 +119,8 @@ def find_features(regression: KernelRegression) -> Features:
     stiff = _STIFFER * penalty
     outcomes = [
         ([], regression.deviance(penalty)),
-        _sweep(regression, _Search(candidates, precision, penalty)),
-        _sweep(regression, _Search(candidates, regression.precision(stiff), stiff)),
+        _sweep(regression, _FeatureSearch(candidates, precision, penalty)),
+        _sweep(regression, _FeatureSearch(candidates, regression.precision(stiff), stiff)),
     ]
     return _summarise(min(outcomes, key=lambda outcome: outcome[1])[0])
 
@@ -135,7 +135,7 @@ def _caution(precision: Floats, values: Floats) -> float:
     return float(np.clip(_CAUTION[0] * (high / middle) ** 2, *_CAUTION))
 
 
-def _sweep(regression: KernelRegression, search: _Search) -> tuple[list[_Feature], float]:
+def _sweep(regression: KernelRegression, search: _FeatureSearch) -> tuple[list[_Feature], float]:
     """Refit each feature, drop those without support, add new ones, choose λ again; and repeat."""
     rest = regression.data.values.copy()
     features: list[_Feature] = []
@@ -156,7 +156,7 @@ def _sweep(regression: KernelRegression, search: _Search) -> tuple[list[_Feature
         if not features:
             break
         if sweep < _SWEEPS - 1 and abs(np.log(penalty / search.penalty)) > 0.2:
-            search = _Search(search.candidates, regression.precision(penalty), penalty)
+            search = _FeatureSearch(search.candidates, regression.precision(penalty), penalty)
     deviance = background.deviance(background.best_penalty("reml"))
     return features, deviance + sum(feature.cost for feature in features)
 

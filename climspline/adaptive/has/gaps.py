@@ -8,9 +8,9 @@ from scipy import sparse
 from climspline.arrays import Floats
 from climspline.kernels.sphere import SphereKernel
 
-_NEIGHBOURS = 16
-_ITERATIONS = 30
-_BLOCK = 256
+_NEIGHBOURS = 16  # Enough to surround a place; further ones are screened by these
+_ITERATIONS = 30  # The fill only guides the choice of centres, so it need not converge
+_BLOCK = 256  # Times at once: enough for fast products, in little memory
 
 
 def bridge_gaps(points: Floats, fields: Floats, kernel: SphereKernel, noise: Floats) -> Floats:

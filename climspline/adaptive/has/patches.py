@@ -13,10 +13,10 @@ from climspline.arrays import Floats, Ints
 # Points to one row of values each.
 Part = Callable[[Floats], Floats]
 
-_SITES = 400
+_SITES = 400  # In a disc: few enough that its exact spline takes hundredths of a second
 # Every site lies within this share of some disc's radius, and so has neighbours all round in that disc.
 _CORE = 0.8
-_SMALLEST_RADIUS = 1e-7
+_SMALLEST_RADIUS = 1e-7  # Under a metre, for sites that coincide
 
 
 @dataclass(frozen=True)

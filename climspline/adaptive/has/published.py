@@ -9,7 +9,7 @@ from climspline.adaptive.kernel_regression import Kernel, KernelRegression, Obse
 from climspline.adaptive.spread import spread_evenly
 from climspline.arrays import Floats
 
-IDF = 1.2
+IDF = 1.2  # Luo and Wahba's charge for each chosen function
 # Entries in the matrix of candidates by observations: 640 MB.
 _BUDGET = 80_000_000
 

@@ -12,11 +12,11 @@ from climspline.arrays import Floats
 
 # Fewer sites than this under a bump cannot settle its five numbers.
 _FEWEST_SITES = 12
-_ITERATIONS = 6
-_DIFFERENCE = 1e-4
+_ITERATIONS = 6  # The bump starts near its best place, so a few steps do
+_DIFFERENCE = 1e-4  # Of central differences, whose error is then about 1e-8
 # Steps are two shifts in radii, the logarithm of the radius, and the roundness.
 _PROBES = _DIFFERENCE * np.r_[np.zeros((1, 4)), np.eye(4), -np.eye(4)]
-_LONGEST_STEP = 0.4
+_LONGEST_STEP = 0.4  # In radii: a bump is far from linear over a longer one
 
 
 class Relocated(NamedTuple):

@@ -15,11 +15,11 @@ from climspline.progress import progress
 
 # A disc gets a spline of its own if that lowers the deviance by this much, which noise alone seldom does.
 _WORTHWHILE = 6.0
-_NO_SPLINE = 1e30
+_NO_SPLINE = 1e30  # A penalty that leaves nothing of it
 
 
 @dataclass(frozen=True)
-class Spline:
+class KernelSpline:
     """Td + Kc for several columns of values, with one λ. `noise` is the variance at unit weight."""
 
     kernel: SphereKernel
@@ -33,7 +33,7 @@ class Spline:
     @classmethod
     def fit(
         cls, regression: KernelRegression, kernel: SphereKernel, columns: Floats, penalty: float
-    ) -> Spline:
+    ) -> KernelSpline:
         """`regression` is that of the first column."""
         solution = regression.solve(columns, penalty)
         noise, df = regression.residual_variance(penalty), regression.df(penalty)
@@ -61,7 +61,7 @@ class Detail:
 
     patches: Patches
     data: Observations
-    splines: list[Spline | None]
+    splines: list[KernelSpline | None]
     noise: Floats
 
     def __call__(self, points: Floats, columns: slice, out: Floats) -> None:
@@ -103,7 +103,7 @@ def fit_detail(
         gain = regression.deviance(_NO_SPLINE) - regression.deviance(regression.best_penalty("reml"))
         penalty = regression.best_penalty(criterion) if gain > _WORTHWHILE else _NO_SPLINE
         splines.append(
-            Spline.fit(regression, kernel, residuals[members], penalty) if gain > _WORTHWHILE else None
+            KernelSpline.fit(regression, kernel, residuals[members], penalty) if gain > _WORTHWHILE else None
         )
         noise.append(regression.residual_variance(penalty))
     return Detail(patches, data, splines, np.array(noise))

@@ -7,13 +7,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from climspline.adaptive.curve import require_count, require_positive
 from climspline.adaptive.has.features import Features, find_features
 from climspline.adaptive.has.patches import Patches, cover
-from climspline.adaptive.has.published import choose_centres
-from climspline.adaptive.has.spline import Detail, Spline, fit_detail
+from climspline.adaptive.has.published import IDF, choose_centres
+from climspline.adaptive.has.spline import Detail, KernelSpline, fit_detail
 from climspline.adaptive.kernel_regression import Eigenfunctions, KernelRegression, Observations, blocks
 from climspline.adaptive.spread import spread_evenly, standard_order
 from climspline.arrays import Floats
+from climspline.errors import InputError, require_choice
 from climspline.kernels.sphere import SphereKernel
 from climspline.progress import progress
 
@@ -22,6 +24,7 @@ _EXACT = 2000
 _BROAD_CENTRES = 1000
 # Entries in the matrix of sites by centres: 640 MB.
 _BUDGET = 80_000_000
+_PUBLISHED_CENTRES = 500  # Each costs a pass over the matrix of sites by candidates
 _FIRST, _ALL = slice(0, 1), slice(None)
 # Roughly how many draws, or bumps, each point has.
 _WIDTH = 32
@@ -55,7 +58,7 @@ class BlendedFeatures:
 class SphereFit:
     """A fitted field. Its methods take unit vectors, and the unpenalised functions T at them."""
 
-    spline: Spline
+    spline: KernelSpline
     functions: Eigenfunctions
     detail: Detail | None = None
     features: Features | BlendedFeatures | None = None
@@ -91,6 +94,34 @@ class SphereFit:
             for rows in blocks(len(points), _WIDTH):
                 out[rows] += self.features(points[rows], columns)
         return out
+
+
+def fit_sphere(
+    data: Observations,
+    *,
+    method: str,
+    kernel: str,
+    smoothing: str | None,
+    published: bool,
+    max_centres: int | None,
+    idf: float | None,
+) -> SphereFit:
+    """The fit that the options of ``ds.spline.surface`` ask for."""
+    require_choice("method", method, ("smoothing", "has"))
+    require_choice("kernel", kernel, ("wahba1", "wahba2", "wahba3", "thin_plate"))
+    require_choice("published", published, (False, True))
+    criterion = ("gcv" if published else "auto") if smoothing is None else smoothing
+    require_choice("smoothing", criterion, ("auto", "reml", "gcv"))
+    if not published:
+        if max_centres is not None or idf is not None:
+            raise InputError("max_centres and idf belong to the published procedure. Add published=True.")
+        return (fit_adaptive if method == "has" else fit_spline)(data, SphereKernel(kernel), criterion)
+    if method != "has":
+        raise InputError("published=True is a form of the hybrid adaptive spline. Add method='has'.")
+    max_centres, idf = _PUBLISHED_CENTRES if max_centres is None else max_centres, IDF if idf is None else idf
+    require_count("max_centres", max_centres, 1)
+    require_positive("idf", idf)
+    return fit_published(data, SphereKernel(kernel), criterion, max_centres, idf)
 
 
 def fit_spline(data: Observations, kernel: SphereKernel, criterion: str) -> SphereFit:
@@ -145,7 +176,7 @@ def _smooth(
     criterion: str,
 ) -> SphereFit:
     regression, data = regression.with_values(columns[:, 0]), regression.data
-    spline = Spline.fit(regression, kernel, columns, regression.best_penalty(criterion))
+    spline = KernelSpline.fit(regression, kernel, columns, regression.best_penalty(criterion))
     if patches is None:
         return SphereFit(spline, regression.functions)
     residuals = columns - spline(data.points, data.null, _ALL)
@@ -159,7 +190,7 @@ def _without_trend(regression: KernelRegression, kernel: SphereKernel, patches: 
     values = data.values - data.null @ regression.solve(data.values, penalty)[0]
     while regression.df(penalty) > data.null.shape[1] + len(patches.members):
         penalty *= 2
-    trend = Spline.fit(regression, kernel, values[:, None], penalty)
+    trend = KernelSpline.fit(regression, kernel, values[:, None], penalty)
     return values - trend(data.points, data.null * (np.arange(data.null.shape[1]) == 0), _FIRST)[:, 0]
 
 

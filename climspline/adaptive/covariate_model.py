@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from climspline.adaptive.covariates import Cases, Term, average_design, design
+from climspline.adaptive.cases import Cases, Term, average_design, design
 from climspline.adaptive.curve import Curve, Series, as_numbers, quadratic_form
 from climspline.arrays import Floats
 from climspline.errors import InputError
 
-_BLOCK = 8192
+_BLOCK = 8192  # Cases at a time, which keeps their design within a few megabytes
 
 
 @dataclass(frozen=True)
@@ -58,21 +58,95 @@ class CovariateModel(ABC):
 
     @abstractmethod
     def terms(self, response: int = 0) -> pd.DataFrame:
-        """A table of the model's terms, in the units of the data."""
+        """A table of the model's terms, in the units of the data.
+
+        Parameters
+        ----------
+        response : int
+            The column of y, if it had several.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term.
+
+        Examples
+        --------
+        >>> x = np.random.default_rng(0).uniform(size=(200, 2))
+        >>> model = climspline.adaptive.fit_additive(x, 2 * x[:, 0] + x[:, 1] ** 2, names=["a", "b"])
+        >>> list(model.terms().index)
+        ['a', 'b']
+        """
 
     def predict(self, x: ArrayLike, *, extrapolate: bool = True) -> Floats:
-        """The model at new cases, one a row, with a column for each response if there are several.
+        """The model at new cases.
 
-        Beyond the range of a predictor the model is linear in it, or NaN without `extrapolate`.
+        Parameters
+        ----------
+        x : array_like, shape (cases, predictors)
+            The new cases.
+        extrapolate : bool
+            Beyond the fitted range of a predictor the model is linear in it, or NaN without this.
+
+        Returns
+        -------
+        ndarray
+            A value for each case, with a column for each response if there are several.
+
+        Examples
+        --------
+        >>> x = np.random.default_rng(0).uniform(size=(200, 2))
+        >>> model = climspline.adaptive.fit_additive(x, 2 * x[:, 0] + x[:, 1] ** 2, names=["a", "b"])
+        >>> model.predict([[0.5, 0.5], [2, 2]], extrapolate=False).round(2)
+        array([1.25,  nan])
         """
         return self._evaluate(x, extrapolate, errors=False)
 
     def stderr(self, x: ArrayLike, *, extrapolate: bool = True) -> Floats:
-        """Standard error of `predict`, taking the knots and penalties as given."""
+        """Standard error of `predict`, taking the knots and penalties as given.
+
+        Parameters
+        ----------
+        x : array_like, shape (cases, predictors)
+            The new cases.
+        extrapolate : bool
+            Beyond the fitted range of a predictor the model is linear in it, or NaN without this.
+
+        Returns
+        -------
+        ndarray
+            A value for each case, with a column for each response if there are several.
+
+        Examples
+        --------
+        >>> x = np.random.default_rng(0).uniform(size=(200, 2))
+        >>> model = climspline.adaptive.fit_additive(x, 2 * x[:, 0] + x[:, 1] ** 2, names=["a", "b"])
+        >>> model.stderr([[0.5, 0.5]]).round(2)
+        array([0.])
+        """
         return self._evaluate(x, extrapolate, errors=True)
 
     def effect(self, predictor: int | str, response: int = 0) -> Curve:
-        """How the response follows one predictor, averaged over the others and centred on zero."""
+        """How the response follows one predictor, averaged over the others and centred on zero.
+
+        Parameters
+        ----------
+        predictor : int or str
+            Its column or its name.
+        response : int
+            The column of y, if it had several.
+
+        Returns
+        -------
+        Curve
+
+        Examples
+        --------
+        >>> x = np.random.default_rng(0).uniform(size=(200, 2))
+        >>> model = climspline.adaptive.fit_additive(x, 2 * x[:, 0] + x[:, 1] ** 2, names=["a", "b"])
+        >>> model.effect("a")([0.5], derivative=1).round(2)
+        array([2.])
+        """
         j, data, estimate = self._index(predictor), self._data, self._estimates[response]
 
         def rows(unit_x: Floats, derivative: int) -> Floats:
@@ -92,7 +166,28 @@ class CovariateModel(ABC):
     def joint_effect(
         self, predictors: tuple[int | str, int | str], first: ArrayLike, second: ArrayLike, response: int = 0
     ) -> Floats:
-        """Like `effect` for a pair of predictors, on the grid of the values `first` by `second`."""
+        """Like `effect`, for a pair of predictors.
+
+        Parameters
+        ----------
+        predictors : pair of int or str
+            Their columns or their names.
+        first, second : array_like
+            The values of each at which to evaluate it.
+        response : int
+            The column of y, if it had several.
+
+        Returns
+        -------
+        ndarray, shape (first, second)
+
+        Examples
+        --------
+        >>> x = np.random.default_rng(0).uniform(size=(200, 2))
+        >>> model = climspline.adaptive.fit_polymars(x, 2 * x[:, 0] + x[:, 0] * x[:, 1], names=["a", "b"])
+        >>> model.joint_effect(("a", "b"), [0.2, 0.5, 0.8], [0.1, 0.9]).shape
+        (3, 2)
+        """
         data, grids = self._data, np.meshgrid(first, second, indexing="ij")
         at = {
             j: (grid.ravel() - data.low[j]) / (data.high[j] - data.low[j])

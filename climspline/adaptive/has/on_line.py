@@ -5,14 +5,15 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from climspline.adaptive.curve import Autocorrelation, Curve, Series, prepare, require_count, require_positive
+from climspline.adaptive.curve import Autocorrelation, Curve, Series, require_count, require_positive
 from climspline.adaptive.has.published import IDF, hybrid_regression
 from climspline.adaptive.kernel_regression import Observations, blocks
+from climspline.adaptive.preparation import prepare
 from climspline.arrays import Floats
 from climspline.kernels.interval import cubic_kernel, straight_lines
 
-_MOST_POINTS = 4096
-_MOST_KNOTS = 250
+_MOST_POINTS = 4096  # Every point is a candidate, and their kernel matrix then takes 130 MB
+_MOST_KNOTS = 250  # Each costs a pass over that matrix
 
 
 def fit_has(
@@ -44,6 +45,14 @@ def fit_has(
     -------
     Curve
         With Bayesian bands that take the knots as given.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 6, 200)
+    >>> y = np.sin(x) + np.random.default_rng(0).normal(0, 0.05, 200)
+    >>> curve = climspline.adaptive.fit_has(x, y)
+    >>> curve([np.pi / 2]).round(1)
+    array([1.])
     """
     require_positive("idf", idf)
     if max_knots is not None:

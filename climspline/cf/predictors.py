@@ -9,14 +9,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from climspline.arrays import Floats
+from climspline.cf.abscissa import as_floats, described, is_time
 from climspline.cf.coordinates import longitude_span
 from climspline.cf.dates import decimal_years
 from climspline.cf.missing import without_sentinels
 from climspline.cf.names import attribute, plain, require_variable
-from climspline.errors import DataWarning
-from climspline.results.abscissa import as_floats, described, is_time
+from climspline.errors import DataWarning, InputError
 
 _SAME_UNITS = (
     ("k", "kelvin", "degk", "deg_k", "degree_k", "degrees_k"),
@@ -82,6 +84,36 @@ class Predictor:
                 stacklevel=4,
             )
         return values
+
+
+def variable_names(role: str, given: Any) -> tuple[str, ...]:
+    """The argument `role` as a tuple of names."""
+    names = tuple(given) if isinstance(given, list | tuple | np.ndarray | pd.Index) else (given,)
+    if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise InputError(f"{role} must be the name of a variable, or a list of different names.")
+    return tuple(map(str, names))
+
+
+def case_option(ds: xr.Dataset, option: str, value: str | xr.DataArray) -> xr.Variable:
+    """An option with a value for each case: a variable's name, or an array with matching labels."""
+    if isinstance(value, str):
+        require_variable(ds, value, option)
+        value = ds[value]
+    try:
+        value = xr.align(ds, value, join="left", fill_value=False if option == "test" else np.nan)[1]
+    except ValueError as error:
+        raise InputError(f"{option} does not match the data: {error}") from error
+    return value.variable if option == "test" else as_floats(value)
+
+
+def by_case(values: xr.Variable, like: xr.DataArray, name: Hashable) -> Floats:
+    """One value for each element of the response `like`."""
+    if extra := [dim for dim in values.dims if dim not in like.dims and values.sizes[dim] > 1]:
+        raise InputError(
+            f"{name!r} varies along {extra[0]!r}, and the response does not. Select or average along it."
+        )
+    values = values.squeeze([dim for dim in values.dims if dim not in like.dims])
+    return values.set_dims(dict(like.sizes)).transpose(*like.dims).values.ravel()
 
 
 def _variable(ds: xr.Dataset, name: Hashable) -> xr.DataArray:

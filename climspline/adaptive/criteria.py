@@ -19,6 +19,7 @@ Scores = Callable[[Floats], tuple[Floats, Floats]]
 
 # A mean square of standardized residuals below this is rounding: among such fits the smallest wins.
 EXACT = 1e-14
+# Trial changes of ln λ: fine near the present value, and far enough to leave a plateau.
 _LOCAL_STEPS = np.array([0.0, 0.5, -0.5, 1, -1, 2, -2, 3, -3, 4.5, -4.5, 6, -6])
 
 

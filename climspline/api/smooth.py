@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import threading
 import uuid
 import warnings
@@ -17,15 +16,16 @@ import xarray as xr
 
 from climspline import adaptive
 from climspline.adaptive.curve import TooShortError, normal_quantile, require_derivative
+from climspline.api.options import estimator, option_attrs
 from climspline.arrays import Floats
+from climspline.cf.abscissa import Abscissa, as_floats, described, find_abscissa
 from climspline.cf.missing import without_sentinels
-from climspline.errors import DataWarning, InputError, require_choice
+from climspline.errors import DataWarning, require_choice
 from climspline.progress import progress
-from climspline.results.abscissa import Abscissa, as_floats, described, find_abscissa, settings
 
 METHODS = ("smoothing", "has", "sars", "local_penalty", "stepwise")
 _SCALARS = ("df", "noise", "autocorrelation")
-_LARGEST_CHUNK = 2**27
+_LARGEST_CHUNK = 2**27  # Bytes, as in dask's own default
 
 # The calls that have warned of short series. Chunks are fitted apart, perhaps from copies of their task.
 _warned: set[str] = set()
@@ -48,8 +48,7 @@ def smooth(
     require_derivative(derivative)
     if level is not None:
         normal_quantile(level)
-    fit = getattr(adaptive, f"fit_{method}")
-    check_options(fit, options, method)
+    fit = estimator(method, options)
     # Estimators check their options first, so an empty series shows mistakes now and not at compute time.
     with suppress(TooShortError):
         fit(np.empty(0), np.empty(0), **options)
@@ -72,21 +71,12 @@ def smooth(
         output_dtypes=[float] * len(along),
     )
     variables = dict(zip(job.outputs, arrays if full else [arrays], strict=True))
-    recorded = settings(method=method, derivative=derivative, along=str(abscissa.name), **options)
+    recorded = option_attrs(method=method, derivative=derivative, along=str(abscissa.name), **options)
     result = _labelled(variables, da, abscissa, target, derivative, level)
     if target.is_point:
         result = result.squeeze(target.dim)
     result["curve"].attrs.update(recorded)
     return result.assign_attrs(recorded) if full else result["curve"].rename(da.name)
-
-
-def check_options(fit: Callable[..., Any], options: Mapping[str, Any], method: str) -> None:
-    """Refuse an option that the estimator lacks."""
-    known = [
-        name for name, each in inspect.signature(fit).parameters.items() if each.kind is each.KEYWORD_ONLY
-    ]
-    if unknown := [name for name in options if name not in known]:
-        raise InputError(f"The method {method!r} has no option {unknown[0]!r}. It has: {', '.join(known)}.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -134,19 +134,6 @@ def described(da: xr.DataArray | xr.Variable) -> dict[str, Any]:
     return {key: da.attrs[key] for key in _KEPT_ATTRIBUTES if key in da.attrs}
 
 
-def settings(**options: Any) -> dict[str, Any]:
-    """Options as attributes that NetCDF can store."""
-    attrs: dict[str, Any] = {}
-    for name, value in options.items():
-        if isinstance(value, bool | np.bool_ | list | tuple) and np.size(np.array(value, dtype=object)) <= 50:
-            attrs[f"spline_{name}"] = str(value)
-        elif isinstance(value, str | int | float | np.number):
-            attrs[f"spline_{name}"] = value
-        elif value is not None:
-            attrs[f"spline_{name}"] = "given"
-    return attrs
-
-
 def _plain_numbers(coord: xr.DataArray) -> Floats:
     if coord.dtype.kind == "m":
         return np.asarray(coord.values / np.timedelta64(1, "D"))

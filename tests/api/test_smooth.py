@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from climspline import DataWarning, InputError, adaptive
-from climspline.results.curves import METHODS, smooth
+from climspline.api.smooth import METHODS, smooth
 
 YEARS = np.arange(1960, 2020)
 ATTRS = {"units": "K", "long_name": "air temperature"}

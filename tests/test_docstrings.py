@@ -1,0 +1,44 @@
+"""Every public call explains itself, with an example that runs."""
+
+import doctest
+import inspect
+import pkgutil
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+from release.interface import CLASSES, MODULES
+
+import climspline
+
+
+def public_calls():
+    """The functions of the public modules, and the methods of the classes in the reference."""
+    calls = {}
+    for path in (*MODULES, *CLASSES):
+        owner = pkgutil.resolve_name(path)
+        names = getattr(owner, "__all__", None) or [n for n in dir(owner) if n[0] != "_" or n == "__call__"]
+        for name in names:
+            if inspect.isfunction(call := getattr(owner, name)):
+                calls.setdefault(call, f"{owner.__name__.rpartition('.')[2]}.{name}")
+    return [pytest.param(call, id=name) for call, name in calls.items()]
+
+
+@pytest.fixture(scope="module")
+def namespace():
+    """What an example may use without making it."""
+    ds = climspline.datasets.load("colorado")
+    fit = ds.thin(station=4).spline.fit("tas", season="JJA", period=(1961, 1990))
+    return {"climspline": climspline, "np": np, "xr": xr, "ds": ds, "fit": fit}
+
+
+@pytest.mark.parametrize("call", public_calls())
+def test_example(call, namespace, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CLIMSPLINE_CACHE", str(tmp_path))
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(call), namespace, call.__name__, None, 0)
+    runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    failed = runner.run(example).failed
+    plt.close("all")
+    assert not failed
