@@ -55,6 +55,15 @@ def without_sentinels(data: Any, name: str, encoding: Mapping[Any, Any], sample:
     return data.map_blocks(mask, dtype=data.dtype, meta=np.empty((0,) * data.ndim, data.dtype))
 
 
+def mask_codes(values: Floats) -> tuple[Floats, dict[float, int]]:
+    """`values` with NaN for undeclared codes such as -9999, and how often each occurred. Never warns."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        cleaned = without_sentinels(values, "", {})
+    codes, counts = np.unique(values[np.isnan(cleaned) & ~np.isnan(values)], return_counts=True)
+    return cleaned, dict(zip(codes.tolist(), counts.tolist(), strict=True))
+
+
 def _matches(values: Floats, sentinel: float) -> Bools:
     if sentinel == _HUGE:
         return np.isfinite(values) & (np.abs(values) >= _HUGE)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from climspline.cf.covariates import find_covariates, find_weights
 from climspline.cf.missing import without_sentinels
 from climspline.cf.names import all_bounds, around, as_dataset, attribute, require_variable, unpacked
 from climspline.cf.places import Places, find_places
+from climspline.cf.quantity import Quantity, identify
 from climspline.cf.resampling import plan_resampling
 from climspline.cf.seasons import parse_season, parse_years
 from climspline.cf.time_axis import SHORTEST_MONTH, TimeAxis, find_time_axis, with_one_time_dim
@@ -39,6 +40,7 @@ class Records:
     name: str
     attrs: dict[str, str]
     dims: tuple[Hashable, ...]  # the caller's, in their order
+    quantity: Quantity = field(default_factory=Quantity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,7 @@ class Field:
     weights: Floats | None
     name: str
     attrs: dict[str, str]
+    quantity: Quantity = field(default_factory=Quantity)
 
 
 def read_records(
@@ -80,7 +83,8 @@ def read_records(
     values = xr.DataArray(plan(matrix.data), coords, (*matrix.dims[:-2], "time", "place"), key)
     found = _covariates(ds, key, places, covariates)
     by_place = find_weights(ds, places, weights)
-    return Records(values, places, plan.timeline, found, by_place, str(key), attrs, da.dims)
+    quantity = identify(key, da.attrs)
+    return Records(values, places, plan.timeline, found, by_place, str(key), attrs, da.dims, quantity)
 
 
 def read_field(
@@ -97,7 +101,8 @@ def read_field(
     places = _places_of(ds, key)
     values = _matrix(ds[key], places, None)
     found = _covariates(ds, key, places, covariates)
-    return Field(values, places, found, find_weights(ds, places, weights), str(key), _described(ds[key]))
+    by_place, quantity = find_weights(ds, places, weights), identify(key, ds[key].attrs)
+    return Field(values, places, found, by_place, str(key), _described(ds[key]), quantity)
 
 
 def _variable_name(ds: xr.Dataset, name: str | None) -> Hashable:
