@@ -18,7 +18,7 @@ from measuring import data_file, in_new_process, timed
 
 import climspline
 from climspline.kernels.sphere import unit_vectors
-from climspline.ssanova.levels import covariate_effects
+from climspline.ssanova.covariate_effects import covariate_effects
 
 PAGE = Path(__file__).parents[1] / "docs" / "comparisons.md"
 

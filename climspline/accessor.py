@@ -78,28 +78,36 @@ class _Accessor:
             The solve stops when its residual has shrunk by this factor.
         max_iterations : int
             A solve that stops here gives a `ConvergenceWarning`.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> ds = climspline.datasets.load("colorado")
+        >>> fit = ds.spline.fit("tas", season="JJA", period=(1988, 1997))
+        >>> fit.trend(at=1.0).attrs["units"]
+        'degC/decade'
         """
         from climspline.api.fit import fit
+        from climspline.ssanova.settings import Settings
 
-        return fit(
-            self._obj,
-            name,
-            season=season,
-            period=period,
+        reading = {"season": season, "period": period, "covariates": covariates, "weights": weights}
+        settings = Settings(
             model=model,
             smoothing=smoothing,
             solver=solver,
             basis=basis,
             n_basis=n_basis,
-            covariates=covariates,
-            weights=weights,
             robust=robust,
-            transform=transform,
             kernel=kernel,
+            transform=transform,
             groups=groups,
             tolerance=tolerance,
             max_iterations=max_iterations,
         )
+        return fit(self._obj, name, reading, settings)
 
     def surface(
         self,

@@ -1,6 +1,7 @@
 """The errors and warnings that the package raises."""
 
 from collections.abc import Iterable
+from numbers import Integral, Real
 
 
 class InputError(ValueError):
@@ -24,3 +25,13 @@ def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
     allowed = list(choices)
     if not any(isinstance(value, type(choice)) and value == choice for choice in allowed):
         raise InputError(f"Unknown {name} {value!r}. Use one of: {', '.join(map(repr, allowed))}.")
+
+
+def require_whole(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def require_share(name: str, value: object) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")

@@ -7,7 +7,7 @@ import synthetic
 import xarray as xr
 
 import climspline
-from climspline.results.storage import FORMAT_VERSION
+from climspline.storage.files import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent / "fit" / "saved"
 POINTS = xr.Dataset(coords={"lat": ("site", [10.0, 50.0, -89.0]), "lon": ("site", [20.0, -179.0, 0.0])})

@@ -1,6 +1,7 @@
 """The package as a whole: what importing it does, and which way its imports point."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,9 @@ LAYERS = [
     "cf",
     "io",
     "datasets",
+    "regions",
+    "scheduling",
+    "storage",
     "results",
     "maps",
     "api",
@@ -60,6 +64,28 @@ def test_imports_point_down(layer):
     files = [*(SOURCE / layer).rglob("*.py"), *SOURCE.glob(f"{layer}.py")]
     assert files
     assert not [(path.name, name) for path in files for name in imported(path) if name.startswith(banned)]
+
+
+def test_no_imports_go_in_a_circle():
+    """Imports inside functions, and those for type checking, count too."""
+    paths = {
+        ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts): path for path in SOURCE.rglob("*.py")
+    }
+    # The package's front, and the accessor that it registers, hand out the top layers on first use.
+    del paths["climspline.__init__"]
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    needs = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imported(path)} & set(paths)
+        for module, path in paths.items()
+    }
+    assert sum(map(len, needs.values())) > len(paths)
+    graphlib.TopologicalSorter(needs).prepare()
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in SOURCE.rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+    names = [node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef)]
+    assert not {name for name in names if names.count(name) > 1}
 
 
 def test_every_public_name_exists_and_is_in_the_reference():

@@ -1,80 +1,500 @@
-"""Making and reopening a fit."""
+"""The fit that users hold, and how one is made and reopened."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from climspline.cf.records import Records, read_records
-from climspline.errors import InputError
-from climspline.results import storage
-from climspline.results.fit import Results
-from climspline.results.memory import panel_needs, require_memory
-from climspline.results.panels import Panels
-from climspline.ssanova.fitting import FEWEST_YEARS
+from climspline.cf.records import read_records
+from climspline.errors import require_whole
+from climspline.results import diagnostics, intervals, products, summary, suspects, trend_tests, validation
+from climspline.results.ensemble import Ensemble
+from climspline.results.fields import At, Fields, Years
+from climspline.scheduling.members import Members
+from climspline.scheduling.pipeline import refuse_impossible, schedule_fit
+from climspline.scheduling.schedule import Schedule
+from climspline.ssanova.checks import checked
+from climspline.ssanova.models import MODELS
 from climspline.ssanova.settings import Settings
+from climspline.storage import files
 
 if TYPE_CHECKING:
     from climspline.maps.fit_plots import FitPlots
 
-
-class Fit(Results):
-    """A fitted model, made by ``ds.spline.fit`` or `open_fit`."""
-
-    @property
-    def plot(self) -> FitPlots:
-        """The fit's figures."""
-        from climspline.maps.fit_plots import FitPlots
-
-        return FitPlots(self)
+Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
-def _refuse_impossible(panels: Panels) -> None:
-    """Say at once what a lazy fit would find out only later, or by running out of memory."""
-    values, years = panels.records.values, max(map(len, panels.times))
-    if years < FEWEST_YEARS:
-        raise InputError(
-            f"Too few years: the data span {years}, and a trend needs at least {FEWEST_YEARS}. "
-            "Choose a longer period, or fit one time with ds.spline.surface()."
-        )
-    places, count = values.shape[-1], years * values.shape[-1]
-    if values.chunks is None:
-        seen = np.isfinite(values.data).reshape(-1, *values.shape[-2:])
-        places = int(seen.any(axis=1).sum(axis=1).max())
-        if panels.settings.solver == "direct":
-            count = max(int(seen[:, times].sum(axis=(1, 2)).max()) for times in panels.times)
-    require_memory(panel_needs(panels.network, panels.settings, years, places, count))
-
-
-def _detached(records: Records) -> Records:
-    """With its own copy of data in memory, so that the caller may go on to change theirs."""
-    return records if records.values.chunks is not None else replace(records, values=records.values.copy())
-
-
-def fit(
-    obj: xr.Dataset | xr.DataArray,
-    name: str | None,
-    *,
-    season: str | None,
-    period: tuple[int, int] | None,
-    covariates: Sequence[str] | None,
-    weights: Any,
-    **options: Any,
-) -> Fit:
-    settings = Settings(**options)
-    # The classic model is the paper's, which has no elevation.
-    covariates = [] if covariates is None and settings.model == "classic" else covariates
-    records = read_records(obj, name, season=season, period=period, covariates=covariates, weights=weights)
-    panels = Panels(_detached(records), settings)
-    _refuse_impossible(panels)
-    return Fit(panels.plan())
+def fit(obj: xr.Dataset | xr.DataArray, name: str | None, reading: dict[str, Any], settings: Settings) -> Fit:
+    """See ``ds.spline.fit``. `reading` holds the options of `read_records`."""
+    settings = checked(settings)
+    if reading["covariates"] is None and not MODELS[settings.model].uses_elevation:
+        reading = reading | {"covariates": []}
+    records = read_records(obj, name, **reading)
+    if records.values.chunks is None:  # a copy, so that the caller may go on to change theirs
+        records = replace(records, values=records.values.copy())
+    schedule = Schedule(records, settings)
+    refuse_impossible(schedule)
+    return Fit(schedule_fit(schedule))
 
 
 def open_fit(path: str | os.PathLike[str]) -> Fit:
-    """Reopen a fit that `Fit.to_netcdf` saved, in this release or an earlier one."""
-    return Fit(storage.load(path))
+    """Reopen a fit that `Fit.to_netcdf` saved, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. If it is very large it is read as results need it, and must stay in place.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> fit.to_netcdf("summer.nc")
+    >>> climspline.open_fit("summer.nc").mean().dims
+    ('time',)
+    """
+    return Fit(files.load(path))
+
+
+def _whole_seed(seed: Seed) -> int:
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**31))
+    require_whole("seed", seed, 0)
+    return int(seed)
+
+
+class Fit:
+    """A fitted model, made by ``ds.spline.fit`` or `open_fit`.
+
+    Examples
+    --------
+    The examples of its methods start from a fit such as this.
+
+    >>> ds = climspline.datasets.load("colorado")
+    >>> fit = ds.spline.fit("tas", season="JJA", period=(1988, 1997))
+    """
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule, self._fields = schedule, Fields(schedule)
+
+    def trend(self, at: At = None, period: Years = None) -> xr.DataArray:
+        """The least-squares slope of the fitted field, in the data's units per decade.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            A resolution in degrees, or an object whose coordinates give points or a grid, and covariates
+            if it has them. Given places are never masked. By default a grid's own cells, or a regular
+            grid around the stations, masked where no station constrains the field.
+        period : (int, int), optional
+            First and last year. By default the whole fit.
+
+        Returns
+        -------
+        xarray.DataArray
+            One value for each place.
+
+        Examples
+        --------
+        >>> fit.trend(at=1.0).dims
+        ('lat', 'lon')
+        """
+        return products.trend(self._fields, at, period)
+
+    def anomaly(self, time: Any = None, at: At = None, baseline: Years = None) -> xr.DataArray:
+        """The departure from the baseline years' mean for the same calendar month or season.
+
+        Parameters
+        ----------
+        time : optional
+            A year, a month such as ``"1998-01"``, a date, or a list or slice of these. By default all.
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+        baseline : (int, int), optional
+            By default 1961-1990 if the fit covers it, else the whole period.
+
+        Returns
+        -------
+        xarray.DataArray
+            By time and place, or by place alone for a single time.
+
+        Examples
+        --------
+        >>> fit.anomaly(1990, at=1.0).dims
+        ('lat', 'lon')
+        """
+        return products.anomaly(self._fields, time, at, baseline)
+
+    def climatology(self, at: At = None, baseline: Years = None) -> xr.DataArray:
+        """The mean field of the baseline years.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+        baseline : (int, int), optional
+            By default 1961-1990 if the fit covers it, else the whole period.
+
+        Returns
+        -------
+        xarray.DataArray
+            By place, and by ``month`` if the fit is monthly.
+
+        Examples
+        --------
+        >>> fit.climatology(at=1.0).dims
+        ('lat', 'lon')
+        """
+        return products.climatology(self._fields, at, baseline)
+
+    def predict(self, at: At = None) -> xr.DataArray:
+        """The field at every fitted time.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By time and place. A station's own offset and drift are left out; `fill` has them.
+
+        Examples
+        --------
+        >>> fit.predict(at=1.0).dims
+        ('time', 'lat', 'lon')
+        """
+        return products.predict(self._fields, at)
+
+    def fill(self) -> xr.DataArray:
+        """The fitted data with their gaps filled, station offsets and drift included.
+
+        Observations are untouched. Grid cells that never have a value stay empty; ``predict(ds)`` fills
+        those.
+
+        Returns
+        -------
+        xarray.DataArray
+            Laid out as the data were, at the time step of the fit.
+
+        Examples
+        --------
+        >>> fit.fill().isnull().values.any().item()
+        False
+        """
+        return products.fill(self._fields)
+
+    def mean(self, region: Any = None, baseline: Years = None) -> xr.DataArray:
+        """The area-weighted mean at every fitted time.
+
+        Parameters
+        ----------
+        region : optional
+            ``"global"``, ``"land"``, ``"ocean"``, a box such as ``{"lat": (20, 60), "lon": (150, -150)}``,
+            a mask or a shapely geometry. All of it counts, with data or without. By default, the area
+            that the default map shows.
+        baseline : (int, int), optional
+            Give anomalies from these years' mean, rather than absolute values.
+
+        Returns
+        -------
+        xarray.DataArray
+            One value for each time.
+
+        Examples
+        --------
+        >>> fit.mean().dims
+        ('time',)
+        """
+        return products.mean(self._fields, region, baseline)
+
+    def components(self, at: At = None) -> xr.Dataset:
+        """The ANOVA terms, which sum to `predict` (to its transform, if the fit has one).
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+
+        Returns
+        -------
+        xarray.Dataset
+            One variable for each term, by time and place.
+
+        Examples
+        --------
+        >>> fit.components(at=1.0).local_trend.dims
+        ('time', 'lat', 'lon')
+        """
+        return products.components(self._fields, at)
+
+    def sample(self, n: int, seed: Seed = None, *, noise: bool = False) -> Ensemble:
+        """Independent draws of the field from its posterior, so that any derived figure gets an interval.
+
+        Parameters
+        ----------
+        n : int
+            The number of members.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same members.
+        noise : bool
+            Add a station's offset, drift and noise to the maps, to compare members with observations.
+
+        Returns
+        -------
+        Ensemble
+
+        Examples
+        --------
+        >>> warmest = fit.sample(10, seed=0).mean().max("time")
+        >>> warmest.dims
+        ('member',)
+        """
+        require_whole("n", n, 1)
+        return Ensemble(
+            Fields(self._schedule, Members(self._schedule, int(n), _whole_seed(seed)), bool(noise))
+        )
+
+    def trend_test(self, at: At = None, alpha: float = 0.05, period: Years = None) -> xr.Dataset:
+        """Where the trend stands out from natural variability and reconstruction error.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+        alpha : float
+            The false discovery rate over the map.
+        period : (int, int), optional
+            First and last year. By default the whole fit.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``trend``, its ``stderr``, the part of that which is ``reconstruction_stderr``, a two-sided
+            ``pvalue``, and whether it is ``significant``.
+
+        Examples
+        --------
+        >>> tested = fit.trend_test(at=1.0)
+        >>> tested.trend.where(tested.significant).dims
+        ('lat', 'lon')
+        """
+        return trend_tests.assess_trends(self._fields, self._fields.targets(at), alpha, period)
+
+    def mean_trend_test(self, region: Any = None, alpha: float = 0.05, period: Years = None) -> xr.Dataset:
+        """As `trend_test`, for the trend of ``mean(region)``.
+
+        Parameters
+        ----------
+        region : optional
+            As for `mean`.
+        alpha : float
+            The level of the test.
+        period : (int, int), optional
+            First and last year. By default the whole fit.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``trend``, its ``stderr``, the part of that which is ``reconstruction_stderr``, a two-sided
+            ``pvalue``, and whether it is ``significant``.
+
+        Examples
+        --------
+        >>> 0 < fit.mean_trend_test().pvalue.item() < 1
+        True
+        """
+        averaging = self._fields.averaging(region)
+        tested = trend_tests.assess_trends(self._fields, averaging, alpha, period)
+        return tested.assign_attrs(region=averaging.name)
+
+    def mean_interval(self, region: Any = None, baseline: Years = None, level: float = 0.95) -> xr.Dataset:
+        """`mean`, with its uncertainty.
+
+        Parameters
+        ----------
+        region, baseline : optional
+            As for `mean`.
+        level : float
+            The coverage of the interval.
+
+        Returns
+        -------
+        xarray.Dataset
+            The ``mean``, its ``stderr``, and the ``lower`` and ``upper`` ends of its interval.
+
+        Examples
+        --------
+        >>> list(fit.mean_interval(level=0.9))
+        ['mean', 'lower', 'upper', 'stderr']
+        """
+        return intervals.mean_interval(self._fields, region, baseline, level)
+
+    def cross_validate(
+        self, scheme: str = "stations", *, folds: int = 5, level: float = 0.95, seed: Seed = 0
+    ) -> xr.Dataset:
+        """Refit without part of the data, and score the predictions of that part.
+
+        Parameters
+        ----------
+        scheme : {"stations", "blocks", "gaps"}
+            Withhold stations at random, whole regions, or runs of years within each record.
+        folds : int
+            The number of refits. Every value is withheld once.
+        level : float
+            The nominal coverage of the predictive intervals.
+        seed : int or numpy.random.Generator
+            Fixes the folds and the members.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``rmse``, ``bias`` and ``coverage`` of the values, and ``anomaly_rmse``, ``anomaly_coverage`` and
+            ``trend_rmse``. Each also by place, with the prefix ``station_``.
+
+        Examples
+        --------
+        >>> fit.cross_validate(folds=2).anomaly_rmse.item() < 1
+        True
+        """
+        return validation.cross_validate(self._fields, scheme, folds, level, _whole_seed(seed))
+
+    @cached_property
+    def diagnostics(self) -> xr.Dataset:
+        """The chosen parameters, degrees of freedom, iterations and residuals.
+
+        Examples
+        --------
+        >>> fit.diagnostics.converged.item()
+        True
+        """
+        return diagnostics.diagnose(self._fields)
+
+    def suspect_values(self) -> pd.DataFrame:
+        """The values that a fit with ``robust=True`` rejected.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Worst first: station, time, ``value``, what was ``expected``, a ``score`` and a likely ``cause``.
+
+        Examples
+        --------
+        >>> wrong = ds.copy(deep=True)
+        >>> wrong.tas.loc["050848", "1990-07-01"] *= -1
+        >>> robust = wrong.spline.fit("tas", season="July", period=(1988, 1997), robust=True)
+        >>> robust.suspect_values().cause[0]
+        'wrong sign'
+        """
+        return suspects.suspect_values(self._schedule)
+
+    def suspect_stations(self) -> pd.DataFrame:
+        """The stations whose level or variations their neighbours contradict. Needs ``robust=True``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Worst first: the station, its ``level`` and ``noise_ratio``, and a likely ``cause``.
+
+        Examples
+        --------
+        >>> robust = ds.spline.fit("tas", season="July", period=(1988, 1997), robust=True)
+        >>> "cause" in robust.suspect_stations()
+        True
+        """
+        return suspects.suspect_stations(self._schedule)
+
+    @property
+    def stations(self) -> xr.Dataset | None:
+        """The ``lat`` and ``lon`` of the stations that have data, or None for a grid.
+
+        Examples
+        --------
+        >>> list(fit.stations.coords)
+        ['station', 'lat', 'lon']
+        """
+        places, schedule = self._fields.records.places, self._schedule
+        if places.is_grid:
+            return None
+        used = np.any([schedule.reported_places(index) for index in schedule.indices], axis=0)
+        coords = {"lat": ("station", places.lat[used]), "lon": ("station", places.lon[used])}
+        return xr.Dataset(coords={"station": places.labels[used], **coords})
+
+    @property
+    def plot(self) -> FitPlots:
+        """The fit's figures.
+
+        Examples
+        --------
+        >>> ax = fit.plot.mean()
+        """
+        from climspline.maps.fit_plots import FitPlots
+
+        return FitPlots(self, self._fields)
+
+    def sel(self, **labels: Any) -> Self:
+        """The fit at some labels of the extra dimensions, such as ``fit.sel(level=850)``.
+
+        Parameters
+        ----------
+        **labels
+            As for `xarray.Dataset.sel`.
+
+        Returns
+        -------
+        Fit
+            It shares whatever has been computed.
+
+        Examples
+        --------
+        >>> both = xr.concat([ds.tas, ds.tas + 1], "run").assign_coords(run=["a", "b"])
+        >>> fits = both.spline.fit(season="July", period=(1988, 1997))
+        >>> fits.sel(run="b").mean().dims
+        ('time',)
+        """
+        return type(self)(self._schedule.selected(labels))
+
+    def load(self) -> Self:
+        """Compute a lazy fit now and keep it in memory, so that no result has to compute it again.
+
+        Returns
+        -------
+        Fit
+            The same fit.
+
+        Examples
+        --------
+        >>> fit.load() is fit
+        True
+        """
+        self._schedule.load()
+        return self
+
+    def to_netcdf(self, path: str | os.PathLike[str]) -> None:
+        """Save the fit with its data, for `climspline.open_fit`.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. If saving fails, an older file there is kept.
+
+        Examples
+        --------
+        >>> fit.to_netcdf("summer.nc")
+        """
+        files.save(self._schedule, path)
+
+    def __repr__(self) -> str:
+        return summary.as_text(self._schedule)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self._schedule)

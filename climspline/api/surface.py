@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from climspline.errors import DataWarning, InputError
 from climspline.kernels.sphere import unit_vectors
 from climspline.results.targets import find_targets
 from climspline.ssanova.geometry import local_average
-from climspline.ssanova.setting import Locations, fill_covariates, informative_columns
+from climspline.ssanova.points import Points, fill_covariates, informative_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,12 +56,14 @@ class Surface:
                 f"has {count}. Choose another time, or a wider region."
             )
         known = np.reshape(list(field.covariates.values()), (len(field.covariates), len(values))).T
-        self._sources = self._standardised(Locations(points, known)[np.flatnonzero(self._used)])
+        self._sources = self._standardised(
+            Points(points, known, np.arange(len(points)))[np.flatnonzero(self._used)]
+        )
         values, weights = values[self._used], weights[self._used]
         self._level, self._scale = float(values.mean()), float(values.std()) * (np.ptp(values) > 0)
         standard = (values - self._level) / (self._scale or np.inf)
         data = Observations(
-            self._sources.points, standard, self._null(self._sources), weights / weights.mean()
+            self._sources.vectors, standard, self._null(self._sources), weights / weights.mean()
         )
         self._fit = fit_sphere(data, **options)
         self._settings = option_attrs(**options, covariates=self._names)
@@ -161,24 +164,24 @@ class Surface:
             f"{''.join(f', {slope:.3g} per unit of {name}' for name, slope in self.slopes.items())}>"
         )
 
-    def _standardised(self, sources: Locations) -> Locations:
+    def _standardised(self, sources: Points) -> Points:
         """Keep the covariates that can be fitted, with mean 0 and variance 1."""
         known = np.ma.masked_invalid(sources.covariates)
         means, spreads = (np.ma.filled(each, 0.0) for each in (known.mean(axis=0), known.std(axis=0)))
         spreads = np.where(spreads > 1e-12 * np.abs(means), spreads, np.inf)
         scaled = (sources.covariates - means) / spreads
-        self._columns = list(informative_columns(Locations(sources.points, scaled)))
+        self._columns = list(informative_columns(replace(sources, covariates=scaled)))
         self._names = [list(self._covariates)[column] for column in self._columns]
         self._means, self._spreads = means[self._columns], spreads[self._columns]
         if left_out := [name for name in self._covariates if name not in (*self._names, "elevation")]:
             message = f"Left out the covariate {left_out[0]!r}: it is constant, or follows from the others."
             warnings.warn(message, DataWarning, stacklevel=4)
-        return Locations(sources.points, scaled[:, self._columns])
+        return replace(sources, covariates=scaled[:, self._columns])
 
-    def _null(self, targets: Locations) -> Floats:
+    def _null(self, targets: Points) -> Floats:
         return np.c_[np.ones(len(targets)), fill_covariates(self._sources, targets)]
 
-    def _guess_variance(self, targets: Locations) -> Floats:
+    def _guess_variance(self, targets: Points) -> Floats:
         """What unknown covariates add to the error: their variance among the nearest sources."""
         variance, slopes = np.zeros(len(targets)), self._fit.spline.null_coefficients[1:, 0]
         for wanted, known, slope in zip(
@@ -186,7 +189,7 @@ class Surface:
         ):
             if (unknown := np.isnan(wanted)).any():
                 have = ~np.isnan(known)
-                around = local_average(self._sources.points[have], targets.points[unknown], 12)
+                around = local_average(self._sources.vectors[have], targets.vectors[unknown], 12)
                 spread = around @ known[have] ** 2 - (around @ known[have]) ** 2
                 variance[unknown] += slope**2 * np.maximum(spread, 0)
         return variance
@@ -195,14 +198,14 @@ class Surface:
         targets = find_targets(at, self._places, self._covariates)
         shown = np.flatnonzero(targets.shown(self._used))
         covariates = (targets.covariates[shown][:, self._columns] - self._means) / self._spreads
-        wanted = Locations(targets.points[shown], covariates)
+        wanted = Points(targets.points[shown], covariates, targets.cell[shown])
         values, name, attrs = np.full(targets.places.size, np.nan), self._name, self._attrs | self._settings
         if stderr:
-            fitted = self._fit.stderr(wanted.points, self._null(wanted))
+            fitted = self._fit.stderr(wanted.vectors, self._null(wanted))
             values[shown] = self._scale * np.sqrt(fitted**2 + self._guess_variance(wanted))
             name, attrs["long_name"] = f"{name}_stderr", f"standard error of {attrs.get('long_name', name)}"
             if "standard_name" in attrs:
                 attrs["standard_name"] += " standard_error"
         else:
-            values[shown] = self._level + self._scale * self._fit(wanted.points, self._null(wanted))
+            values[shown] = self._level + self._scale * self._fit(wanted.vectors, self._null(wanted))
         return targets.places.fold(xr.DataArray(values, dims="place", name=name, attrs=attrs))

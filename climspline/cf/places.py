@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats, Ints
-from climspline.cf import areas, storage
+from climspline.cf import areas
 from climspline.cf.cells import cell_edges, distinct_columns, has_cells, irregular_areas
 from climspline.cf.coordinates import checked_positions, locate, longitude_span, wrapped
 from climspline.cf.names import as_dataset, as_text, bounds_of, identifiers
@@ -118,26 +118,6 @@ class Places:
         coords = {name: coord.variable for name, coord in da.coords.items() if "place" not in coord.dims}
         coords |= {name: coord.variable.copy(deep=False) for name, coord in self.coords.coords.items()}
         return xr.DataArray(variable, coords, name=da.name, attrs=dict(da.attrs))
-
-    def to_dataset(self) -> xr.Dataset:
-        """Everything about the places, under names that start with "places"."""
-        arrays: dict[Hashable, xr.Variable] = {
-            name: xr.Variable("place", getattr(self, name))
-            for name in ("lat", "lon", "area")
-            if getattr(self, name) is not None
-        }
-        arrays["index"] = xr.Variable(self.dims, self.index)
-        coords = storage.pack("places_coords", self.coords.variables, bounds=list(self.coords.data_vars))
-        return storage.pack("places", arrays, names=self.names).merge(coords)
-
-    @classmethod
-    def from_dataset(cls, ds: xr.Dataset) -> Places:
-        arrays, settings = storage.unpack("places", ds)
-        variables, kinds = storage.unpack("places_coords", ds)
-        coords = xr.Dataset({name: variables.pop(name) for name in kinds["bounds"]}, variables)
-        lat, lon, index = (arrays[name].values for name in ("lat", "lon", "index"))
-        area = arrays["area"].values if "area" in arrays else None
-        return cls(lat, lon, area, arrays["index"].dims, coords, index, tuple(settings["names"]))
 
 
 def describe_position(lat: float, lon: float) -> str:

@@ -13,7 +13,6 @@ import pandas as pd
 import xarray as xr
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf import storage
 from climspline.cf.dates import Stamps, decimal_years
 from climspline.cf.seasons import parse_years
 from climspline.errors import InputError
@@ -95,25 +94,6 @@ class Timeline:
             return year * self.cycle - origin, (year + 1) * self.cycle - origin
         position = (12 * year + month - self.start_month) // (12 // self.cycle) - origin
         return position, position + 1
-
-    def to_dataset(self) -> xr.Dataset:
-        """Everything about the steps, under names that start with "timeline"."""
-        return storage.pack(
-            "timeline",
-            {self.coord.name: self.coord.variable},
-            cycle=self.cycle,
-            first=int(self.year[0] * self.cycle + self.phase[0]),
-            season=self.season,
-            start_month=self.start_month,
-        )
-
-    @classmethod
-    def from_dataset(cls, ds: xr.Dataset) -> Timeline:
-        variables, settings = storage.unpack("timeline", ds)
-        [(name, labels)] = variables.items()
-        year, phase = np.divmod(settings["first"] + np.arange(labels.size), settings["cycle"])
-        coord = xr.Dataset(coords=variables)[name]
-        return cls(settings["cycle"], year, phase, coord, settings["season"], settings["start_month"])
 
 
 def _year_and_month(time: Any) -> tuple[int, int | None]:

@@ -8,7 +8,7 @@ import click
 
 from climspline.cli.arguments import out_option
 from climspline.cli.folder import results_folder
-from climspline.cli.messages import Steps, plain_messages
+from climspline.cli.messages import StepLog, plain_messages
 
 _COLORADO = {"lat": (37, 41), "lon": (-109, -102)}
 
@@ -17,7 +17,7 @@ _COLORADO = {"lat": (37, 41), "lon": (-109, -102)}
 @out_option
 def demo(out: Path) -> None:
     """Map Colorado's spring temperature, 1950-1997, from the bundled stations."""
-    step = Steps()
+    step = StepLog()
     with plain_messages():
         step("Reading the bundled Colorado stations")
         from climspline import datasets

@@ -9,7 +9,7 @@ import click
 
 from climspline.cli.arguments import Pair, Region, TakesYears, Time, Years, out_option
 from climspline.cli.folder import results_folder
-from climspline.cli.messages import Steps, plain_messages
+from climspline.cli.messages import StepLog, plain_messages
 
 _READER = ("stations", "units", "columns", "missing", "dayfirst", "decimal", "encoding", "sheet")
 _FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "transform", "robust")
@@ -76,7 +76,7 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
         reader["units"] = dict([reader["units"].split("=", 1)])
     if settings.get("covariates") == ["none"]:
         settings["covariates"] = []
-    step = Steps()
+    step = StepLog()
     with plain_messages():
         step(f"Reading {files[0] if len(files) == 1 else f'{len(files):,} files'}")
         from climspline.cli.inputs import check_request, open_target, open_variable, selected

@@ -69,7 +69,7 @@ def plain_messages() -> Iterator[None]:
             raise click.ClickException(f"A file is corrupt, or the disk is full ({error}).") from error
 
 
-class Steps:
+class StepLog:
     """Announces each step on standard error, with the seconds since the start."""
 
     def __init__(self) -> None:

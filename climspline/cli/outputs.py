@@ -18,7 +18,7 @@ from climspline.cf.places import find_places
 from climspline.errors import DataWarning
 from climspline.io.csv_output import write_csv
 from climspline.maps import product_maps
-from climspline.maps.fit_plots import caption_of, marks_of, mean_anomaly, timeline_of
+from climspline.maps.fit_plots import caption_of, marks_of, mean_anomaly
 from climspline.maps.labels import years
 from climspline.maps.series import draw_mean
 from climspline.regions.weights import describe_region
@@ -66,7 +66,7 @@ def write_results(fit: Any, request: Request, folder: Path, step: Callable[[str]
 
 def _write_maps(fit: Any, request: Request, folder: Path, step: Callable[[str], None]) -> tuple[int, int]:
     """Returns the baseline that was used."""
-    caption, marks = caption_of(fit), marks_of(fit)
+    caption, marks = caption_of(fit.plot.fields), marks_of(fit)
     step("Testing the trend")
     test = fit.trend_test(at=request.at, alpha=request.alpha).compute()
     step("Drawing the maps")
@@ -75,7 +75,7 @@ def _write_maps(fit: Any, request: Request, folder: Path, step: Callable[[str], 
     _save(product_maps.uncertainty_map(test, caption, stations=marks), folder / "uncertainty.png")
     _write_field(test, folder / "trend")
 
-    anomaly, when, reporting = mean_anomaly(fit, request.time, request.at, request.baseline)
+    anomaly, when, reporting = mean_anomaly(fit.plot.fields, request.time, request.at, request.baseline)
     anomaly = anomaly.compute().assign_attrs(averaged_over=when.replace("–", "-"))
     _save(product_maps.anomaly_map(anomaly, caption, when, stations=reporting), folder / "anomaly.png")
     _write_field(anomaly.to_dataset(name="anomaly"), folder / "anomaly")
@@ -88,13 +88,19 @@ def _write_maps(fit: Any, request: Request, folder: Path, step: Callable[[str], 
 
 
 def _write_mean(fit: Any, request: Request, baseline: tuple[int, int], folder: Path) -> str:
-    region, timeline = request.region, timeline_of(fit)
+    region, timeline = request.region, fit.plot.fields.timeline
     where = "" if region is None else describe_region(region)
     absolute = fit.mean_interval(region=region, level=_LEVEL).compute()
     anomaly = fit.mean_interval(region=region, baseline=baseline, level=_LEVEL).compute()
     test = fit.mean_trend_test(region=region, alpha=request.alpha).compute()
     ax = draw_mean(
-        anomaly, timeline, caption_of(fit), level=_LEVEL, baseline=baseline, region=where, test=test
+        anomaly,
+        timeline,
+        caption_of(fit.plot.fields),
+        level=_LEVEL,
+        baseline=baseline,
+        region=where,
+        test=test,
     )
     _save(ax, folder / "mean.png")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,15 +14,14 @@ from matplotlib.figure import Figure
 
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.cf.timeline import Timeline
-from climspline.errors import DataWarning, InputError
+from climspline.errors import DataWarning
 from climspline.maps import product_maps
 from climspline.maps.diagnostic_plots import draw_diagnostics
 from climspline.maps.labels import Caption, subject, years
 from climspline.maps.series import draw_mean
 from climspline.regions.weights import describe_region
-
-if TYPE_CHECKING:
-    from climspline.results.fit import Results
+from climspline.results import products
+from climspline.results.fields import Fields
 
 Years = tuple[int, int]
 
@@ -33,9 +32,13 @@ class FitPlots:
     Each method returns Matplotlib's own objects, to change further or to save.
     """
 
-    def __init__(self, fit: Results) -> None:
-        self._fit = fit
-        self._timeline, self._caption = timeline_of(fit), caption_of(fit)
+    def __init__(self, fit: Any, fields: Fields) -> None:
+        self._fit, self.fields, self._timeline, self._caption = (
+            fit,
+            fields,
+            fields.timeline,
+            caption_of(fields),
+        )
 
     def trend(
         self,
@@ -111,7 +114,7 @@ class FitPlots:
         --------
         >>> ax = fit.plot.anomaly(at=0.5, levels=[-2, -1, 0, 1, 2])
         """
-        anomaly, when, marks = mean_anomaly(self._one, time, at, baseline)
+        anomaly, when, marks = mean_anomaly(self.fields, time, at, baseline)
         return product_maps.anomaly_map(
             anomaly, self._caption, when, ax=ax, stations=marks if stations else None, **style
         )
@@ -255,48 +258,43 @@ class FitPlots:
         return draw_diagnostics(self._one.diagnostics, self._timeline, self._caption, ax)
 
     @property
-    def _one(self) -> Results:
+    def _one(self) -> Any:
         """The fit, unless it is several."""
-        if extra := self._fit._records.values.dims[:-2]:
-            raise InputError(
-                f"A figure shows one fit, but there is one for each {extra[0]!r}. "
-                f"Choose with fit.sel({extra[0]}=...).plot."
-            )
+        self.fields.schedule.require_one("A figure shows")
         return self._fit
 
     def _marks(self, wanted: bool) -> tuple[Any, Any] | None:
         return marks_of(self._fit) if wanted else None
 
 
-def timeline_of(fit: Results) -> Timeline:
-    return fit._records.timeline
-
-
-def caption_of(fit: Results) -> Caption:
-    words, season = subject(fit._records.name, fit._records.attrs), timeline_of(fit).season
+def caption_of(fields: Fields) -> Caption:
+    words, season = subject(fields.records.name, fields.records.attrs), fields.timeline.season
     # A season's values are monthly no longer.
     return Caption(re.sub(r"(?i)^monthly ", "", words) if season else words, season)
 
 
-def marks_of(fit: Results) -> tuple[Any, Any] | None:
+def marks_of(fit: Any) -> tuple[Any, Any] | None:
     stations = fit.stations
     return None if stations is None else (stations["lat"], stations["lon"])
 
 
-def mean_anomaly(fit: Results, time: Any, at: Any, baseline: Years | None) -> tuple[xr.DataArray, str, Any]:
+def mean_anomaly(fields: Fields, time: Any, at: Any, baseline: Years | None) -> tuple[xr.DataArray, str, Any]:
     """The anomaly averaged over the steps that `time` names, those in words, and their stations."""
-    timeline = timeline_of(fit)
+    fields.schedule.require_one("A figure shows")
+    timeline = fields.timeline
     if time is None:
         time = int(timeline.year[-1] - (timeline.phase[-1] < timeline.cycle - 1))
-    anomaly = fit.anomaly(time, at=at, baseline=baseline)
+    anomaly = products.anomaly(fields, time, at, baseline)
     if timeline.coord.name in anomaly.dims:
         anomaly = anomaly.mean([timeline.coord.name], keep_attrs=True, skipna=False)
-    steps, places = np.unique(timeline.select(time)), fit._records.places
+    steps, places = np.unique(timeline.select(time)), fields.records.places
     when = _describe_steps(timeline, steps)
     if places.is_grid:
         return anomaly, when, None
-    reporting = np.isfinite(fit._records.values[steps].values).any(axis=0) & fit._panels.reported_places(())
-    targets = fit._targets(at)
+    reporting = np.isfinite(fields.records.values[steps].values).any(
+        axis=0
+    ) & fields.schedule.reported_places(())
+    targets = fields.targets(at)
     if not reporting.any():
         warnings.warn(f"No station has a value for {when}: the map is a guess.", DataWarning, stacklevel=3)
         return anomaly, when, None

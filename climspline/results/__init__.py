@@ -1,1 +1,1 @@
-"""Fits and their labelled products."""
+"""What a fit gives: fields, means, ensembles, tests, validation and diagnostics."""

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats
-from climspline.results.panels import Index, covariate_names
-from climspline.ssanova.panel import Panel, Points
-from climspline.ssanova.posterior import Sampler
+from climspline.results.fields import Fields
+from climspline.scheduling.schedule import Index
+from climspline.ssanova.month_fit import MonthFit
+from climspline.ssanova.points import Points
+from climspline.ssanova.posterior.sampler import Sampler
 from climspline.ssanova.terms import penalised
 from climspline.ssanova.transforms import transformed
-
-if TYPE_CHECKING:
-    from climspline.results.products import Products
 
 _MEANINGS = {
     "count": "number of values fitted",
@@ -35,49 +34,45 @@ _MEANINGS = {
 _AXES = {"smoothing": "term", "covariate_effect": "covariate", "convergence": "iteration"}
 
 
-def basis_name(panel: Panel) -> str:
-    name = panel.stages[0].model.basis_name
-    return name if name != "reduced" else "has" if panel.settings.basis == "has" else "even"
-
-
-def parameters(panel: Panel) -> dict[str, Any]:
+def parameters(month: MonthFit) -> dict[str, Any]:
     """The figures that cost nothing to give."""
-    first, last = panel.stages[0], panel.stages[-1]
-    model, columns = first.model, list(last.setting.columns)
-    effects = np.full(panel.network.covariates.shape[1], np.nan)
+    first, last = month.splines[0], month.splines[-1]
+    process, columns = first.process, list(last.geography.columns)
+    effects = np.full(month.network.covariates.shape[1], np.nan)
     effects[columns] = (
-        last.solution.fixed[0, 0, 1:] / last.model.steps**0.5 / panel.network.covariate_scales[1][columns]
+        last.solution.fixed[0, 0, 1:] / last.process.steps**0.5 / month.network.covariate_scales[1][columns]
     )
     return {
-        "count": int(panel.observed.sum()),
+        "count": int(month.observed.sum()),
         "smoothing": {
-            name: theta for stage in panel.stages for name, theta in penalised(stage.model.terms).items()
+            name: theta for spline in month.splines for name, theta in penalised(spline.process.terms).items()
         },
-        "noise": float(model.variance**0.5 * np.median(model.sites.noise)),
-        "range": model.kernel.range_km if model.kernel.is_ranged else np.nan,
-        "power": model.kernel.power if model.kernel.name == "exponential" else np.nan,
-        "stretch": first.setting.stretch_km,
+        "noise": float(process.variance**0.5 * np.median(process.sites.noise)),
+        "range": process.kernel.range_km if process.kernel.is_ranged else np.nan,
+        "power": process.kernel.power if process.kernel.name == "exponential" else np.nan,
+        "stretch": first.geography.stretch_km,
         "covariate_effect": effects,
-        "basis_size": len(model.sites) if model.centres is None else len(model.centres),
+        "basis_size": first.basis.size(process),
         "iterations": len(first.convergence.history),
         "relaxation": first.convergence.relaxation,
-        "converged": all(stage.convergence.converged and stage.settled for stage in panel.stages),
+        "converged": all(spline.convergence.converged and spline.settled for spline in month.splines),
         "convergence": first.convergence.history,
     }
 
 
-def _figures(panel: Panel) -> dict[str, Any]:
-    return parameters(panel) | {
-        "degrees_of_freedom": Sampler(panel).degrees_of_freedom(),
-        "basis": basis_name(panel),
+def _figures(month: MonthFit) -> dict[str, Any]:
+    return parameters(month) | {
+        "degrees_of_freedom": Sampler(month).degrees_of_freedom(),
+        "kernel": month.splines[0].process.kernel.name,
+        "basis": month.splines[0].basis.name,
     }
 
 
-def _noise(panel: Panel, weights: Floats, points: Points) -> Floats:
+def _noise(month: MonthFit, weights: Floats, points: Points) -> Floats:
     """Each place's standard deviation of noise, at every time."""
-    model, sites = panel.stages[0].model, panel.site_of_place[points.place]
+    process, sites = month.splines[0].process, month.splines[0].geography.own_sites(points)
     return np.tile(
-        np.where(sites >= 0, model.variance**0.5 * model.sites.noise[sites], np.nan), (1, len(weights), 1)
+        np.where(sites >= 0, process.variance**0.5 * process.sites.noise[sites], np.nan), (1, len(weights), 1)
     )
 
 
@@ -95,33 +90,35 @@ def _table(name: str, figures: dict[tuple[Index, int], dict[str, Any]], shape: I
     return table if name in _AXES else table[..., 0]
 
 
-def diagnose(fit: Products) -> xr.Dataset:
-    panels, records, cycle = fit._panels, fit._records, fit._timeline.cycle
-    figures = panels.each(_figures, "Counting degrees of freedom")
+def diagnose(fields: Fields) -> xr.Dataset:
+    schedule, cycle = fields.schedule, fields.timeline.cycle
+    figures = schedule.each(_figures, "Counting degrees of freedom")
     if not figures:
-        return xr.Dataset(attrs=fit._provenance)
-    first, dims = next(iter(figures.values())), (*panels.extra_dims, "month")
+        return xr.Dataset(attrs=fields.provenance)
+    first, dims = next(iter(figures.values())), (*schedule.extra_dims, "month")
     result = xr.Dataset(
-        coords={"month": fit._months, "term": list(first["smoothing"]), "covariate": covariate_names(records)}
+        coords={
+            "month": fields.months,
+            "term": list(first["smoothing"]),
+            "covariate": list(schedule.covariates),
+        }
     )
     for name, meaning in _MEANINGS.items():
         axes = (*dims, _AXES[name]) if name in _AXES else dims
-        result[name] = (axes, _table(name, figures, (*panels.shape, cycle)), {"long_name": meaning})
+        result[name] = (axes, _table(name, figures, (*schedule.shape, cycle)), {"long_name": meaning})
     result = result.assign_coords(iteration=1 + np.arange(result.sizes["iteration"]))
     result = result.isel(month=0, drop=True) if cycle == 1 else result
 
-    transform, units = panels.settings.transform, fit._fitted_units
+    transform, units = schedule.settings.transform, fields.fitted_units
     result["range"].attrs["units"] = result["stretch"].attrs["units"] = "km"
     result["noise"].attrs["units"] = units
-    data = transformed(fit._with_members(records.values.data[..., None, :, :]), transform)
-    residual = fit._labelled(data - fit._at_own_places(job=Panel.linear), fit._own_targets)
+    residual = transformed(fields.data, transform) - fields.at_own_places(MonthFit.linear)
     left = float(1 - np.nansum(result["degrees_of_freedom"]) / result["count"].sum())
-    scaled = (
-        residual / fit._labelled(fit._at_own_places(job=_noise), fit._own_targets) / max(left, 1e-3) ** 0.5
-    )
+    residual = fields.like_data(residual)
+    scaled = residual / fields.like_data(fields.at_own_places(_noise)) / max(left, 1e-3) ** 0.5
     for name, values, attrs in (
         ("residual", residual, {"long_name": "observed less fitted value", "units": units}),
         ("standardized_residual", scaled, {"long_name": "residual over its expected size", "units": "1"}),
     ):
-        result[name] = fit._in_caller_order(fit._over_time(values)).assign_attrs(attrs)
-    return result.assign_attrs(fit._provenance, basis=first["basis"], kernel=panels.settings.kernel_name)
+        result[name] = values.assign_attrs(attrs)
+    return result.assign_attrs(fields.provenance, basis=first["basis"], kernel=first["kernel"])

@@ -1,74 +1,156 @@
-"""Posterior ensembles, computed a batch of members at a time."""
+"""The ensemble that users hold."""
 
 from __future__ import annotations
 
-import numpy as np
-from dask.delayed import Delayed
+from typing import Any
 
-from climspline.results.assembly import Assembler
-from climspline.results.memory import KEPT_BYTES
-from climspline.results.panels import Index, Panels, Unfitted
-from climspline.results.products import Products
-from climspline.ssanova.panel import Panel
-from climspline.ssanova.posterior import Sampler
-from climspline.ssanova.prior import Draws
-from climspline.tasks import Remembered, task
+import xarray as xr
 
-_BATCH_VALUES = 2**21
-_LARGEST_BATCH = 20
+from climspline.results import products
+from climspline.results.fields import At, Fields, Years
 
 
-def _sampler(panel: Panel | Unfitted) -> Sampler | Unfitted:
-    return panel if isinstance(panel, Unfitted) else Sampler(panel)
-
-
-def _draw(sampler: Sampler | Unfitted, draws: Draws) -> Panel | Unfitted:
-    return sampler if isinstance(sampler, Unfitted) else sampler.draw(draws)
-
-
-class Members:
-    """The batches of an ensemble. Their size does not depend on `count`, so neither does any member."""
-
-    def __init__(self, panels: Panels, count: int, seed: int) -> None:
-        values = panels.records.values
-        self.batch = int(
-            np.clip(_BATCH_VALUES // (len(panels.times[0]) * values.shape[-1]), 1, _LARGEST_BATCH)
-        )
-        batches = -(-count // self.batch)
-        keep = 8 * values.size * batches * self.batch <= KEPT_BYTES
-        self._parts = {}
-        for (index, phase), fit in panels.fits.items():
-            sampler, slot = (
-                task(_sampler, fit.task()),
-                int(np.ravel_multi_index(index, panels.shape)) if index else 0,
-            )
-            self._parts[index, phase] = [
-                Remembered(_draw, sampler, Draws(seed, batch, self.batch, phase, slot), keep=keep)
-                for batch in range(batches)
-            ]
-
-    def parts(self, index: Index, phase: int) -> list[Delayed]:
-        return [part.task() for part in self._parts[index, phase]]
-
-
-class Ensemble(Products):
+class Ensemble:
     """Independent draws from a fit's posterior, made by `Fit.sample`.
 
-    It has the fit's methods. Their results are lazy and gain a ``member`` dimension, or ``draw`` if the
-    data have a ``member`` dimension of their own. Every method sees the same members.
+    It has the methods below, and every one sees the same members. Their results are lazy and gain a
+    ``member`` dimension, or ``draw`` if the data have a ``member`` dimension of their own.
     """
 
-    def __init__(self, panels: Panels, count: int, seed: int, noisy: bool = False) -> None:
-        members = Members(panels, count, seed)
-        super().__init__(panels, Assembler(panels, members, members.batch), count, noisy)
-        self._count, self._seed = count, seed
+    def __init__(self, fields: Fields) -> None:
+        self._fields = fields
 
     def __len__(self) -> int:
-        return self._count
+        return self._fields.count
 
     def __repr__(self) -> str:
-        return f"<climspline ensemble of {self._records.name!r}: {self._count} members, seed {self._seed}>"
+        name, seed = self._fields.records.name, self._fields.provenance["seed"]
+        return f"<climspline ensemble of {name!r}: {len(self)} members, seed {seed}>"
 
-    @property
-    def _provenance(self) -> dict[str, object]:
-        return super()._provenance | {"seed": str(self._seed)}
+    def trend(self, at: At = None, period: Years = None) -> xr.DataArray:
+        """`Fit.trend` of each member.
+
+        Parameters
+        ----------
+        at, period
+            As for `Fit.trend`.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).trend(at=1.0).dims
+        ('member', 'lat', 'lon')
+        """
+        return products.trend(self._fields, at, period)
+
+    def anomaly(self, time: Any = None, at: At = None, baseline: Years = None) -> xr.DataArray:
+        """`Fit.anomaly` of each member.
+
+        Parameters
+        ----------
+        time, at, baseline
+            As for `Fit.anomaly`.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).anomaly(1990, at=1.0).dims
+        ('member', 'lat', 'lon')
+        """
+        return products.anomaly(self._fields, time, at, baseline)
+
+    def climatology(self, at: At = None, baseline: Years = None) -> xr.DataArray:
+        """`Fit.climatology` of each member.
+
+        Parameters
+        ----------
+        at, baseline
+            As for `Fit.climatology`.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).climatology(at=1.0).dims
+        ('member', 'lat', 'lon')
+        """
+        return products.climatology(self._fields, at, baseline)
+
+    def predict(self, at: At = None) -> xr.DataArray:
+        """`Fit.predict` of each member.
+
+        Parameters
+        ----------
+        at
+            As for `Fit.predict`.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).predict(at=1.0).dims
+        ('member', 'time', 'lat', 'lon')
+        """
+        return products.predict(self._fields, at)
+
+    def fill(self) -> xr.DataArray:
+        """`Fit.fill` of each member.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).fill().isnull().values.any().item()
+        False
+        """
+        return products.fill(self._fields)
+
+    def mean(self, region: Any = None, baseline: Years = None) -> xr.DataArray:
+        """`Fit.mean` of each member.
+
+        Parameters
+        ----------
+        region, baseline
+            As for `Fit.mean`.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).mean().dims
+        ('member', 'time')
+        """
+        return products.mean(self._fields, region, baseline)
+
+    def components(self, at: At = None) -> xr.Dataset:
+        """`Fit.components` of each member.
+
+        Parameters
+        ----------
+        at
+            As for `Fit.components`.
+
+        Returns
+        -------
+        xarray.Dataset
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).components(at=1.0).local_trend.dims
+        ('member', 'time', 'lat', 'lon')
+        """
+        return products.components(self._fields, at)

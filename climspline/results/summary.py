@@ -6,18 +6,18 @@ from html import escape
 
 import numpy as np
 
-from climspline.results.diagnostics import basis_name, parameters
-from climspline.results.panels import Panels
+from climspline.results.diagnostics import parameters
 from climspline.results.time_weights import describe_years
-from climspline.ssanova.panel import Panel
+from climspline.scheduling.schedule import Schedule
+from climspline.ssanova.month_fit import MonthFit
 
 
 def _span(values: list[float], form: str = ".3g") -> str:
     return " to ".join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))
 
 
-def _lines(panels: Panels) -> dict[str, str]:
-    records, settings, timeline = panels.records, panels.settings, panels.records.timeline
+def _lines(schedule: Schedule) -> dict[str, str]:
+    records, settings, timeline = schedule.records, schedule.settings, schedule.records.timeline
     step = timeline.season or {1: "yearly", 12: "monthly"}.get(
         timeline.cycle, f"{timeline.cycle} steps a year"
     )
@@ -25,32 +25,32 @@ def _lines(panels: Panels) -> dict[str, str]:
     places = "cells" if records.places.is_grid else "stations"
     lines = {
         "Data": f"{records.places.size:,} {places}, {describe_years(timeline)}, {step}",
-        "Model": ", ".join([settings.model, *records.covariates, *(["robust"] if settings.robust else [])]),
+        "Process": ", ".join([settings.model, *records.covariates, *(["robust"] if settings.robust else [])]),
     }
     for name, column in records.covariates.items():
         if unknown := np.isnan(column).sum():
-            lines["Model"] += f"; {name} of {unknown:,} {places} taken from their neighbours"
-    if panels.shape:
+            lines["Process"] += f"; {name} of {unknown:,} {places} taken from their neighbours"
+    if schedule.shape:
         lines["Fits"] = ", ".join(
-            f"{dim}: {size}" for dim, size in zip(panels.extra_dims, panels.shape, strict=True)
+            f"{dim}: {size}" for dim, size in zip(schedule.extra_dims, schedule.shape, strict=True)
         )
-    fitted = [fit.value for fit in panels.fits.values() if fit.is_known and isinstance(fit.value, Panel)]
-    if not panels.is_known or not fitted:
+    fitted = [fit.value for fit in schedule.fits.values() if fit.is_known and isinstance(fit.value, MonthFit)]
+    if not schedule.is_known or not fitted:
         return lines | {"State": "lazy: computed when a result needs it, or by .load()"}
-    found = [parameters(panel) for panel in fitted]
+    found = [parameters(month) for month in fitted]
     count = sum(item["count"] for item in found)
     lines["Data"] += f"; {count:,} values, {1 - count / records.values.size:.0%} missing"
-    kernel = fitted[0].stages[0].model.kernel
+    kernel = fitted[0].splines[0].process.kernel
     lines["Kernel"] = kernel.name + (
         f", range {_span([item['range'] for item in found], ',.0f')} km" if kernel.is_ranged else ""
     )
     lines["Basis"] = (
-        f"{basis_name(fitted[0])}, {_span([item['basis_size'] for item in found], ',')} functions"
+        f"{fitted[0].splines[0].basis.name}, {_span([item['basis_size'] for item in found], ',')} functions"
     )
     chosen = (
         "as given"
         if set(found[0]["smoothing"]) <= set(settings.thetas)
-        else f"by {settings.criterion.upper()}"
+        else f"by {settings.criterion(schedule.model.criterion).upper()}"
     )
     thetas = (
         f"{name} {np.median([item['smoothing'][name] for item in found]):.2g}"
@@ -63,15 +63,15 @@ def _lines(panels: Panels) -> dict[str, str]:
     return lines
 
 
-def as_text(panels: Panels) -> str:
-    rows = (f"  {name + ':':<11}{text}" for name, text in _lines(panels).items())
-    return "\n".join([f"<climspline fit of {panels.records.name!r}>", *rows])
+def as_text(schedule: Schedule) -> str:
+    rows = (f"  {name + ':':<11}{text}" for name, text in _lines(schedule).items())
+    return "\n".join([f"<climspline fit of {schedule.records.name!r}>", *rows])
 
 
-def as_html(panels: Panels) -> str:
+def as_html(schedule: Schedule) -> str:
     left = 'style="text-align:left"'
     rows = (
         f"<tr><th {left}>{name}</th><td {left}>{escape(text)}</td></tr>"
-        for name, text in _lines(panels).items()
+        for name, text in _lines(schedule).items()
     )
-    return f"<b>climspline fit of {escape(panels.records.name)}</b><table>{''.join(rows)}</table>"
+    return f"<b>climspline fit of {escape(schedule.records.name)}</b><table>{''.join(rows)}</table>"

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from climspline.arrays import Floats
+from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import InputError
-from climspline.results.panels import Panels
+from climspline.scheduling.schedule import Schedule
+from climspline.ssanova.estimation.scales import site_means
 from climspline.ssanova.geometry import nearest
-from climspline.ssanova.panel import Panel
-from climspline.ssanova.robust import NOISY, REJECTED
-from climspline.ssanova.selection.scales import site_means
+from climspline.ssanova.month_fit import MonthFit
+from climspline.ssanova.outliers import NOISY, REJECTED
 from climspline.ssanova.transforms import restored
 
 _CORRECTIONS: list[tuple[str, Callable[[Floats], Floats]]] = [
@@ -45,19 +46,16 @@ def _causes(value: Floats, expected: Floats, error: Floats) -> np.ndarray:
     return np.where(misses.min(axis=0) < 3 * error, names, "unexplained").astype(object)
 
 
-def _screened(panels: Panels) -> dict[int, Panel]:
-    if not panels.settings.robust:
+def _screened(schedule: Schedule) -> dict[int, MonthFit]:
+    if not schedule.settings.robust:
         raise InputError("Only a robust fit looks for suspects. Fit again with robust=True.")
-    if panels.shape:
-        raise InputError(
-            f"List the suspects of one fit at a time: choose it with fit.sel({panels.extra_dims[0]}=...)."
-        )
-    panels.load()
-    return {phase: fit.value for (_, phase), fit in panels.fits.items() if isinstance(fit.value, Panel)}
+    schedule.require_one("List the suspects of")
+    schedule.load()
+    return {phase: fit.value for (_, phase), fit in schedule.fits.items() if isinstance(fit.value, MonthFit)}
 
 
-def _worst_first(table: pd.DataFrame, panels: Panels, size: Floats) -> pd.DataFrame:
-    places, place = panels.records.places, table.pop("place").to_numpy(int)
+def _worst_first(table: pd.DataFrame, schedule: Schedule, size: Floats) -> pd.DataFrame:
+    places, place = schedule.records.places, table.pop("place").to_numpy(int)
     where = pd.DataFrame(
         {"station": places.labels[place], "lat": places.lat[place], "lon": places.lon[place]}
     )
@@ -66,25 +64,26 @@ def _worst_first(table: pd.DataFrame, panels: Panels, size: Floats) -> pd.DataFr
     )
 
 
-def suspect_values(panels: Panels) -> pd.DataFrame:
+def suspect_values(schedule: Schedule) -> pd.DataFrame:
     tables = []
-    for phase, panel in _screened(panels).items():
-        assert panel.screening is not None
-        found, place = panel.screening, panel.used[panel.screening.site]
-        value = np.asarray(panels.values((), phase))[found.time, place].astype(float)
-        expected = restored(found.expected, panels.settings.transform)
-        time = panels.records.timeline.coord.values[panels.times[phase][found.time]]
+    for phase, month in _screened(schedule).items():
+        assert month.screening is not None
+        found, place = month.screening, month.used[month.screening.site]
+        value = np.asarray(schedule.values((), phase))[found.time, place].astype(float)
+        expected = restored(found.expected, schedule.settings.transform)
+        time = schedule.records.timeline.coord.values[schedule.times[phase][found.time]]
         cause = _causes(value, expected, np.abs((value - expected) / found.score))
         columns = {"time": time, "value": value, "expected": expected, "score": found.score, "cause": cause}
         tables.append(pd.DataFrame({"place": place, **columns}))
     table = pd.concat(tables)
-    return _worst_first(table, panels, np.abs(table["score"].to_numpy()))
+    return _worst_first(table, schedule, np.abs(table["score"].to_numpy()))
 
 
-def _matches_elsewhere(panels: Panels, place: Floats) -> Floats:
+def _matches_elsewhere(schedule: Schedule, place: Ints) -> Bools:
     """Whether each place's anomalies follow a distant station's much better than any neighbour's."""
-    values, points = np.array(panels.records.values.data, np.float32), panels.network.locations.points
-    for times in panels.times:
+    values: Floats = np.array(schedule.records.values.data, np.float32)
+    points = schedule.network.points.vectors
+    for times in schedule.times:
         values[times] -= site_means(values[times]).astype(np.float32)
     seen = np.isfinite(values).astype(np.float32)
     values = np.nan_to_num(values - site_means(values.T)[:, None].astype(np.float32))
@@ -100,20 +99,20 @@ def _matches_elsewhere(panels: Panels, place: Floats) -> Floats:
     return far & (near > -1) & (lower.max(axis=1) > np.maximum(near + 0.1, 0.5))
 
 
-def suspect_stations(panels: Panels) -> pd.DataFrame:
+def suspect_stations(schedule: Schedule) -> pd.DataFrame:
     tables = []
-    for phase, panel in _screened(panels).items():
-        assert panel.screening is not None
-        found = panel.screening
-        count = np.isfinite(np.asarray(panels.values((), phase))[:, panel.used]).sum(axis=0)
-        rejected = np.bincount(found.site, minlength=len(panel.used))
-        columns = {
+    for phase, month in _screened(schedule).items():
+        assert month.screening is not None
+        found = month.screening
+        count = np.isfinite(np.asarray(schedule.values((), phase))[:, month.used]).sum(axis=0)
+        rejected = np.bincount(found.site, minlength=len(month.used))
+        columns: dict[str, Any] = {
             "level": found.level,
             "expected_level": found.expected_level,
             "level_score": found.level_score,
         }
         columns |= {"noise_ratio": found.noise_ratio, "rejected": rejected, "count": count}
-        tables.append(pd.DataFrame({"place": panel.used, **columns})[count > 0])
+        tables.append(pd.DataFrame({"place": month.used, **columns})[count > 0])
     months = pd.concat(tables)
     doubt = np.maximum(months["level_score"].abs() / REJECTED, months["noise_ratio"] / NOISY)
     grouped = months.assign(doubt=doubt).sort_values("doubt", kind="stable").groupby("place", as_index=False)
@@ -123,7 +122,7 @@ def suspect_stations(panels: Panels) -> pd.DataFrame:
     )
     table["doubt"] = np.maximum(table["doubt"], 4 * table["rejected"] / table.pop("count").clip(lower=8))
     table = table.nlargest(max(_COMPARED, (table["doubt"] > 1).sum()), "doubt")
-    moved = _matches_elsewhere(panels, table["place"].to_numpy())
+    moved = _matches_elsewhere(schedule, table["place"].to_numpy())
     listed = moved | (table["doubt"] > 1).to_numpy()
     table, moved = table[listed].copy(), moved[listed]
     level, expected, score = (table[name].to_numpy() for name in ("level", "expected_level", "level_score"))
@@ -132,4 +131,4 @@ def suspect_stations(panels: Panels) -> pd.DataFrame:
     cause = np.where((np.abs(score) > REJECTED) & (mistakes != "unexplained"), mistakes, cause)
     table["cause"] = np.where(moved, "wrong position", cause)
     size = table.pop("doubt").to_numpy()
-    return _worst_first(table, panels, size)
+    return _worst_first(table, schedule, size)

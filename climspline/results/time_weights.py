@@ -11,7 +11,7 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.seasons import parse_years
 from climspline.cf.timeline import Timeline
 from climspline.errors import DataWarning, InputError
-from climspline.results.assembly import Rows
+from climspline.scheduling.assembly import YearWeights
 
 STANDARD_BASELINE = (1961, 1990)
 
@@ -52,23 +52,23 @@ def baseline_steps(timeline: Timeline, baseline: Any) -> Bools:
     return inside
 
 
-def climatology_rows(timeline: Timeline, baseline: Bools) -> Rows:
-    return Rows([baseline[month][None] / baseline[month].sum() for month in _months(timeline)])
+def climatology_rows(timeline: Timeline, baseline: Bools) -> YearWeights:
+    return YearWeights([baseline[month][None] / baseline[month].sum() for month in _months(timeline)])
 
 
-def time_rows(timeline: Timeline, steps: Ints | None = None, baseline: Bools | None = None) -> Rows:
+def time_rows(timeline: Timeline, steps: Ints | None = None, baseline: Bools | None = None) -> YearWeights:
     """The values at `steps`, less the mean of their calendar month over the baseline."""
     steps = np.arange(timeline.size) if steps is None else steps
     weights = []
     for phase, month in enumerate(_months(timeline)):
         rows = (steps[timeline.phase[steps] == phase][:, None] == np.flatnonzero(month)).astype(float)
         weights.append(rows if baseline is None else rows - baseline[month] / baseline[month].sum())
-    return Rows(weights, np.argsort(np.argsort(timeline.phase[steps], kind="stable")))
+    return YearWeights(weights, np.argsort(np.argsort(timeline.phase[steps], kind="stable")))
 
 
 def _centred_decades(timeline: Timeline, period: Bools) -> list[Floats]:
     """Each month has its own intercept, so that no trend leaks from the seasonal cycle."""
-    centred = []
+    centred: list[Floats] = []
     for month in _months(timeline):
         years, inside = timeline.year[month], period[month]
         centred.append(np.where(inside, years - years[inside].sum() / max(inside.sum(), 1), 0) / 10)
@@ -79,17 +79,17 @@ def _centred_decades(timeline: Timeline, period: Bools) -> list[Floats]:
     return centred
 
 
-def trend_rows(timeline: Timeline, period: Bools) -> Rows:
+def trend_rows(timeline: Timeline, period: Bools) -> YearWeights:
     centred = _centred_decades(timeline, period)
     squares = np.array([decades @ decades for decades in centred])
     rows = [
         decades[None] / total if total else np.zeros((0, len(decades)))
         for decades, total in zip(centred, squares, strict=True)
     ]
-    return Rows(rows, shares=squares)
+    return YearWeights(rows, shares=squares)
 
 
-def trend_and_scatter_rows(timeline: Timeline, period: Bools) -> Rows:
+def trend_and_scatter_rows(timeline: Timeline, period: Bools) -> YearWeights:
     """The trend, and then for each year the mean of its months' departures from their own lines."""
     trend, years = trend_rows(timeline, period), np.unique(timeline.year[period])
     weights = []
@@ -101,4 +101,4 @@ def trend_and_scatter_rows(timeline: Timeline, period: Bools) -> Rows:
             continue
         departures = np.eye(month.sum()) - period[month] / period[month].sum() - decades[:, None] * slope
         weights.append(np.r_[slope, (years[:, None] == timeline.year[month]) @ departures])
-    return Rows(weights, shares=trend.shares)
+    return YearWeights(weights, shares=trend.shares)

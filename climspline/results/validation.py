@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 import scipy.special
@@ -12,26 +12,23 @@ import xarray as xr
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.timeline import Timeline
-from climspline.errors import DataWarning, InputError, require_choice
+from climspline.errors import DataWarning, require_choice, require_share, require_whole
 from climspline.progress import progress
-from climspline.results.assembly import Assembler
-from climspline.results.ensemble import Ensemble
-from climspline.results.memory import require_memory
-from climspline.results.panels import Panels
-from climspline.results.products import Products, per_decade
-from climspline.results.targets import Targets
+from climspline.results.fields import Fields, per_decade
 from climspline.results.time_weights import time_rows
+from climspline.scheduling.members import Members
+from climspline.scheduling.memory import require_memory
+from climspline.scheduling.pipeline import schedule_fit
+from climspline.scheduling.schedule import Schedule
+from climspline.ssanova.estimation.scales import site_means, site_slopes
 from climspline.ssanova.geometry import farthest_first, nearest
+from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
-from climspline.ssanova.panel import Panel, Points
-from climspline.ssanova.selection.scales import site_means, site_slopes
-from climspline.ssanova.settings import require_share, require_whole
-
-if TYPE_CHECKING:
-    from climspline.results.fit import Results
 
 _MEMBERS = 40
+"""Enough for each spread to about a tenth, which averages away over the withheld values."""
 _BLOCKS_PER_FOLD = 8
+"""Blocks large enough to be voids, and enough of them that a fold is not one climate."""
 _MEANINGS = {
     "rmse": "root mean square error",
     "bias": "mean of predicted less observed",
@@ -53,9 +50,9 @@ def assign_folds(scheme: str, folds: int, network: Network, observed: Bools, yea
         shifted = (year[:, None] - year[0] + random.integers(years, size=len(reporting))) % years
         fold[:, reporting] = shifted * folds // years
         return fold
-    group = np.arange(len(reporting))
+    group: Ints = np.arange(len(reporting))
     if scheme == "blocks":
-        points = network.locations.points[reporting]
+        points = network.points.vectors[reporting]
         group = nearest(points[farthest_first(points, _BLOCKS_PER_FOLD * folds)], points, 1)[1][:, 0]
     fold[:, reporting] = random.permutation(group.max() + 1)[group] % folds
     return fold
@@ -72,28 +69,26 @@ def _centred(values: Floats, timeline: Timeline) -> Floats:
     return out
 
 
-def _predict(source: Products, places: Ints) -> Floats:
+def _predict(source: Fields, places: Ints) -> Floats:
     """Lazy (member, time, place) values that stations at these places would report."""
-    targets: Targets = source._own_targets
-    points = Points(source._points(targets).locations[places], places)
-    return source._assemble(_as_station, time_rows(source._timeline), points)
+    points = source.schedule.network.points[places]
+    return source.assemble(partial(MonthFit.combine, noisy=True), time_rows(source.timeline), points)
 
 
-def _as_station(panel: Panel, weights: Floats, points: Points) -> Floats:
-    return panel.combine(weights, points, noisy=True)
-
-
-def _errors(panels: Panels, values: Floats, fold: Ints, seed: int) -> Floats:
+def _errors(schedule: Schedule, values: Floats, fold: Ints, seed: int) -> Floats:
     """(kind, time, place): the errors of values and of anomalies, then their predicted spreads."""
-    records, out = panels.records, np.full((4, *values.shape), np.nan, values.dtype)
+    records, out = schedule.records, np.full((4, *values.shape), np.nan, values.dtype)
     for number in progress(np.unique(fold[np.isfinite(values)]), "Cross-validating", unit=" folds"):
         withheld = (fold == number) & np.isfinite(values)
         training = replace(records, values=records.values.copy(data=np.where(withheld, np.nan, values)))
-        refit, places = Panels(training, panels.settings).plan(), np.flatnonzero(withheld.any(axis=0))
+        refit, places = (
+            schedule_fit(Schedule(training, schedule.settings)),
+            np.flatnonzero(withheld.any(axis=0)),
+        )
         time, place = np.nonzero(withheld[:, places])
-        fitted = np.asarray(_predict(Products(refit, Assembler(refit, refit)), places)[0])
+        fitted = np.asarray(_predict(Fields(refit), places)[0])
         fitted = np.where(withheld[:, places], fitted, np.nan)
-        members = np.asarray(_predict(Ensemble(refit, _MEMBERS, seed), places)[:_MEMBERS])
+        members = np.asarray(_predict(Fields(refit, Members(refit, _MEMBERS, seed)), places)[:_MEMBERS])
         squares = np.zeros((2, *fitted.shape))
         for member in members:
             squares += np.stack([member - fitted, _centred(member - fitted, records.timeline)]) ** 2
@@ -120,15 +115,12 @@ def _scores(errors: Floats, timeline: Timeline, level: float, axis: int | None) 
         }
 
 
-def cross_validate(fit: Results, scheme: str, folds: int, level: float, seed: int) -> xr.Dataset:
+def cross_validate(fields: Fields, scheme: str, folds: int, level: float, seed: int) -> xr.Dataset:
     require_choice("scheme", scheme, ("stations", "blocks", "gaps"))
     require_whole("folds", folds, 2)
     require_share("level", level)
-    panels, records = fit._panels, fit._records
-    if panels.shape:
-        raise InputError(
-            f"Cross-validate one fit at a time: choose it with fit.sel({panels.extra_dims[0]}=...)."
-        )
+    schedule, records = fields.schedule, fields.records
+    schedule.require_one("Cross-validate")
     size = records.values.size * 8.0 * (12 + 2 * _MEMBERS * (1 if scheme == "gaps" else 1 / folds))
     require_memory(
         [
@@ -138,11 +130,11 @@ def cross_validate(fit: Results, scheme: str, folds: int, level: float, seed: in
             )
         ]
     )
-    values = np.where(panels.network.weights > 0, np.asarray(records.values.data, float), np.nan)
-    fold = assign_folds(scheme, folds, panels.network, np.isfinite(values), records.timeline.year, seed)
+    values = np.where(schedule.network.weights > 0, np.asarray(records.values.data, float), np.nan)
+    fold = assign_folds(scheme, folds, schedule.network, np.isfinite(values), records.timeline.year, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the fit itself has given these
-        errors = _errors(panels, values, fold, seed)
+        errors = _errors(schedule, values, fold, seed)
 
     units, result = records.attrs.get("units", "1"), xr.Dataset()
     overall, by_place = (_scores(errors, records.timeline, level, axis) for axis in (None, 0))
@@ -159,4 +151,4 @@ def cross_validate(fit: Results, scheme: str, folds: int, level: float, seed: in
         np.isfinite(errors[0]).sum(axis=0), dims="place", attrs={"long_name": "values withheld"}
     )
     result["station_count"] = records.places.fold(counts)
-    return result.assign_attrs(fit._provenance, scheme=scheme, folds=folds, level=level)
+    return result.assign_attrs(fields.provenance, scheme=scheme, folds=folds, level=level)

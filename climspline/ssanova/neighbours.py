@@ -14,7 +14,9 @@ from climspline.kernels.sphere import SphereKernel
 _USED = 8
 """Neighbours that predict one value, out of a longer list of candidates with gaps."""
 _JITTER = 1e-9
+"""The least share of a variance that is left unexplained, so that sites at one place can be factorised."""
 _BLOCK = 600
+"""Sites for one thread's turn, whose local matrices fit in its cache."""
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""The places of a fit, and the basis that suits them."""
+"""The places of a fit."""
 
 from __future__ import annotations
 
@@ -9,18 +9,29 @@ import numpy as np
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import unit_vectors
-from climspline.ssanova.bases.zonal import even_longitudes
 from climspline.ssanova.geometry import canonical_frame, canonical_order
-from climspline.ssanova.setting import Locations
-from climspline.ssanova.settings import Settings
+from climspline.ssanova.points import Points
 
-LARGEST_FULL = 3500
-DEFAULT_CENTRES = 2500
-_SMALLEST_ZONAL = 2000
-_LARGEST_ZONAL = 1_100_000
-"""A quarter-degree grid, whose eigenvectors take 1.5 GB."""
-_FINE_GRID = 100_000
-"""The zonal basis imputes every empty cell: too slow if most are empty, or a tenth of a fine grid."""
+_SMALLEST_GLOBAL = 2000
+"""Below this many cells, a global grid is as quickly fitted as any other places, and gets local scales."""
+
+
+def _even_longitudes(lat: Floats, lon: Floats) -> int:
+    """The row length, if these points in degrees are a grid that circles the globe evenly, else 0."""
+    length = int(np.argmax(lat != lat[0]))
+    if length < 4 or len(lat) % length or len(lat) < 4 * length:
+        return 0
+    rows, columns = lat.reshape(-1, length), lon.reshape(-1, length)
+    if np.ptp(rows, axis=1).any() or np.ptp(columns, axis=0).any():
+        return 0
+    if len(np.unique(rows[:, 0])) < len(rows):
+        return 0
+    turns = (columns[0] - columns[0, 0]) / 360
+    for direction in (1, -1):
+        slip = (turns - direction * np.arange(length) / length + 0.5) % 1 - 0.5
+        if np.abs(slip).max() * length < 1e-3:
+            return length
+    return 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,47 +59,32 @@ class Network:
             origin[0], unit[0] = 0.0, 1000.0
         return origin, np.where(unit > 1e-12 * np.abs(origin), unit, np.inf)
 
-    def locate(self, points: Floats, covariates: Floats) -> Locations:
+    def locate(self, vectors: Floats, covariates: Floats, place: Ints) -> Points:
         origin, unit = self.covariate_scales
-        return Locations(points, (covariates - origin) / unit)
+        return Points(vectors, (covariates - origin) / unit, place)
 
     @cached_property
-    def locations(self) -> Locations:
-        return self.locate(unit_vectors(self.lat, self.lon), self.covariates)
+    def points(self) -> Points:
+        return self.locate(unit_vectors(self.lat, self.lon), self.covariates, np.arange(len(self)))
 
     @cached_property
     def frame(self) -> Floats:
-        return canonical_frame(self.locations.points)
+        return canonical_frame(self.points.vectors)
 
     @cached_property
     def rank(self) -> Ints:
         """Each place's position in an order that every month of a fit shares."""
         return np.argsort(
-            canonical_order(self.locations.points, *(self.locations.points @ self.frame).round(9).T)
+            canonical_order(self.points.vectors, *(self.points.vectors @ self.frame).round(9).T)
         )
 
     @cached_property
-    def zonal_rows(self) -> Ints | None:
-        """The places as (row, column) from the south-west, if the zonal basis can take them."""
-        length = even_longitudes(self.lat, self.lon) if self.is_grid and len(self) > _SMALLEST_ZONAL else 0
+    def global_rows(self) -> Ints | None:
+        """The places as (row, column) from the south-west, if they are a large, even, global grid."""
+        length = _even_longitudes(self.lat, self.lon) if self.is_grid and len(self) > _SMALLEST_GLOBAL else 0
         if not length or self.weights.min() <= 0:
             return None
         weights = self.weights.reshape(-1, length)
         if (np.ptp(weights, axis=1) > 1e-2 * weights[:, 0]).any():
             return None
         return np.argsort(self.lat[::length])[:, None] * length + np.argsort(self.lon[:length])
-
-    def basis_for(self, settings: Settings, reporting: int) -> str:
-        """``"full"``, ``"zonal"``, ``"even"`` or ``"has"``, if `reporting` of the places have data."""
-        if settings.basis in ("even", "has"):
-            return settings.basis
-        if settings.n_basis is not None:
-            return "even"
-        exact = settings.basis == "full"
-        zonal = self.zonal_rows is not None and settings.solver != "direct"
-        covered = reporting >= (0.9 if len(self) > _FINE_GRID else 0.5) * len(self)
-        if zonal and covered and (exact or len(self) <= _LARGEST_ZONAL):
-            return "zonal"
-        if reporting <= LARGEST_FULL:
-            return "full"
-        return ("zonal" if zonal else "full") if exact else "even"

@@ -13,7 +13,7 @@ from climspline.kernels.time import time_modes
 
 UNPENALISED = np.inf
 SLOW_MODES = 16
-"""Station drift stops at this many modes. Faster changes count as noise."""
+"""Station drift stops at this many modes. Faster changes look like noise, and each costs memory."""
 
 Space = Literal["uniform", "covariates", "field", "local"]
 Time = Literal["constant", "linear", "smooth", "white", "slow"]
@@ -23,7 +23,7 @@ Time = Literal["constant", "linear", "smooth", "white", "slow"]
 class Term:
     """A term with covariance θ · space ⊗ time, in units of the noise variance.
 
-    In space it is the same everywhere, proportional to the covariates, a field with the model's
+    In space it is the same everywhere, proportional to the covariates, a field with the process's
     kernel, or local to each site.
     """
 
@@ -32,7 +32,7 @@ class Term:
     time: Time
     theta: float = 1.0
 
-    def shape(self, steps: int) -> Floats:
+    def eigenvalues(self, steps: int) -> Floats:
         """Eigenvalues of the temporal covariance, by time mode."""
         modes, index = time_modes(steps), np.arange(steps)
         if self.time == "constant":
@@ -48,40 +48,9 @@ class Term:
         return np.where(index > 0, 1.0, 0.0)
 
     def spectrum(self, steps: int) -> Floats:
-        """`shape` times θ: infinite in the modes that the term leaves unpenalised."""
-        shape = self.shape(steps)
-        return np.multiply(self.theta, shape, out=np.zeros(steps), where=shape > 0)
-
-
-CLASSIC = (
-    Term("mean", "uniform", "constant", UNPENALISED),
-    Term("covariates", "covariates", "constant", UNPENALISED),
-    Term("slope", "uniform", "linear", UNPENALISED),
-    Term("time", "uniform", "smooth"),
-    Term("space", "field", "constant"),
-    Term("trend", "field", "linear"),
-    Term("interaction", "field", "smooth"),
-)
-"""Luo's model."""
-
-ANOMALIES = (
-    Term("level", "local", "constant", UNPENALISED),
-    Term("slope", "uniform", "linear", UNPENALISED),
-    Term("time", "uniform", "smooth"),
-    Term("common", "uniform", "white"),
-    Term("trend", "field", "linear"),
-    Term("interaction", "field", "smooth"),
-    Term("weather", "field", "white"),
-    Term("drift", "local", "slow"),
-)
-"""The climate model's first stage, which leaves each site its own level."""
-
-LEVELS = (
-    Term("mean", "uniform", "constant", UNPENALISED),
-    Term("covariates", "covariates", "constant", UNPENALISED),
-    Term("space", "field", "constant"),
-)
-"""The climate model's second stage, fitted to those levels. Its noise is the station offsets."""
+        """`eigenvalues` times θ: infinite in the modes that the term leaves unpenalised."""
+        values = self.eigenvalues(steps)
+        return np.multiply(self.theta, values, out=np.zeros(steps), where=values > 0)
 
 
 def total_spectrum(terms: Iterable[Term], space: Space, steps: int) -> Floats:

@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from climspline import DataWarning, InputError
 from climspline.cf.coordinates import longitude_span, wrapped
-from climspline.cf.places import Places, find_places, regular_grid
+from climspline.cf.places import find_places, regular_grid
+from climspline.storage.format1 import read_places
+from climspline.storage.writer import packed_places
 
 
 def curvilinear():
@@ -49,8 +51,8 @@ def test_fold_undoes_gather(layout, lazy):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_places_survive_a_file(layout, tmp_path):
     places = find_places(LAYOUTS[layout]())
-    places.to_dataset().to_netcdf(tmp_path / "places.nc")
-    again = Places.from_dataset(xr.load_dataset(tmp_path / "places.nc"))
+    packed_places(places).to_netcdf(tmp_path / "places.nc")
+    again = read_places(xr.load_dataset(tmp_path / "places.nc"))
     xr.testing.assert_identical(again.coords, places.coords)
     assert again.dims == places.dims
     for name in ("lat", "lon", "area", "index"):

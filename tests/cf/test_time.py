@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from climspline import DataWarning, InputError
 from climspline.cf.records import read_records
-from climspline.cf.timeline import Timeline
+from climspline.storage.format1 import read_timeline
+from climspline.storage.writer import packed_timeline
 
 MONTHS = pd.date_range("2000-01-01", periods=24, freq="MS")
 COUNT = np.arange(1, 25)
@@ -53,8 +54,8 @@ def test_every_monthly_axis_gives_the_same_months_and_winter(axis):
 @pytest.mark.parametrize("axis", MONTHLY_AXES)
 def test_a_timeline_survives_a_file(axis, tmp_path):
     timeline = read(series(COUNT, MONTHLY_AXES[axis]))[1]
-    timeline.to_dataset().to_netcdf(tmp_path / "time.nc")
-    again = Timeline.from_dataset(xr.load_dataset(tmp_path / "time.nc"))
+    packed_timeline(timeline).to_netcdf(tmp_path / "time.nc")
+    again = read_timeline(xr.load_dataset(tmp_path / "time.nc"))
     assert_array_equal(again.coord, timeline.coord)
     assert_array_equal(again.decimal_year, timeline.decimal_year)
 

@@ -72,7 +72,7 @@ def test_a_large_archive_stays_lazy_and_is_read_a_month_at_a_time(monkeypatch, t
     for year, part in ds.groupby("time.year"):
         part.to_netcdf(tmp_path / f"{year}.nc")
     expected = ds.spline.fit("tas").trend()
-    monkeypatch.setattr("climspline.results.panels.KEPT_BYTES", 1000)
+    monkeypatch.setattr("climspline.scheduling.schedule.KEPT_BYTES", 1000)
     with xr.open_mfdataset(sorted(tmp_path.glob("*.nc"))) as archive:
         fit, counting = archive.spline.fit("tas"), Counting()
         with dask.config.set(scheduler=counting):

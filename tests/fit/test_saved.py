@@ -11,7 +11,7 @@ from saved_cases import CASES, FOLDER, POINTS, figures
 from xarray.testing import assert_allclose, assert_identical
 
 from climspline import InputError, open_fit
-from climspline.results.storage import FORMAT_VERSION
+from climspline.storage.files import FORMAT_VERSION
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -42,7 +42,7 @@ def test_files_of_every_format_version_still_open(name, version):
 
 def test_a_large_fit_reopens_lazily(monkeypatch, tmp_path, fit):
     fit.to_netcdf(tmp_path / "fit.nc")
-    monkeypatch.setattr("climspline.results.storage.KEPT_BYTES", 100)
+    monkeypatch.setattr("climspline.storage.files.KEPT_BYTES", 100)
     filled = open_fit(tmp_path / "fit.nc").fill()
     assert filled.chunks
     assert_allclose(filled, fit.fill())
@@ -54,10 +54,10 @@ def test_an_interrupted_save_leaves_the_earlier_file_whole(monkeypatch, tmp_path
     fit.to_netcdf(path)
     before = path.read_bytes()
 
-    def interrupt(panel):
+    def interrupt(month):
         raise failure
 
-    monkeypatch.setattr("climspline.results.storage.panel_to_dataset", interrupt)
+    monkeypatch.setattr("climspline.storage.files.month_group", interrupt)
     with pytest.raises((failure, InputError)):
         synthetic.stations().spline.fit("tas").to_netcdf(path)
     assert path.read_bytes() == before

@@ -10,7 +10,7 @@ from xarray.testing import assert_allclose
 
 from climspline.kernels.sphere import unit_vectors
 from climspline.ssanova.geometry import nearest
-from climspline.ssanova.significance import discoveries, persistence_prior, trend_significance
+from climspline.ssanova.posterior.significance import discoveries, persistence_prior, trend_significance
 
 
 def test_every_method_sees_the_same_lazy_members(records, fit, points):

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from climspline import InputError
-from climspline.maps.fit_plots import caption_of, mean_anomaly, timeline_of
+from climspline.maps.fit_plots import caption_of, mean_anomaly
 from climspline.maps.series import draw_mean
 
 POINTS = xr.Dataset(coords={"lat": ("point", [35.0, 40, 45]), "lon": ("point", [-10.0, 0, 12])})
@@ -35,13 +35,15 @@ def key(ax):
 def test_an_anomaly_map_is_grey_where_no_station_reported_then():
     ds = synthetic.stations()
     fit = ds.where((ds.lat > 0) | (ds.time.dt.year > 1985)).spline.fit("tas")
-    (early, _, marks), (late, _, _) = (mean_anomaly(fit, year, None, None) for year in (1982, 1990))
+    (early, _, marks), (late, _, _) = (
+        mean_anomaly(fit.plot.fields, year, None, None) for year in (1982, 1990)
+    )
     south = {"lat": slice(-90, -15)}
     assert early.sel(south).count() == 0 < late.sel(south).count()
     assert marks[0].min() > 0
     assert early.attrs["units"] == "degC"
     northern = ds.spline.fit("tas", weights=1.0 * (ds.lat > 0))
-    assert mean_anomaly(northern, 1990, None, None)[2][0].min() > 0
+    assert mean_anomaly(northern.plot.fields, 1990, None, None)[2][0].min() > 0
 
 
 def test_each_map_shows_its_product(fit):
@@ -90,7 +92,8 @@ def test_the_mean_has_its_band_and_trend(fit):
 def test_a_monthly_mean_gets_a_running_year(monthly):
     mean = monthly.mean()
     interval = xr.Dataset({"mean": mean, "lower": mean - 1, "upper": mean + 1})
-    ax = draw_mean(interval, timeline_of(monthly), caption_of(monthly), level=0.95)
+    fields = monthly.plot.fields
+    ax = draw_mean(interval, fields.timeline, caption_of(fields), level=0.95)
     assert_allclose(ax.lines[1].get_xydata()[0], [1981.5, mean[:12].mean()])
 
 

@@ -8,11 +8,10 @@ from numpy.testing import assert_allclose
 from synthetic import scattered, stations
 
 from climspline.kernels.sphere import KERNEL_NAMES, SphereKernel, unit_vectors
-from climspline.ssanova.panel import Points
-from climspline.ssanova.posterior import Sampler
-from climspline.ssanova.prior import Draws, gaussian_mixture
-from climspline.ssanova.setting import Locations
-from climspline.ssanova.significance import discoveries, trend_significance
+from climspline.ssanova.points import Points
+from climspline.ssanova.posterior.prior import Draws, gaussian_mixture
+from climspline.ssanova.posterior.sampler import Sampler
+from climspline.ssanova.posterior.significance import discoveries, trend_significance
 
 
 @pytest.mark.parametrize(
@@ -28,15 +27,17 @@ def test_gaussians_add_up_to_each_kernel(kernel):
 @pytest.mark.parametrize("model", ["classic", "climate"])
 def test_members_have_the_dense_posterior_mean_and_covariance(model):
     ds = stations(count=20, years=6)
-    panel = ds.spline.fit("tas", model=model, smoothing="reml", covariates=[])._panels.fits[(), 0].value
-    stage, sampler = panel.stages[0], Sampler(panel)
-    where = Locations(unit_vectors(*scattered(np.random.default_rng(5), 4)), np.empty((4, 0)))
-    # The climate model's first stage gives departures from the mean over time.
+    month = ds.spline.fit("tas", model=model, smoothing="reml", covariates=[])._schedule.fits[(), 0].value
+    spline, sampler = month.splines[0], Sampler(month)
+    where = Points(unit_vectors(*scattered(np.random.default_rng(5), 4)), np.empty((4, 0)), np.full(4, -1))
+    # The climate model's first spline gives departures from the mean over time.
     weights = np.eye(6) - (model == "climate") / 6
     batches = [sampler.draw(Draws(0, batch, 100)) for batch in range(40)]
-    members = np.concatenate([batch.combine(weights, Points(where, np.full(4, -1))) for batch in batches])
+    members = np.concatenate([batch.combine(weights, where) for batch in batches])
 
-    mean, covariance = dense.posterior(stage.model, ds.tas.values[:, panel.used], stage.setting.sites(where))
+    mean, covariance = dense.posterior(
+        spline.process, ds.tas.values[:, month.used], spline.geography.sites(where)
+    )
     members, size = members.reshape(len(members), -1), np.sqrt(np.diag(covariance))
     assert np.abs((members.mean(axis=0) - mean.ravel()) / size).max() < 0.07
     assert np.abs((np.cov(members.T) - covariance) / np.outer(size, size)).max() < 0.09
@@ -44,11 +45,11 @@ def test_members_have_the_dense_posterior_mean_and_covariance(model):
 
 def test_degrees_of_freedom_are_the_trace_of_the_influence_matrix():
     ds = stations(count=30, years=10)
-    panel = ds.spline.fit("tas")._panels.fits[(), 0].value
-    model = replace(panel.stages[0].model, variance=1.0)
-    variances = np.diag(dense.posterior(model, ds.tas.values[:, panel.used])[1]).reshape(10, -1)
-    exact = np.sum((variances / model.sites.noise**2)[panel.observed])
-    assert Sampler(panel).degrees_of_freedom() == pytest.approx(exact, rel=0.05)
+    month = ds.spline.fit("tas")._schedule.fits[(), 0].value
+    process = replace(month.splines[0].process, variance=1.0)
+    variances = np.diag(dense.posterior(process, ds.tas.values[:, month.used])[1]).reshape(10, -1)
+    exact = np.sum((variances / process.sites.noise**2)[month.observed])
+    assert Sampler(month).degrees_of_freedom() == pytest.approx(exact, rel=0.05)
 
 
 @pytest.mark.parametrize(("coefficient", "years"), [(0.0, 30), (0.5, 60), (0.7, 100)])

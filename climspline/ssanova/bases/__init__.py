@@ -1,18 +1,35 @@
-"""Spatial bases: pairs of transforms that make a model's kernel matrix diagonal."""
+"""The spatial bases, and the one that suits a network."""
 
 from __future__ import annotations
 
 from climspline.ssanova.bases.base import Basis
 from climspline.ssanova.bases.full import FullBasis
-from climspline.ssanova.bases.reduced import ReducedBasis
-from climspline.ssanova.bases.zonal import zonal_basis
-from climspline.ssanova.model import Model
+from climspline.ssanova.bases.reduced import DEFAULT_CENTRES, AdaptiveBasis, ReducedBasis
+from climspline.ssanova.bases.zonal import ZonalBasis
+from climspline.ssanova.network import Network
+from climspline.ssanova.settings import Settings
 
-__all__ = ["Basis", "basis_of"]
+BASES: dict[str, type[Basis]] = {kind.name: kind for kind in (FullBasis, ReducedBasis, AdaptiveBasis)}
+"""What `basis=` may name."""
+LARGEST_FULL = 3500
+"""Places whose eigenvectors take a few seconds and half a gigabyte."""
+_LARGEST_ZONAL = 1_100_000
+"""A quarter-degree grid, whose eigenvectors take 1.5 GB."""
+_FINE_GRID = 100_000
+"""The zonal basis imputes every empty cell: too slow if most are empty, or a tenth of a fine grid."""
 
 
-def basis_of(model: Model) -> Basis:
-    """Decompose the model's kernel in the basis that it names."""
-    if model.longitudes:
-        return zonal_basis(model)
-    return FullBasis(model) if model.centres is None else ReducedBasis(model)
+def choose_basis(network: Network, settings: Settings, reporting: int) -> Basis:
+    """The basis for a month in which `reporting` of the places have data."""
+    if settings.basis in ("even", "has") or settings.n_basis is not None:
+        kind = AdaptiveBasis if settings.basis == "has" else ReducedBasis
+        return kind(settings.n_basis or DEFAULT_CENTRES)
+    if settings.basis not in ("auto", "full"):
+        return BASES[settings.basis]()
+    exact, rows = settings.basis == "full", network.global_rows if settings.solver != "direct" else None
+    covered = reporting >= (0.9 if len(network) > _FINE_GRID else 0.5) * len(network)
+    if rows is not None and covered and (exact or len(network) <= _LARGEST_ZONAL):
+        return ZonalBasis(rows)
+    if reporting <= LARGEST_FULL:
+        return FullBasis()
+    return (FullBasis() if rows is None else ZonalBasis(rows)) if exact else ReducedBasis()

@@ -1,32 +1,117 @@
-"""What the solvers need of a spatial basis."""
+"""A spatial basis: how a field is held, solved for and evaluated, and what that costs."""
 
 from __future__ import annotations
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
-from climspline.arrays import Floats
+import numpy as np
 
+from climspline.arrays import Bools, Floats, Ints, times
+from climspline.kernels.compiled import in_parallel
+from climspline.ssanova.points import Sites
+from climspline.ssanova.process import Process
+from climspline.ssanova.settings import Settings
+from climspline.ssanova.solvers.backfitting import grouped
+from climspline.ssanova.solvers.chunked import ChunkedSolver
+from climspline.ssanova.solvers.direct import DirectSolver
+from climspline.ssanova.solvers.interface import Eigenvectors, Solver
+from climspline.ssanova.solvers.iteration import Stopping
+from climspline.ssanova.solvers.tensor import GroupSolver, TensorSolver
 
-class Basis(Protocol):
-    """Orthonormal eigenvectors U of the whitened kernel matrix Q. Transforms act on the last axis."""
-
-    eigenvalues: Floats
-    complete: bool
-    """Whether U spans every pattern over the sites. Q is zero on the rest, and the design is not in it."""
-
-    def forward(self, values: Floats) -> Floats:
-        """Site values to amplitudes of the eigenvectors, in the precision given."""
-
-    def backward(self, amplitudes: Floats) -> Floats:
-        """The transpose of `forward`."""
-
-    def diagonal(self, gains: Floats) -> Floats:
-        """The diagonal of U diag(gains) Uᵀ, or an estimate good enough to precondition with."""
-
-    def expand(self, amplitudes: Floats) -> Floats:
-        """`Solution.field` for the whitened field Q U `amplitudes`."""
+_BLOCK_VALUES = 2**21
+"""Basis functions are evaluated in blocks of 16 MB: enough for BLAS, and small beside any fit."""
 
 
-def times(values: Floats, matrix: Floats) -> Floats:
-    """``values @ matrix`` as one BLAS call, however many leading axes there are."""
-    return (values.reshape(-1, values.shape[-1]) @ matrix).reshape(*values.shape[:-1], matrix.shape[1])
+@dataclass(frozen=True, eq=False)
+class Basis(ABC):
+    """A new basis needs a `name` and the abstract methods. The rest have defaults."""
+
+    name: ClassVar[str]
+    tolerance: ClassVar[float] = 1e-5
+    """Of a large solve: far inside the fit's own uncertainty, and within reach of single precision."""
+    is_stationary: ClassVar[bool] = False
+    """Whether it needs one kernel, with no local scales and no reach in elevation."""
+    leaves_detail: ClassVar[bool] = False
+    """Whether each place gets a level and a slope of its own, for what the basis cannot hold."""
+
+    @abstractmethod
+    def cost(self, years: int, places: int) -> tuple[float, str]:
+        """The bytes that it needs for a solve, and itself in words for an error that says so."""
+
+    @abstractmethod
+    def decompose(self, process: Process) -> Eigenvectors:
+        """The eigenvectors of the whitened kernel matrix, as this basis approximates it."""
+
+    def functions(self, process: Process, vectors: Floats) -> Floats:
+        """(point, function): the basis functions at any points. By default, the kernel about each site."""
+        return process.kernel(vectors, process.sites.vectors)
+
+    def size(self, process: Process) -> int:
+        return len(process.sites)
+
+    def stored(self) -> dict[str, Any]:
+        """What a saved fit must hold of it, by stored name."""
+        return {}
+
+    def arranged(self, order: Callable[[], Ints], weights: Floats) -> tuple[Ints, Floats]:
+        """The places that become sites, by default those in ``order()``, and their weights."""
+        return (used := order()), weights[used] / weights[used].mean()
+
+    def is_cheap(self, observed: Bools) -> bool:
+        """Whether the smoothing can be chosen on all the sites, however many."""
+        return False
+
+    def adapted(self, process: Process, values: Any, settings: Settings) -> Basis:
+        """The basis with whatever it chooses from the data, once the smoothing is known."""
+        return self
+
+    def evaluate(self, process: Process, field: Floats, weights: Floats, sites: Sites, pool: Any) -> Floats:
+        """As `Spline.evaluate`, for the (member, mode, function) coefficients `field`."""
+        return expansion(weights @ field, lambda vectors: self.functions(process, vectors), sites, pool)
+
+    def direct_solver(self, process: Process, observed: Bools) -> Solver:
+        eigen = self.decompose(process)
+        kernel = eigen.backward(eigen.forward(np.eye(len(process.sites))) * eigen.eigenvalues)
+        return DirectSolver(process, observed, kernel, lambda dual: eigen.expand(eigen.forward(dual)))
+
+    def solver(
+        self,
+        process: Process,
+        observed: Bools,
+        settings: Settings,
+        stopping: Stopping,
+        chunked: bool = False,
+        eigen: Eigenvectors | None = None,
+    ) -> Solver:
+        """A `chunked` solver takes dask arrays. `eigen` is what `decompose` gives, if it is at hand."""
+        if (method := settings.method(process.steps)) == "direct":
+            return self.direct_solver(process, observed)
+        arguments = (process, eigen or self.decompose(process), observed, stopping, method)
+        if settings.groups is not None and method != "cg":
+            return GroupSolver(*arguments, grouped(process.terms, settings.groups, process.steps))
+        return (ChunkedSolver if chunked else TensorSolver)(*arguments)
+
+
+def expansion(
+    coefficients: Floats, functions: Callable[[Floats], Floats], sites: Sites, pool: Floats | None
+) -> Floats:
+    """Σ coefficient × function at the sites, a block of them at a time."""
+    width = coefficients.shape[-1]
+    block = max(1, _BLOCK_VALUES // width)
+    if pool is not None:
+        sums = np.zeros((-(-len(sites) // block), width))
+        weight = pool * sites.amplitude
+
+        def add(part: slice) -> None:
+            sums[part.start // block] = weight[part] @ functions(sites.vectors[part])
+
+        in_parallel(add, len(sites), block)
+        return times(coefficients, sums.sum(axis=0)[:, None])
+    out = np.empty((*coefficients.shape[:-1], len(sites)), coefficients.dtype)
+    for start in range(0, len(sites), block):
+        part = slice(start, start + block)
+        out[..., part] = times(coefficients, functions(sites.vectors[part]).T) * sites.amplitude[part]
+    return out

@@ -6,81 +6,139 @@ nothing, so the site-by-centre matrix is sparse and its size does not limit the 
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 from scipy import sparse
 
-from climspline.arrays import Floats
-from climspline.ssanova.bases.base import times
-from climspline.ssanova.geometry import nearest, row_matrix
-from climspline.ssanova.model import Model
+from climspline.arrays import Bools, Floats, Ints, sparse_times, times
+from climspline.ssanova.bases.base import Basis
+from climspline.ssanova.bases.selection import adaptive_centres
+from climspline.ssanova.geometry import farthest_first, nearest, row_matrix
 from climspline.ssanova.neighbours import kriging_weights
+from climspline.ssanova.process import Process
+from climspline.ssanova.settings import Settings
+from climspline.ssanova.solvers.at_centres import CentreSolver
+from climspline.ssanova.solvers.interface import Eigenvectors, Solver
+from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.terms import Term, with_thetas
 
+DEFAULT_CENTRES = 2500
+"""About 300 km apart over the world's land, and few enough to factorise in a second."""
 _NEIGHBOURS = 16
+"""Two rings of centres around a site, which screen off the rest."""
 _JITTER = 1e-10
+"""Enough to factorise the smoothest kernel's matrix, and too little to show in a result."""
 _DETAILS = (Term("own level", "local", "constant"), Term("own trend", "local", "linear"))
 
 
-def centre_kernel(model: Model) -> Floats:
-    """The kernel matrix of the centres, made safe to factorise."""
-    matrix = model.kernel(model.sites.points[model.centres])
-    matrix.flat[:: len(matrix) + 1] *= 1 + _JITTER
-    return matrix
+@dataclass(frozen=True, eq=False)
+class ReducedBasis(Basis):
+    """With centres that are spread evenly."""
+
+    count: int = DEFAULT_CENTRES
+    centres: Ints = field(default_factory=lambda: np.zeros(0, int))
+    """The sites that carry it, once they are chosen."""
+    name = "even"
+    tolerance = 3e-4  # its own approximation is coarser than this
+    leaves_detail = True
+
+    def cost(self, years: int, places: int) -> tuple[float, str]:
+        # One inverse for each epoch of the preconditioner, and the kernel's own.
+        return 80.0 * min(self.count, places) ** 2, f"A basis of {min(self.count, places):,} centres"
+
+    def stored(self) -> dict[str, Any]:
+        return {"centres": self.centres}
+
+    def size(self, process: Process) -> int:
+        return len(self.centres)
+
+    def adapted(self, process: Process, values: Any, settings: Settings) -> Basis:
+        return replace(self, centres=farthest_first(process.sites.vectors, self.count))
+
+    def functions(self, process: Process, vectors: Floats) -> Floats:
+        return process.kernel(vectors, process.sites.vectors[self.centres])
+
+    def decompose(self, process: Process) -> Eigenvectors:
+        return _ReducedEigenvectors(process, *self._matrices(process))
+
+    def solver(
+        self,
+        process: Process,
+        observed: Bools,
+        settings: Settings,
+        stopping: Stopping,
+        chunked: bool = False,
+        eigen: Eigenvectors | None = None,
+    ) -> Solver:
+        # Twenty thousand sites give the mean of what is left out to about a per cent.
+        leftover = self._interpolation(process, max(1, len(process.sites) // 20_000))[1].mean()
+        process = _with_unresolved_noise(process, leftover)
+        # Its preconditioner needs fields of about the same size in every time mode.
+        if (
+            settings.method(process.steps) == "cg"
+            and (process.steps == 1 or process.has_weather)
+            and not chunked
+        ):
+            return CentreSolver(process, *self._matrices(process), observed, stopping)
+        return super().solver(process, observed, settings, stopping, chunked)
+
+    def _interpolation(self, process: Process, step: int = 1) -> tuple[sparse.csr_array, Floats]:
+        """The site-by-centre matrix for every `step`-th site, and the kernel variance that it leaves out."""
+        points, centres = process.sites.vectors[::step], process.sites.vectors[self.centres]
+        _, index = nearest(centres, points, _NEIGHBOURS)
+        weights, leftover = kriging_weights(process.kernel, centres, points, index)
+        return row_matrix(weights, index, len(centres)), leftover
+
+    def _matrices(self, process: Process) -> tuple[sparse.csr_array, Floats]:
+        """The whitened interpolation, and the kernel matrix of the centres, made safe to factorise."""
+        kernel = process.kernel(process.sites.vectors[self.centres])
+        kernel.flat[:: len(kernel) + 1] *= 1 + _JITTER
+        return (sparse.diags_array(process.signal_to_noise) @ self._interpolation(process)[0]).tocsr(), kernel
 
 
-def interpolation(model: Model, step: int = 1) -> tuple[sparse.csr_array, Floats]:
-    """The site-by-centre matrix for every `step`-th site, and the kernel variance that it leaves out."""
-    points, centres = model.sites.points[::step], model.sites.points[model.centres]
-    _, index = nearest(centres, points, _NEIGHBOURS)
-    weights, leftover = kriging_weights(model.kernel, centres, points, index)
-    return row_matrix(weights, index, len(centres)), leftover
+class AdaptiveBasis(ReducedBasis):
+    """With centres chosen by forward selection, as in hybrid adaptive splines."""
+
+    name = "has"
+
+    def adapted(self, process: Process, values: Any, settings: Settings) -> Basis:
+        if self.count >= len(process.sites):
+            return super().adapted(process, values, settings)
+        return replace(self, centres=adaptive_centres(process, values, self.count))
 
 
-def whitened_interpolation(model: Model) -> sparse.csr_array:
-    return (sparse.diags_array(model.signal_to_noise) @ interpolation(model)[0]).tocsr()
-
-
-def with_unresolved_noise(model: Model) -> Model:
-    """The model that a reduced basis should solve: what falls between the centres acts as noise."""
-    if model.centres is None:
-        return model
-    leftover = interpolation(model, max(1, len(model.sites) // 20_000))[1].mean()
-    sites = model.sites
-    noise = np.sqrt(sites.noise**2 + model.field[-1] * leftover * sites.amplitude**2)
+def _with_unresolved_noise(process: Process, leftover: float) -> Process:
+    """The process that a reduced basis should solve: what falls between the centres acts as noise."""
+    sites = process.sites
+    noise = np.sqrt(sites.noise**2 + process.field[-1] * leftover * sites.amplitude**2)
     share = float(np.mean((sites.noise / noise) ** 2))
-    local = {term.name: term.theta * share for term in model.terms if term.space == "local"}
-    terms = with_thetas(model.terms, local)
+    local = {term.name: term.theta * share for term in process.terms if term.space == "local"}
+    terms = with_thetas(process.terms, local)
     # A site's own level and trend make up for the part of the field's that the centres miss.
     missed = leftover * np.mean((sites.amplitude / noise) ** 2)
-    for mode, detail in enumerate(_DETAILS if model.steps > 1 else ()):
-        if (excess := missed * (model.field[mode] - model.field[-1])) > 0:
-            terms += (replace(detail, theta=float(excess / detail.shape(model.steps)[mode])),)
-    return replace(model, terms=terms, sites=replace(sites, noise=noise))
+    for mode, detail in enumerate(_DETAILS if process.steps > 1 else ()):
+        if (excess := missed * (process.field[mode] - process.field[-1])) > 0:
+            terms += (replace(detail, theta=float(excess / detail.eigenvalues(process.steps)[mode])),)
+    return replace(process, terms=terms, sites=replace(sites, noise=noise))
 
 
-def sparse_times(values: Floats, matrix: sparse.sparray) -> Floats:
-    """``values @ matrix`` along the last axis, in the precision of `values`."""
-    flat = values.reshape(-1, values.shape[-1])
-    return np.ascontiguousarray((matrix.T @ flat.T).T, values.dtype).reshape(*values.shape[:-1], -1)
-
-
-class ReducedBasis:
+class _ReducedEigenvectors(Eigenvectors):
     """U is the sparse interpolation times a small dense matrix, plus what the design adds to its span."""
 
     complete = False
 
-    def __init__(self, model: Model) -> None:
-        self._sparse = whitened_interpolation(model)
-        root = scipy.linalg.cholesky(centre_kernel(model), lower=True)
+    def __init__(self, process: Process, interpolation: sparse.csr_array, kernel: Floats) -> None:
+        self._sparse = interpolation
+        root = scipy.linalg.cholesky(kernel, lower=True)
         eigenvalues, vectors = np.linalg.eigh(root.T @ ((self._sparse.T @ self._sparse) @ root))
         kept = eigenvalues > 1e-13 * eigenvalues[-1]
         eigenvalues, vectors = eigenvalues[kept], vectors[:, kept]
         self._dense = root @ vectors / np.sqrt(eigenvalues)
         self._multipliers = scipy.linalg.solve_triangular(root.T, vectors) * np.sqrt(eigenvalues)
-        rest = model.whitened_design / np.linalg.norm(model.whitened_design, axis=0).clip(1e-300)
+        rest = process.whitened_design / np.linalg.norm(process.whitened_design, axis=0).clip(1e-300)
         for _ in range(2):
             rest = rest - self._sparse @ (self._dense @ (self._dense.T @ (self._sparse.T @ rest)))
         directions, sizes, _ = np.linalg.svd(rest, full_matrices=False)

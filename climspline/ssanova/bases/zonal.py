@@ -8,52 +8,89 @@ from __future__ import annotations
 
 import threading
 import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
-from climspline.arrays import Floats
+from climspline.arrays import Bools, Floats, Ints
 from climspline.kernels.compiled import thread_count
-from climspline.ssanova.model import Model
+from climspline.ssanova.bases.base import Basis
+from climspline.ssanova.bases.zonal_interpolation import between_cells
+from climspline.ssanova.points import Sites
+from climspline.ssanova.process import Process
+from climspline.ssanova.solvers.interface import Eigenvectors
+from climspline.ssanova.solvers.voids import void_scales
 
 _LARGE_GRID = 100_000
 """From this many cells, eigenvectors are kept in single precision."""
 _BLOCK_VALUES = 2**21
+"""Fields are transformed in blocks of about this many values, to bound the temporaries."""
+_lock = threading.Lock()
+_in_use: weakref.WeakValueDictionary[tuple[object, ...], Eigenvectors] = weakref.WeakValueDictionary()
 
 
-def even_longitudes(lat: Floats, lon: Floats) -> int:
-    """The row length, if these points in degrees are a grid that circles the globe evenly, else 0."""
-    length = int(np.argmax(lat != lat[0]))
-    if length < 4 or len(lat) % length or len(lat) < 4 * length:
-        return 0
-    rows, columns = lat.reshape(-1, length), lon.reshape(-1, length)
-    if np.ptp(rows, axis=1).any() or np.ptp(columns, axis=0).any():
-        return 0
-    if len(np.unique(rows[:, 0])) < len(rows):
-        return 0
-    turns = (columns[0] - columns[0, 0]) / 360
-    for direction in (1, -1):
-        slip = (turns - direction * np.arange(length) / length + 0.5) % 1 - 0.5
-        if np.abs(slip).max() * length < 1e-3:
-            return length
-    return 0
+@dataclass(frozen=True, eq=False)
+class ZonalBasis(Basis):
+    """Its coefficients are the field's values at the cells."""
+
+    rows: Ints
+    """The places as (row, column), from the south-west."""
+    name = "zonal"
+    is_stationary = True
+
+    def cost(self, years: int, places: int) -> tuple[float, str]:
+        # A square matrix for each wavenumber, and its lower triangle while that is decomposed.
+        rows, columns = self.rows.shape
+        return 6.0 * rows**2 * columns, f"The zonal basis of {rows:,} by {columns:,} cells"
+
+    def stored(self) -> dict[str, Any]:
+        return {"longitudes": self.rows.shape[1]}
+
+    def arranged(self, order: Callable[[], Ints], weights: Floats) -> tuple[Ints, Floats]:
+        by_row = weights[self.rows[:, 0]] / weights.mean()
+        return self.rows.ravel(), np.repeat(by_row, self.rows.shape[1])
+
+    def is_cheap(self, observed: Bools) -> bool:
+        return bool(observed.all())
+
+    def decompose(self, process: Process) -> Eigenvectors:
+        """Shared with any other fit that holds the same ones, such as another month's."""
+        length = self.rows.shape[1]
+        by_row = (process.sites.vectors[::length].tobytes(), process.signal_to_noise[::length].tobytes())
+        with _lock:
+            if (eigen := _in_use.get(key := (process.kernel, length, *by_row))) is None:
+                eigen = _in_use[key] = _ZonalEigenvectors(process, length)
+            return eigen
+
+    def evaluate(self, process: Process, field: Floats, weights: Floats, sites: Sites, pool: Any) -> Floats:
+        if len(weights) < process.steps // 2:
+            field, weights = weights @ field, np.eye(len(weights), dtype=field.dtype)
+        values = np.take(field, sites.own, axis=-1)
+        if (off_grid := sites.own < 0).any():
+            cells, length = process.sites.vectors, self.rows.shape[1]
+            values[..., off_grid] = between_cells(field, cells, length, sites.vectors[off_grid])
+        return weights @ (values if pool is None else values @ pool[:, None])
 
 
-class ZonalBasis:
+class _ZonalEigenvectors(Eigenvectors):
     """Amplitudes are laid out as (cosine or sine, wavenumber, eigenvector), less the sines that vanish."""
 
-    complete = True
+    needs_double = False
 
-    def __init__(self, model: Model) -> None:
-        length = model.longitudes
-        points, scale = model.sites.points, model.signal_to_noise[::length]
+    def __init__(self, process: Process, length: int) -> None:
+        points, scale = process.sites.vectors, process.signal_to_noise[::length]
         rows, waves = len(scale), length // 2 + 1
         half = points.reshape(rows, length, 3)[:, :waves].reshape(-1, 3)
         mirror = np.minimum(np.arange(length), length - np.arange(length))
         # Only the lower triangles are filled, which is all that eigh reads.
         blocks = [
             scipy.fft.rfft(
-                model.kernel(points[[row * length]], half[: (row + 1) * waves]).reshape(-1, waves)[:, mirror]
+                process.kernel(points[[row * length]], half[: (row + 1) * waves]).reshape(-1, waves)[
+                    :, mirror
+                ]
             ).real
             * scale[row]
             * scale[: row + 1, None]
@@ -70,7 +107,8 @@ class ZonalBasis:
         self._sines = slice(1, (length + 1) // 2)
         self._norm = np.ones((waves, 1, 1))
         self._norm[self._sines] = np.sqrt(2)
-        self._shape, self._scale = (rows, length), model.signal_to_noise
+        self._shape, self._scale = (rows, length), process.signal_to_noise
+        self._cells = points
         self.eigenvalues = np.maximum(np.r_[values.ravel(), values[self._sines].ravel()], 0)
 
     def _like(self, values: Floats) -> Floats:
@@ -125,22 +163,5 @@ class ZonalBasis:
         values /= self._scale.astype(values.dtype)
         return values
 
-
-_lock = threading.Lock()
-_in_use: weakref.WeakValueDictionary[tuple[object, ...], ZonalBasis] = weakref.WeakValueDictionary()
-
-
-def zonal_basis(model: Model) -> ZonalBasis:
-    """The model's basis, shared with any other fit that holds the same one, such as another month's."""
-    rows = slice(None, None, model.longitudes)
-    key = (
-        model.kernel,
-        model.longitudes,
-        model.sites.points[rows].tobytes(),
-        model.signal_to_noise[rows].tobytes(),
-    )
-    with _lock:
-        basis = _in_use.get(key)
-        if basis is None:
-            basis = _in_use[key] = ZonalBasis(model)
-        return basis
+    def void_scales(self, missing: Bools) -> list[tuple[Floats, Floats]]:
+        return void_scales(self._cells, self._shape[1], self.eigenvalues, missing)

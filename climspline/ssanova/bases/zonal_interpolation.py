@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from climspline.arrays import Floats
-from climspline.ssanova.bases.reduced import sparse_times
+from climspline.arrays import Floats, sparse_times
 from climspline.ssanova.geometry import row_matrix
 
 _TAPS = np.arange(-1, 3)

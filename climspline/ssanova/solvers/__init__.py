@@ -1,1 +1,1 @@
-"""Solvers. Each takes a model and its gaps once, then solves batches of (time, site) data."""
+"""Solvers. Each takes a process and its gaps once, then solves batches of (time, site) data."""

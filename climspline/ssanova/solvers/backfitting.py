@@ -20,13 +20,16 @@ from climspline.ssanova.terms import Term
 
 Residual = Callable[[Any], Any]
 _WINDOW = 10
+"""Sweeps between estimates of ω: long enough for the changes to stand clear of rounding."""
 
 
 def orthogonal_split(terms: Iterable[Term], steps: int) -> list[list[Term]]:
     """Sets of terms that share no time mode. On complete data each can be fitted alone."""
     sets: list[list[Term]] = []
     for term in terms:
-        linked = [s for s in sets if any(term.shape(steps) @ other.shape(steps) > 0 for other in s)]
+        linked = [
+            s for s in sets if any(term.eigenvalues(steps) @ other.eigenvalues(steps) > 0 for other in s)
+        ]
         sets = [s for s in sets if s not in linked] + [[*(other for s in linked for other in s), term]]
     return sets
 

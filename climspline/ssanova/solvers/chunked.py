@@ -14,13 +14,12 @@ import dask
 import dask.array
 import numpy as np
 
-from climspline.arrays import Floats
-from climspline.ssanova.model import Solution
-from climspline.ssanova.smoother import joined
+from climspline.arrays import Bools, Floats
+from climspline.ssanova.process import Solution
 from climspline.ssanova.solvers.imputation import block_preconditioner, gap_diagonal
 from climspline.ssanova.solvers.iteration import Convergence, settle
+from climspline.ssanova.solvers.smoother import joined
 from climspline.ssanova.solvers.tensor import TensorSolver
-from climspline.ssanova.solvers.voids import void_levels
 from climspline.tasks import literal, task
 
 
@@ -70,7 +69,7 @@ class ChunkedSolver(TensorSolver):
     def _shared_smoother(self) -> Any:
         return settle(literal(self.smoother))[0]
 
-    def _in_chunks(self, array: Floats) -> Any:
+    def _in_chunks(self, array: Floats | Bools) -> Any:
         return settle(dask.array.from_array(array, self._chunks[1:], name=False))[0]
 
     @cached_property
@@ -79,7 +78,7 @@ class ChunkedSolver(TensorSolver):
 
     @cached_property
     def by_site(self) -> Callable[[Any], Any]:
-        diagonal, modes, dtype = gap_diagonal(self.smoother), self.model.modes, self.smoother.dtype
+        diagonal, modes, dtype = gap_diagonal(self.smoother), self.process.modes, self.smoother.dtype
         blocks = settle(
             *(
                 task(block_preconditioner, modes, diagonal[:, part], self.missing[:, part], dtype)
@@ -93,8 +92,8 @@ class ChunkedSolver(TensorSolver):
         return in_modes, _slices(in_modes.chunks[1])
 
     @cached_property
-    def levels(self) -> list[tuple[Any, Floats]]:
-        found = void_levels(self.smoother, self.missing)
+    def void_scales(self) -> list[tuple[Any, Floats]]:
+        found = self.smoother.eigen.void_scales(self.missing)
         return [(self._in_chunks(fade), eigenvalues) for fade, eigenvalues in found]
 
     def _over_space(self, function: Callable[..., Floats], values: Any, *more: Any) -> Any:

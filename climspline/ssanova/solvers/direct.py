@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 
-from climspline.arrays import Bools, Floats
-from climspline.ssanova.bases.full import whitened_kernel
-from climspline.ssanova.bases.reduced import centre_kernel, sparse_times, whitened_interpolation
-from climspline.ssanova.model import Model, Solution
+from climspline.arrays import Bools, Floats, Ints
+from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.solvers.iteration import EXACT, Convergence
 
-_PANEL = 2048
+_STRIP = 2048
+"""Columns that are factorised at once: enough for BLAS to run at full speed."""
 
 
 def _finite(spectrum: Floats) -> Floats:
@@ -19,9 +20,9 @@ def _finite(spectrum: Floats) -> Floats:
 
 
 def _cholesky_in_place(matrix: Floats) -> Floats:
-    """Factorise the lower triangle, by panels: OpenBLAS's own threaded routine crashes on 20,000 rows."""
-    for start in range(0, len(matrix), _PANEL):
-        own, below = slice(start, start + _PANEL), slice(start + _PANEL, None)
+    """Factorise the lower triangle, in strips: OpenBLAS's own threaded routine crashes on 20,000 rows."""
+    for start in range(0, len(matrix), _STRIP):
+        own, below = slice(start, start + _STRIP), slice(start + _STRIP, None)
         if start:
             matrix[start:, own] -= matrix[start:, :start] @ matrix[own, :start].T
         corner = scipy.linalg.cholesky(matrix[own, own], lower=True, check_finite=False)
@@ -31,39 +32,42 @@ def _cholesky_in_place(matrix: Floats) -> Floats:
 
 
 class DirectSolver:
-    """Solves (K + I) c + S d = y with Sᵀc = 0, where S holds the unpenalised patterns."""
+    """Solves (K + I) c + S d = y with Sᵀc = 0, where S holds the unpenalised patterns.
 
-    def __init__(self, model: Model, observed: Bools) -> None:
-        self.model, self._observed = model, observed
-        self._sparse = None if model.centres is None else whitened_interpolation(model)
-        if self._sparse is None:
-            self._kernel = whitened_kernel(model)
-        else:
-            self._kernel = self._sparse @ (self._sparse @ centre_kernel(model)).T
+    `kernel` is whitened, and `expand` takes multipliers of it to coefficients of the basis.
+    """
+
+    def __init__(
+        self, process: Process, observed: Bools, kernel: Floats, expand: Callable[[Floats], Floats]
+    ) -> None:
+        self.process, self._observed, self._kernel, self._expand = process, observed, kernel, expand
         time, site = np.nonzero(observed)
         self._factor = _cholesky_in_place(self._covariance(time, site))
-        self._free = np.nonzero(np.isinf(model.fixed))
-        self._patterns = model.modes[time][:, self._free[0]] * model.whitened_design[site][:, self._free[1]]
-        self._levelled = np.unique(site) if np.isinf(model.local[0]) else site[:0]
-        self._patterns = np.c_[self._patterns, (site[:, None] == self._levelled) * model.modes[0, 0]]
+        self._free = np.nonzero(np.isinf(process.fixed))
+        self._patterns = (
+            process.modes[time][:, self._free[0]] * process.whitened_design[site][:, self._free[1]]
+        )
+        self._levelled = np.unique(site) if np.isinf(process.local[0]) else site[:0]
+        self._patterns = np.c_[self._patterns, (site[:, None] == self._levelled) * process.modes[0, 0]]
         self._solved_patterns = self._divide(self._patterns)
 
-    def _covariance(self, time: Floats, site: Floats) -> Floats:
+    def _covariance(self, time: Ints, site: Ints) -> Floats:
         """The lower triangle, a time step of rows at once."""
-        model = self.model
-        uniform, field, local = (
-            (model.modes * _finite(spectrum)) @ model.modes.T
-            for spectrum in (model.fixed[:, 0], model.field, model.local - 1)
+        process = self.process
+        field, local, *fixed = (
+            (process.modes * _finite(spectrum)) @ process.modes.T
+            for spectrum in (process.field, process.local - 1, *process.fixed.T)
         )
-        ones = model.whitened_design[:, 0]
         matrix = np.zeros((len(time), len(time)))
-        edges = np.searchsorted(time, np.arange(model.steps + 1))
-        for step in range(model.steps):
+        edges = np.searchsorted(time, np.arange(process.steps + 1))
+        for step in range(process.steps):
             rows, stop = slice(edges[step], edges[step + 1]), edges[step + 1]
             here, times, sites = site[rows], time[:stop], site[:stop]
             block = self._kernel[here][:, sites] * field[step, times]
-            block += np.outer(ones[here], ones[sites] * uniform[step, times])
-            if model.local_modes:
+            for column, in_time in zip(process.whitened_design.T, fixed, strict=True):
+                if in_time.any():
+                    block += np.outer(column[here], column[sites] * in_time[step, times])
+            if process.local_modes:
                 block += (here[:, None] == sites) * local[step, times]
             matrix[rows, :stop] = block
         matrix.flat[:: len(matrix) + 1] += 1
@@ -73,23 +77,16 @@ class DirectSolver:
         return scipy.linalg.cho_solve((self._factor.T, False), columns, check_finite=False)
 
     def solve(self, values: Floats) -> tuple[Solution, Convergence]:
-        model, noise = self.model, self.model.sites.noise
+        process, noise = self.process, self.process.sites.noise
         data = (values / noise)[:, self._observed].T
         free = np.linalg.solve(self._patterns.T @ self._solved_patterns, self._solved_patterns.T @ data)
         dual = np.zeros(values.shape)
         dual[:, self._observed] = self._divide(data - self._patterns @ free).T
-        dual = model.modes.T @ dual
+        dual = process.modes.T @ dual
 
-        fixed = _finite(model.fixed) * (dual @ model.whitened_design)
+        fixed = _finite(process.fixed) * (dual @ process.whitened_design)
         fixed[:, self._free[0], self._free[1]] = free[: len(self._free[0])].T
-        local = (_finite(model.local - 1)[:, None] * dual)[:, : model.local_modes]
+        local = (_finite(process.local - 1)[:, None] * dual)[:, : process.local_modes]
         if self._levelled.size:
             local[:, 0, self._levelled] = free[len(self._free[0]) :].T
-        dual *= model.field[:, None]
-        if self._sparse is not None:
-            field = sparse_times(dual, self._sparse)
-        elif model.longitudes:
-            field = dual @ self._kernel / model.signal_to_noise
-        else:
-            field = dual * model.signal_to_noise
-        return Solution(fixed, field, local * noise), EXACT
+        return Solution(fixed, self._expand(dual * process.field[:, None]), local * noise), EXACT

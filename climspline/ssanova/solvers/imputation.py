@@ -13,36 +13,36 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats
 from climspline.errors import InputError
-from climspline.ssanova.model import Model
-from climspline.ssanova.smoother import Smoother
+from climspline.ssanova.process import Process
 from climspline.ssanova.solvers.site_blocks import SiteBlocks
+from climspline.ssanova.solvers.smoother import Smoother
 
-_BLOCK_MODES = 24
-_BLOCK_BYTES = 2e8
+_BLOCK_MODES, _BLOCK_BYTES = 24, 2e8
+"""The preconditioner resolves the modes that hold drift and a few more, as far as this memory allows."""
 
 
-def missing_influence(model: Model, observed: Bools) -> float:
+def missing_influence(process: Process, observed: Bools) -> float:
     """The largest eigenvalue of Γ₂₁Γ₂₁ᵀ: the share of an unpenalised pattern that lies in the gaps.
 
     Imputation reaches the fit from any start if and only if this is below 1 (Wahba and Luo 1996).
     """
-    mode, column = np.nonzero(np.isinf(model.fixed))
-    times, places = model.modes[:, mode], model.whitened_design[:, column]
+    mode, column = np.nonzero(np.isinf(process.fixed))
+    times, places = process.modes[:, mode], process.whitened_design[:, column]
     whole = (times.T @ times) * (places.T @ places)
     seen = np.zeros_like(whole)
     totals = np.zeros((len(mode), len(places)))
     for time, row in zip(times, observed, strict=True):
         seen += np.outer(time, time) * (places[row].T @ places[row])
         totals += time[:, None] * row
-    if np.isinf(model.local[0]):
+    if np.isinf(process.local[0]):
         # Free levels take up whatever is constant within a site's record.
         totals *= places.T / np.sqrt(np.maximum(observed.sum(axis=0), 1))
         seen -= totals @ totals.T
     return float(1 - np.linalg.eigvals(np.linalg.pinv(whole) @ seen).real.min(initial=1.0))
 
 
-def require_identifiable(model: Model, observed: Bools) -> None:
-    if not observed.all() and missing_influence(model, observed) > 1 - 1e-10:
+def require_identifiable(process: Process, observed: Bools) -> None:
+    if not observed.all() and missing_influence(process, observed) > 1 - 1e-10:
         raise InputError(
             "The observations cannot determine a trend: no station has values in two different years, "
             "or the covariates explain them all. Choose a longer period, or fit one time with "
@@ -52,15 +52,15 @@ def require_identifiable(model: Model, observed: Bools) -> None:
 
 def gap_diagonal(smoother: Smoother) -> Floats:
     """The diagonal of H by site, for each of the slow modes and then for all the others together."""
-    model, basis = smoother.model, smoother.basis
-    affordable = int(np.sqrt(_BLOCK_BYTES / (8 * len(model.sites))))
-    rank = min(model.steps - 1, _BLOCK_MODES, affordable)
+    process, eigen = smoother.process, smoother.eigen
+    affordable = int(np.sqrt(_BLOCK_BYTES / (8 * len(process.sites))))
+    rank = min(process.steps - 1, _BLOCK_MODES, affordable)
     gains = smoother.gains()
     gains = np.r_[gains[:rank], gains[rank:].mean(axis=0, keepdims=True)].astype(float)
-    if basis.complete:
-        return basis.diagonal(gains)
-    outside = np.r_[1 / model.local[:rank], np.mean(1 / model.local[rank:])][:, None]
-    return outside + basis.diagonal(gains - outside)
+    if eigen.complete:
+        return eigen.diagonal(gains)
+    outside = np.r_[1 / process.local[:rank], np.mean(1 / process.local[rank:])][:, None]
+    return outside + eigen.diagonal(gains - outside)
 
 
 def block_preconditioner(

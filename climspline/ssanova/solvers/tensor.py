@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from climspline.arrays import Bools, Floats
-from climspline.ssanova.bases import Basis
-from climspline.ssanova.model import Model, Solution
-from climspline.ssanova.smoother import Smoother
+from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.solvers.backfitting import backfit
 from climspline.ssanova.solvers.imputation import block_preconditioner, first_guess, gap_diagonal
+from climspline.ssanova.solvers.interface import Eigenvectors
 from climspline.ssanova.solvers.iteration import EXACT, Convergence, Stopping, conjugate_gradients, settle
-from climspline.ssanova.solvers.voids import void_levels
+from climspline.ssanova.solvers.smoother import Smoother
 from climspline.ssanova.terms import Term
 
 
@@ -24,10 +23,10 @@ class TensorSolver:
     """All terms collapsed into one step. `method` is ``"cg"``, ``"sor"`` or ``"backfit"``."""
 
     def __init__(
-        self, model: Model, basis: Basis, observed: Bools, stopping: Stopping, method: str = "cg"
+        self, process: Process, eigen: Eigenvectors, observed: Bools, stopping: Stopping, method: str = "cg"
     ) -> None:
-        self.model, self.stopping, self.method = model, stopping, method
-        self.smoother = Smoother(model, basis, stopping.dtype)
+        self.process, self.stopping, self.method = process, stopping, method
+        self.smoother = Smoother(process, eigen, stopping.dtype)
         self.missing = ~observed
 
     @cached_property
@@ -37,11 +36,11 @@ class TensorSolver:
     @cached_property
     def by_site(self) -> Callable[[Any], Any]:
         smoother = self.smoother
-        return block_preconditioner(self.model.modes, gap_diagonal(smoother), self.missing, smoother.dtype)
+        return block_preconditioner(self.process.modes, gap_diagonal(smoother), self.missing, smoother.dtype)
 
     @cached_property
-    def levels(self) -> list[tuple[Any, Floats]]:
-        return void_levels(self.smoother, self.missing)
+    def void_scales(self) -> list[tuple[Any, Floats]]:
+        return self.smoother.eigen.void_scales(self.missing)
 
     def field(self, values: Any, eigenvalues: Floats) -> Any:
         modes = self.smoother.modes
@@ -49,20 +48,20 @@ class TensorSolver:
 
     def precondition(self, residual: Any) -> Any:
         total = self.by_site(residual)
-        for fade, eigenvalues in self.levels:
+        for fade, eigenvalues in self.void_scales:
             total = total + fade * self.field(fade * residual, eigenvalues)
         return total
 
     @property
     def final_smoother(self) -> Smoother:
-        """Kernel multipliers cancel heavily when they are summed, so they need double precision."""
-        return self.smoother if self.model.longitudes else Smoother(self.model, self.smoother.basis)
+        eigen = self.smoother.eigen
+        return Smoother(self.process, eigen) if eigen.needs_double else self.smoother
 
     def residual(self, values: Any) -> Any:
         return self.smoother.residual(values)
 
     def whiten(self, values: Any) -> Any:
-        return values.astype(self.stopping.dtype, copy=False) / self.model.sites.noise.astype(
+        return values.astype(self.stopping.dtype, copy=False) / self.process.sites.noise.astype(
             self.stopping.dtype
         )
 
@@ -93,7 +92,7 @@ class TensorSolver:
     def solve(self, values: Floats) -> tuple[Solution, Convergence]:
         smoother = self.final_smoother
         if not self.missing.any():
-            return smoother.solve(values.astype(smoother.dtype, copy=False), self.model.sites.noise), EXACT
+            return smoother.solve(values.astype(smoother.dtype, copy=False), self.process.sites.noise), EXACT
         filled, convergence = self.complete(self.whiten(values))
         return smoother.solve(filled.astype(smoother.dtype, copy=False)), convergence
 
@@ -103,18 +102,18 @@ class GroupSolver(TensorSolver):
 
     def __init__(
         self,
-        model: Model,
-        basis: Basis,
+        process: Process,
+        eigen: Eigenvectors,
         observed: Bools,
         stopping: Stopping,
         method: str,
         groups: Sequence[Sequence[Term]],
     ) -> None:
-        super().__init__(model, basis, observed, stopping, method)
-        self._smoothers = [Smoother(replace(model, terms=tuple(group)), basis) for group in groups]
+        super().__init__(process, eigen, observed, stopping, method)
+        self._smoothers = [Smoother(replace(process, terms=tuple(group)), eigen) for group in groups]
 
     def solve(self, values: Floats) -> tuple[Solution, Convergence]:
-        guess = first_guess(np.asarray(values, float) / self.model.sites.noise)
+        guess = first_guess(np.asarray(values, float) / self.process.sites.noise)
         residuals = [smoother.residual for smoother in self._smoothers]
         filled, parts, convergence = backfit(
             residuals, guess, self.missing, self.stopping, self.method == "sor"

@@ -12,10 +12,9 @@ import scipy.ndimage
 from scipy.spatial import KDTree
 
 from climspline.arrays import Bools, Floats
-from climspline.ssanova.smoother import Smoother
 
 _RATIO = 3
-"""Of one level's length to the last's, starting from a cell."""
+"""Of one scale's length to the last's, starting from a cell."""
 
 
 def _depths(points: Floats, missing: Bools, longitudes: int) -> Floats:
@@ -32,18 +31,17 @@ def _depths(points: Floats, missing: Bools, longitudes: int) -> Floats:
     return depths
 
 
-def void_levels(smoother: Smoother, missing: Bools) -> list[tuple[Floats, Floats]]:
+def void_scales(
+    cells: Floats, longitudes: int, eigenvalues: Floats, missing: Bools
+) -> list[tuple[Floats, Floats]]:
     """For each scale that a void holds: its (time, site) fade, and its part of the kernel's eigenvalues."""
-    model, eigenvalues = smoother.model, smoother.basis.eigenvalues
-    if not model.longitudes:
-        return []
-    depths = _depths(model.sites.points, missing, model.longitudes)
+    depths = _depths(cells, missing, longitudes)
     cell = (4 * np.pi / len(eigenvalues)) ** 0.5
-    levels: list[tuple[Floats, Floats]] = []
+    scales: list[tuple[Floats, Floats]] = []
     below, length, ordered = np.zeros_like(eigenvalues), _RATIO * cell, np.sort(eigenvalues)[::-1]
     while depths.max() > max(2 * cell, length / _RATIO):
         # About (π / length)² spherical harmonics are wider than this.
         capped = np.minimum(eigenvalues, ordered[int((np.pi / length) ** 2)])
-        levels.append((np.minimum(depths / np.float32(length), 1), (capped - below).astype(smoother.dtype)))
+        scales.append((np.minimum(depths / np.float32(length), 1), capped - below))
         below, length = capped, length * _RATIO
-    return levels
+    return scales

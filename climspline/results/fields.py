@@ -1,0 +1,187 @@
+"""The fitted fields, or an ensemble of them: evaluated under weights on the years, then labelled."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Hashable, Iterable
+from dataclasses import asdict
+from functools import cached_property, partial
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+
+import climspline
+from climspline.arrays import Ints
+from climspline.errors import InputError
+from climspline.results import time_weights
+from climspline.results.averaging import Averaging
+from climspline.results.targets import Targets, find_targets, own_targets
+from climspline.scheduling.assembly import Job, YearWeights, assemble, stacked
+from climspline.scheduling.members import Members
+from climspline.scheduling.schedule import Schedule
+from climspline.ssanova.month_fit import MonthFit
+from climspline.ssanova.points import Points
+from climspline.tasks import task
+
+At = float | xr.Dataset | xr.DataArray | None
+Years = tuple[int, int] | None
+_LAZY_PLACES, _LAZY_VALUES = 200_000, 2**24
+"""Results beyond these take seconds and hundreds of megabytes, so they wait until they are asked for."""
+_ERROR_VALUES = 2**23
+"""Standard errors use as many members as make about this many simulated values, within these limits."""
+_FEWEST_MEMBERS, _MOST_MEMBERS = 12, 100
+
+
+def per_decade(units: str | None) -> str:
+    units = units or "1"
+    return f"({units})/decade" if any(mark in units for mark in " /") else f"{units}/decade"
+
+
+def _require_free(needed: set[Hashable], taken: Iterable[Hashable]) -> None:
+    if clashes := needed.intersection(taken):
+        dim = clashes.pop()
+        raise InputError(
+            f"`at` runs along {dim!r}, which the result needs for itself. "
+            f"Rename it, as in at.rename({dim}='point')."
+        )
+
+
+class Fields:
+    """With `noisy`, the `members` are what a station would report."""
+
+    def __init__(self, schedule: Schedule, members: Members | None = None, noisy: bool = False) -> None:
+        self.schedule, self.members, self.noisy = schedule, members, noisy
+        self.records, self.timeline = schedule.records, schedule.records.timeline
+        self.count = 1 if members is None else members.count
+        self.assemble = partial(assemble, schedule, members)
+
+    @cached_property
+    def error_ensemble(self) -> Fields:
+        """The one ensemble behind every interval and test."""
+        count = np.clip(
+            _ERROR_VALUES // (self.timeline.size * self.records.places.size), _FEWEST_MEMBERS, _MOST_MEMBERS
+        )
+        return Fields(self.schedule, Members(self.schedule, int(count), seed=0))
+
+    @property
+    def months(self) -> Ints:
+        """The first calendar month of each step of the year."""
+        timeline = self.timeline
+        return (np.arange(timeline.cycle) * (12 // timeline.cycle) + timeline.start_month) % 12 + 1
+
+    @property
+    def fitted_units(self) -> str:
+        units, transform = self.records.attrs.get("units", "1"), self.schedule.settings.transform
+        return units if transform is None else f"{transform}({units})"
+
+    @property
+    def member_dim(self) -> str:
+        return "draw" if "member" in self.records.values.dims else "member"
+
+    @property
+    def own_targets(self) -> Targets:
+        return own_targets(self.records.places, self.schedule.covariates)
+
+    def targets(self, at: At) -> Targets:
+        return find_targets(at, self.records.places, self.schedule.covariates)
+
+    def points(self, targets: Targets) -> Points:
+        return self.schedule.network.locate(targets.points, targets.covariates, targets.cell)
+
+    def averaging(self, region: Any) -> Averaging:
+        averaging = Averaging.over(region, self.records.places, self.schedule.covariates)
+        if not self.schedule.shape and self.members is None and averaging.whole:
+            averaging.warn_if_unconstrained(self.schedule.reported_places(()))
+        return averaging
+
+    def _masked(self, data: Any, targets: Targets) -> Any:
+        if targets.kind == "given":
+            return data
+        shown = [task(targets.shown, item.task()) for item in self.schedule.reported.values()]
+        masks = [dask.array.from_delayed(mask, (targets.places.size,), bool) for mask in shown]
+        return dask.array.where(
+            stacked(masks, self.schedule.shape)[..., None, None, :], data, data.dtype.type("nan")
+        )
+
+    def unlabelled_map(self, rows: YearWeights, targets: Targets, job: Job | None = None) -> Any:
+        job = job or partial(MonthFit.combine, noisy=self.noisy)
+        return self._masked(self.assemble(job, rows, self.points(targets)), targets)
+
+    def map(self, rows: YearWeights, targets: Targets, job: Job | None = None) -> xr.DataArray:
+        return self.labelled(self.unlabelled_map(rows, targets, job), targets)
+
+    def at_own_places(self, job: Job) -> Any:
+        """The field with each place's own terms."""
+        targets = self.own_targets
+        fitted = self.assemble(job, time_weights.time_rows(self.timeline), self.points(targets))
+        return self._masked(fitted, targets) if targets.places.is_grid else fitted
+
+    def unlabelled_series(self, rows: YearWeights, averaging: Averaging) -> Any:
+        pools = {
+            index: task(averaging.weights, item.task()) for index, item in self.schedule.reported.items()
+        }
+        return self.assemble(MonthFit.average, rows, self.points(averaging.targets), pools)
+
+    @property
+    def data(self) -> Any:
+        """The fitted values as a lazy (*extra, 1, time, place) array."""
+        data = self.records.values.data[..., None, :, :]
+        return data if isinstance(data, dask.array.Array) else dask.array.from_array(data, name=False)
+
+    def is_lazy(self, data: Any) -> bool:
+        plain = self.members is None and self.records.values.chunks is None and self.schedule.is_known
+        return not plain or data.shape[-1] > _LAZY_PLACES or data.size > _LAZY_VALUES
+
+    def labelled(self, data: Any, targets: Targets | None) -> xr.DataArray:
+        """Name the axes of (*extra, member, row, place) data, and compute them unless they stay lazy."""
+        if isinstance(data, dask.array.Array) and not self.is_lazy(data):
+            data = data.compute(scheduler=dask.get)
+        values, extra = self.records.values, self.schedule.extra_dims
+        coords = {
+            name: coord.variable for name, coord in values.coords.items() if set(coord.dims) <= set(extra)
+        }
+        dim = self.member_dim if self.members else "_only"
+        result = xr.DataArray(data, coords, (*extra, dim, "_row", "place")).transpose(dim, ...)
+        if self.members is None:
+            result = result.isel({dim: 0})
+        else:
+            result = result.isel({dim: slice(self.count)}).assign_coords({dim: np.arange(self.count)})
+        if targets is None:
+            return result.isel(place=0)
+        _require_free(set(result.dims) - {"place"}, targets.places.dims)
+        return targets.places.fold(result)
+
+    def over_time(self, result: xr.DataArray, steps: Ints | slice = slice(None)) -> xr.DataArray:
+        coord = self.timeline.coord
+        _require_free({coord.name}, result.dims)
+        return result.rename(_row=coord.name).assign_coords({coord.name: coord.variable[steps].copy()})
+
+    def like_data(self, data: Any) -> xr.DataArray:
+        """Values at every fitted time and place, laid out as the caller's were."""
+        result = self.over_time(self.labelled(data, self.own_targets))
+        order: list[Hashable] = [dim for dim in self.records.dims if dim in result.dims]
+        return result.transpose(..., *order)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        settings = self.schedule.settings
+        chosen = {name: value for name, value in asdict(settings).items() if value is not None}
+        return {
+            "source": f"climspline {climspline.__version__}",
+            "model": settings.model,
+            "period": time_weights.describe_years(self.timeline),
+            **({"season": self.timeline.season} if self.timeline.season else {}),
+            "settings": json.dumps(chosen | {"covariates": list(self.schedule.covariates)}, default=float),
+            **({"seed": str(self.members.seed)} if self.members else {}),
+        }
+
+    def described(self, result: xr.DataArray, product: str = "", **attrs: str) -> xr.DataArray:
+        own, name = dict(self.records.attrs), self.records.name
+        subject = own.get("long_name") or own.get("standard_name", name).replace("_", " ")
+        if "trend" in product or "anomaly" in product:
+            own.pop("standard_name", None)
+        result = result.rename(f"{name}_{product}".rstrip("_").replace(" ", "_"))
+        result.attrs = own | {"long_name": f"{subject} {product}".strip()} | self.provenance | attrs
+        return result

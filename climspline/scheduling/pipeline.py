@@ -1,0 +1,129 @@
+"""A fit, step by step: estimate from all the months, solve each, and report what went wrong."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask
+import numpy as np
+from dask.utils import parse_bytes
+
+from climspline.errors import ConvergenceWarning, DataWarning
+from climspline.scheduling.memory import month_bytes, month_needs, require_memory, reserved
+from climspline.scheduling.schedule import Schedule, Unfitted
+from climspline.ssanova.estimation.pooling import Pooled, pool
+from climspline.ssanova.models import fit_month
+from climspline.ssanova.month_fit import MonthFit
+from climspline.ssanova.network import Network
+from climspline.ssanova.preparation import TooFewData, require_years
+from climspline.ssanova.settings import Settings
+from climspline.tasks import Remembered, literal, task
+
+
+def schedule_fit(schedule: Schedule) -> Schedule:
+    """Set up the tasks, and run them if they make a single fit that memory can hold."""
+    settings, network, now = (
+        schedule.settings,
+        literal(schedule.network),
+        schedule.is_kept and not schedule.shape,
+    )
+    kernel = settings.kernel or schedule.model.kernel
+    for index in schedule.indices:
+        months = [schedule.values(index, phase) for phase in range(len(schedule.times))]
+        # A solve over chunks runs dask itself, which a task cannot do without tying up a worker.
+        here = _is_chunked(months[0])
+        if here or not schedule.is_kept:
+            months = [partial(_read, values) for values in months]
+        pooled: Any = task(_pool, network, settings, kernel, *months)
+        pooled = pooled.compute(scheduler=dask.get) if here else pooled
+        for phase, values in enumerate(months):
+            label = None if now else schedule.label(index, phase)
+            schedule.fits[index, phase] = (
+                Remembered.known(_fit(values, schedule.network, settings, pooled, label))
+                if here
+                else Remembered(_fit, values, network, settings, pooled, label, keep=schedule.is_kept)
+            )
+    if now:
+        schedule.load()
+        _report_all(schedule)
+    return schedule
+
+
+def refuse_impossible(schedule: Schedule) -> None:
+    """Say at once what a lazy fit would find out only later, or by running out of memory."""
+    values, years = schedule.records.values, max(map(len, schedule.times))
+    require_years(years)
+    places, count = values.shape[-1], years * values.shape[-1]
+    if values.chunks is None:
+        seen = np.isfinite(values.data).reshape(-1, *values.shape[-2:])
+        places = int(seen.any(axis=1).sum(axis=1).max())
+        if schedule.settings.solver == "direct":
+            count = max(int(seen[:, times].sum(axis=(1, 2)).max()) for times in schedule.times)
+    require_memory(month_needs(schedule.network, schedule.settings, years, places, count))
+
+
+def _is_chunked(values: Any) -> bool:
+    return dask.is_dask_collection(values) and values.nbytes > parse_bytes(
+        dask.config.get("array.chunk-size")
+    )
+
+
+def _read(values: Any) -> Any:
+    """Lazy data, read by the task that needs them.
+
+    Every month needs a little of every file. As parts of one graph, the files' chunks would all
+    stay in memory until the last month had had its share.
+    """
+    return values if _is_chunked(values) else dask.compute(values, scheduler=dask.get)[0]
+
+
+def _reader(values: Any) -> Callable[[], Any]:
+    return values if callable(values) else lambda: values
+
+
+def _pool(network: Network, settings: Settings, kernel: str, *months: Any) -> Pooled:
+    return pool([_reader(values) for values in months], network, settings, kernel)
+
+
+def _fit(
+    values: Any, network: Network, settings: Settings, pooled: Pooled, label: str | None
+) -> MonthFit | Unfitted:
+    """With a `label`, nobody is waiting to report on the fit, so it reports on itself."""
+    month: MonthFit | Unfitted
+    try:
+        with reserved(month_bytes(network, settings, len(values.args[0] if callable(values) else values))):
+            month = fit_month(_reader(values)(), network, settings, pooled)
+    except TooFewData as error:
+        month = Unfitted(str(error))
+    if label is not None:
+        _report(month, label)
+    return month
+
+
+def _report(month: MonthFit | Unfitted, label: str) -> None:
+    if isinstance(month, Unfitted):
+        warnings.warn(f"No fit{label}, so its results are NaN. {month.reason}", DataWarning, stacklevel=2)
+        return
+    for spline in month.splines:
+        if not (run := spline.convergence).converged:
+            warnings.warn(
+                f"The solve{label} did not converge: the residual is still {run.history[-1]:.1e} of its "
+                f"start after {len(run.history)} iterations. Raise max_iterations, or use solver='cg'.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        if not spline.settled:
+            message = f"The choice of smoothing{label} did not converge. Check it, or give `smoothing`."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+
+
+def _report_all(schedule: Schedule) -> None:
+    months = [fit.value for fit in schedule.fits.values()]
+    if all(isinstance(month, Unfitted) for month in months):
+        hint = " A season counts only where all its months have values."
+        raise TooFewData(months[0].reason + (hint if schedule.records.timeline.season else ""))
+    for key, fit in schedule.fits.items():
+        _report(fit.value, schedule.label(*key))

@@ -1,0 +1,64 @@
+"""The options of a fit are checked here, once, before any work."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+from climspline.errors import InputError, require_choice, require_share, require_whole
+from climspline.kernels.sphere import KERNEL_NAMES
+from climspline.ssanova.bases import BASES
+from climspline.ssanova.models import MODELS
+from climspline.ssanova.settings import Settings
+from climspline.ssanova.terms import penalised
+from climspline.ssanova.transforms import TRANSFORMS
+
+
+def checked(settings: Settings) -> Settings:
+    """With copies of the caller's dicts and lists, so that a lazy fit does not see later changes to them."""
+    require_choice("model", settings.model, MODELS)
+    require_choice("solver", settings.solver, ("auto", "cg", "sor", "backfit", "direct"))
+    require_choice("basis", settings.basis, ("auto", *BASES))
+    require_choice("kernel", settings.kernel, (None, *KERNEL_NAMES))
+    require_choice("transform", settings.transform, (None, *TRANSFORMS))
+    if settings.robust not in (True, False):
+        raise InputError(f"robust must be True or False, not {settings.robust!r}.")
+    require_whole("max_iterations", settings.max_iterations, 1)
+    if settings.n_basis is not None:
+        require_whole("n_basis", settings.n_basis, 4)
+        if settings.basis == "full":
+            raise InputError("basis='full' uses every place. Leave out n_basis, or use basis='even'.")
+    if settings.tolerance is not None:
+        require_share("tolerance", settings.tolerance)
+    return replace(settings, smoothing=_smoothing(settings), groups=_groups(settings))
+
+
+def _smoothing(settings: Settings) -> Any:
+    if not isinstance(settings.smoothing, Mapping):
+        require_choice("smoothing", settings.smoothing, (None, "reml", "gcv"))
+        return settings.smoothing
+    for name, theta in settings.smoothing.items():
+        require_choice(
+            f"term of the {settings.model} model", name, penalised(MODELS[settings.model].all_terms)
+        )
+        if not isinstance(theta, Real) or not 0 <= float(theta) < math.inf:
+            raise InputError(f"The smoothing of {name!r} must be a finite θ of 0 or more, not {theta!r}.")
+    return {name: float(theta) for name, theta in settings.smoothing.items()}
+
+
+def _groups(settings: Settings) -> Any:
+    if settings.groups is not None and settings.solver not in ("sor", "backfit"):
+        raise InputError("Only backfitting has groups. Use solver='backfit' or solver='sor'.")
+    if isinstance(settings.groups, str) or not isinstance(settings.groups, Sequence):
+        require_choice("groups", settings.groups, (None, "orthogonal"))
+        return settings.groups
+    groups = [[group] if isinstance(group, str) else list(group) for group in settings.groups]
+    names, terms = [name for group in groups for name in group], MODELS[settings.model].terms
+    for name in names:
+        require_choice(f"term of the {settings.model} model", name, [term.name for term in terms])
+        if names.count(name) > 1:
+            raise InputError(f"The term {name!r} is in the groups twice. Name each term once.")
+    return groups

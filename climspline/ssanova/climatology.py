@@ -1,0 +1,73 @@
+"""The climatology: a spline through the sites' levels, and each site's offset from it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from climspline.arrays import Bools, Floats
+from climspline.ssanova.covariate_effects import covariate_effects, guess_variances
+from climspline.ssanova.estimation.variogram import fit_variogram
+from climspline.ssanova.fitting import fit_spline
+from climspline.ssanova.points import Geography, fill_covariates, informative_columns
+from climspline.ssanova.preparation import MonthData
+from climspline.ssanova.process import Process
+from climspline.ssanova.settings import Settings
+from climspline.ssanova.spline import Spline
+from climspline.ssanova.terms import UNPENALISED, Term
+
+LEVELS = (
+    Term("mean", "uniform", "constant", UNPENALISED),
+    Term("covariates", "covariates", "constant", UNPENALISED),
+    Term("space", "field", "constant"),
+)
+"""Their noise is the station offsets."""
+
+
+def fit_climatology(
+    terms: tuple[Term, ...], anomalies: Spline, levels: Floats, data: MonthData, settings: Settings
+) -> Spline:
+    """`levels` are NaN at sites with no data."""
+    origin, unit = float(np.nanmean(levels)), float(np.nanstd(levels)) or 1.0
+    values, variances = (levels[None] - origin) / unit, level_variances(anomalies, data.observed) / unit**2
+    geography, process = _process(terms, anomalies, values[0], variances, data)
+    spline = fit_spline(geography, process, data.basis, values, np.isfinite(values), settings)
+    return with_offsets(spline.in_units(unit, origin), levels[None, None])
+
+
+def _process(
+    terms: tuple[Term, ...], anomalies: Spline, levels: Floats, variances: Floats, data: MonthData
+) -> tuple[Geography, Process]:
+    """For standardised `levels`, whose errors have about these `variances`."""
+    sources, elevation, weights = data.sources, data.elevation, data.weights
+    if data.screening is not None and not data.basis.is_stationary:
+        weights = weights * data.screening.level_weights
+    columns = informative_columns(sources[np.flatnonzero(np.isfinite(levels))])
+    kernel, stretch_km, noise = anomalies.process.kernel, 0.0, weights**-0.5
+    if not data.basis.is_stationary:
+        sure = np.isfinite(levels) & np.isfinite(sources.covariates[:, list(columns)]).all(axis=1)
+        sure = sure if sure.sum() >= 10 else np.isfinite(levels)
+        points, covariates = sources.vectors[sure], fill_covariates(sources, sources)[sure][:, list(columns)]
+        effects = covariate_effects(points, covariates, levels[sure])
+        rest = levels[sure] - covariates @ effects
+        heights = None if elevation is None else elevation[sure]
+        variogram = fit_variogram(
+            kernel.name, points, heights, (rest - rest.mean())[None], np.ones(len(rest)), noise[sure]
+        )
+        kernel, stretch_km = variogram.kernel, variogram.stretch_km
+        errors = variances + guess_variances(sources, columns, effects)
+        # Relative to the offsets, which cannot be told from errors that are much larger.
+        noise = np.sqrt(noise**2 + errors / max(variogram.noise**2, float(np.median(variances)), 1e-8))
+    geography = Geography(sources, columns, stretch_km)
+    return geography, Process(terms, 1, replace(geography.sites(sources), noise=noise), kernel)
+
+
+def level_variances(anomalies: Spline, observed: Bools) -> Floats:
+    """The error variance that the noise alone leaves in each site's level."""
+    return anomalies.process.variance * anomalies.process.sites.noise**2 / np.maximum(observed.sum(axis=0), 1)
+
+
+def with_offsets(spline: Spline, levels: Floats) -> Spline:
+    """The climatology, with whatever its field leaves of (member, 1, site) levels as local terms."""
+    return spline.with_local(np.nan_to_num(levels - spline.at_sites()))

@@ -1,0 +1,143 @@
+"""The restricted likelihood of complete data, which is a sum over time modes and eigenvectors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.optimize
+from scipy import sparse
+
+from climspline.arrays import Floats
+from climspline.ssanova.process import Process
+from climspline.ssanova.solvers.interface import Eigenvectors
+from climspline.ssanova.solvers.smoother import blocks_of_modes, inverse_normal_matrices
+
+_BIN_WIDTH = 0.1
+"""Eigenvalues within this many e-folds are pooled, which moves the likelihood only at second order."""
+_SMALLEST_VARIANCE = 1e-12
+"""Of standardised data: what rounding leaves when the model fits them exactly."""
+_PRIOR_WIDTH = 4.0
+"""A wide prior on log θ keeps terms that the data say nothing about from wandering."""
+
+
+class Likelihood:
+    """-2 log L as a function of log θ for the terms named in `free`, with the noise variance profiled out."""
+
+    def __init__(self, process: Process, eigen: Eigenvectors, free: Sequence[str], largest: float) -> None:
+        self.process, self._eigen, self.free = process, eigen, list(free)
+        eigenvalues = eigen.eigenvalues
+        scaled = np.log(np.maximum(eigenvalues / eigenvalues.max(), 1e-14))
+        _, bins = np.unique(np.round(scaled / _BIN_WIDTH), return_inverse=True)
+        self._pool = sparse.csr_array((np.ones(len(bins)), (bins, np.arange(len(bins)))))
+        self._counts = np.bincount(bins).astype(float)
+        self._eigenvalues = self._pool @ eigenvalues / self._counts
+        self._design = eigen.forward(np.ascontiguousarray(process.whitened_design.T))
+        self._gram = np.stack([self._pool @ (self._design * row).T for row in self._design], axis=1)
+        self._live = np.isfinite(process.local)
+
+        terms = {term.name: term for term in process.terms}
+        self._in_time = np.array([terms[name].eigenvalues(process.steps) for name in free]).reshape(
+            -1, process.steps
+        )
+        self._spaces = np.array([terms[name].space for name in free], dtype=str)
+        # θ at which a term has the variance of the noise.
+        powers = np.mean(process.whitened_design**2, axis=0)
+        sizes = {
+            "uniform": powers[0],
+            "covariates": powers[1:].sum() or 1.0,
+            "field": eigenvalues.mean(),
+            "local": 1.0,
+        }
+        self.neutral = -np.log([sizes[space] for space in self._spaces] * self._in_time.mean(axis=1))
+        # Weather is usually larger than the noise, and what is slow or common to all places smaller.
+        offsets = {("field", "white"): 1.0, ("field", "constant"): 4.0, ("local", "slow"): -1.0}
+        self.start = self.neutral + [offsets.get((terms[n].space, terms[n].time), -2.0) for n in free]
+        self.bounds = np.c_[self.neutral - 14, self.neutral + np.log(largest)]
+
+    def observe(
+        self, completed: Floats, deviations: Floats | None = None, noise: Floats | None = None
+    ) -> None:
+        """Take (1, time, site) data and draws of the error in its gaps, whitened or with `noise`."""
+        batch = completed if deviations is None else np.r_[completed, deviations / len(deviations) ** 0.5]
+        self._power = np.zeros((self.process.steps, len(self._counts)))
+        self._cross = np.zeros((len(batch), *self._power.shape, len(self._design)))
+        for which, in_modes in blocks_of_modes(self.process.modes.astype(batch.dtype), batch, noise):
+            amplitudes = self._eigen.forward(in_modes)
+            for member, offset in np.ndindex(amplitudes.shape[:2]):
+                if self._live[mode := which.start + offset]:
+                    row = amplitudes[member, offset].astype(float)
+                    self._power[mode] += self._pool @ row**2
+                    self._cross[member, mode] = self._pool @ (self._design * row).T
+
+    def at(self, log_thetas: Floats) -> Process:
+        return self.process.with_thetas(dict(zip(self.free, np.exp(log_thetas), strict=True)))
+
+    def evaluate(self, log_thetas: Floats) -> tuple[float, Floats, float]:
+        """The value, its gradient and the noise variance."""
+        process, live = self.at(log_thetas), self._live
+        prior, power, cross = process.fixed[live], self._power[live], self._cross[:, live]
+        gains = 1 / (process.field[live, None] * self._eigenvalues + process.local[live, None])
+        gram = self._gram.reshape(len(self._counts), -1)
+        normal = inverse_normal_matrices((gains @ gram).reshape(-1, *self._gram.shape[1:]), prior)
+        projected = np.einsum("kj,bkjp->bkp", gains, cross)
+        fixed = np.einsum("kpq,bkq->bkp", normal, projected)
+        freedom = max(live.sum() * self._counts.sum() - np.isinf(prior).sum(), 1)
+        variance = max((np.sum(gains * power) - np.sum(fixed * projected)) / freedom, _SMALLEST_VARIANCE)
+
+        random = (prior > 0) & np.isfinite(prior)
+        padded = normal + (prior == 0)[:, :, None] * np.eye(prior.shape[1])
+        value = freedom * np.log(variance) - np.sum(np.log(gains) @ self._counts)
+        value += np.log(prior[random]).sum() - np.linalg.slogdet(padded)[1].sum()
+
+        moments = np.einsum("bkp,bkq->kpq", fixed, fixed) / variance + normal
+        spread = (power - 2 * np.einsum("bkp,bkjp->kj", fixed, cross)) / variance
+        by_variance = gains * (self._counts - gains * (spread + moments.reshape(len(gains), -1) @ gram.T))
+        penalised = np.where(random, prior, np.inf)
+        by_column = (1 - np.einsum("kpp->kp", moments) / penalised) / penalised
+        slopes = {
+            "field": by_variance @ self._eigenvalues,
+            "local": by_variance.sum(axis=1),
+            "uniform": by_column[:, 0],
+            "covariates": by_column[:, 1:].sum(axis=1),
+        }
+        gradient = np.array(
+            [
+                slopes[space] @ in_time[live]
+                for space, in_time in zip(self._spaces, self._in_time, strict=True)
+            ]
+        )
+        distance = (log_thetas - self.neutral) / _PRIOR_WIDTH
+        return (
+            value + distance @ distance,
+            gradient * np.exp(log_thetas) + 2 * distance / _PRIOR_WIDTH,
+            variance,
+        )
+
+    def curvature(self, log_thetas: Floats) -> Floats:
+        """The Hessian, by differences of the gradient."""
+        base = self.evaluate(log_thetas)[1]
+        rows = (
+            np.array([self.evaluate(log_thetas + step)[1] - base for step in 1e-4 * np.eye(len(base))]) / 1e-4
+        )
+        return (rows + rows.T) / 2
+
+    def maximise(self, start: Floats) -> Floats:
+        if not self.free:
+            return start
+        # The terms' information spans many decades, which L-BFGS learns slowly unless it is scaled away.
+        scale = np.sqrt(np.abs(np.diag(self.curvature(start))).clip(1.0))
+
+        def objective(scaled: Floats) -> tuple[float, Floats]:
+            value, gradient, _ = self.evaluate(scaled / scale)
+            return value, gradient / scale
+
+        result = scipy.optimize.minimize(
+            objective,
+            start * scale,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=self.bounds * scale[:, None],
+            options={"ftol": 1e-15, "gtol": 1e-5, "maxiter": 200},
+        )
+        return result.x / scale

@@ -1,0 +1,127 @@
+"""How large weather and noise are at each place, from how well neighbours predict one another.
+
+Siberian winters vary ten times as much as tropical summers, and some stations are noisier than
+others. Estimating both keeps the intervals honest everywhere, and improves the fit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from climspline.arrays import Floats, Ints
+from climspline.ssanova.estimation.variogram import Variogram, fit_variogram
+from climspline.ssanova.geometry import local_average, nearest
+from climspline.ssanova.neighbours import Predictions, predict_from_neighbours
+from climspline.ssanova.points import LocalScales, stretched
+
+_CANDIDATES = 24
+"""Three times the neighbours that predict a value, since most may be missing."""
+_REGION = 40
+"""Sites that share a correction to the signal and the noise: about a thousand values' worth."""
+_UPDATES = 4
+"""The scales act on one another only weakly, so a few fixed-point steps settle them."""
+_PRIOR_VALUES = 8.0
+"""A site's own estimate outweighs its surroundings' once it has about this many values."""
+_CLIP = 25.0
+"""Squared standardised errors count for no more than this, five standard errors, to blunt outliers."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    variogram: Variogram
+    scales: LocalScales
+    noise: Floats
+    """Each site's own noise. The amplitudes in `scales` and this are in the units of the data."""
+
+
+def site_means(values: Floats) -> Floats:
+    """The mean of each column's values, and zero for an empty column."""
+    return np.nansum(values, axis=0, dtype=float) / np.maximum(np.isfinite(values).sum(axis=0), 1)
+
+
+def rough_anomalies(values: Floats) -> Floats:
+    """Departures from site levels, where a level allows for the years that its record covers."""
+    levels = site_means(values)
+    for _ in range(3):
+        levels = site_means(values - site_means((values - levels).T)[:, None])
+    anomalies = values - levels
+    return anomalies - np.nanmean(anomalies)
+
+
+def neighbour_lists(points: Floats) -> Ints:
+    """Rows of a site, then its nearest others."""
+    own, index = np.arange(len(points))[:, None], nearest(points, points, _CANDIDATES + 1)[1]
+    others = np.take_along_axis(index, np.argsort(index == own, axis=1, kind="stable"), axis=1)
+    return np.c_[own, others[:, :-1]]
+
+
+def site_slopes(values: Floats) -> tuple[Floats, Floats]:
+    """Each column's least-squares slope, and the sum of its squared departures from its mean time."""
+    time = np.where(np.isfinite(values), np.arange(len(values), dtype=float)[:, None], np.nan)
+    time -= site_means(time)
+    leverage = np.nansum(time**2, axis=0)
+    return np.nansum(time * values, axis=0) / leverage.clip(0.1), leverage
+
+
+def variance_scales(points: Floats, anomalies: Floats) -> LocalScales:
+    """Scales that follow each site's variance about its own straight line."""
+    observed, (slopes, leverage) = np.isfinite(anomalies), site_slopes(anomalies)
+    squares = np.nansum((anomalies - site_means(anomalies)) ** 2, axis=0) - slopes**2 * leverage
+    freedom = np.maximum(observed.sum(axis=0) - 2, 0)
+    pooled = max(squares.sum() / max(freedom.sum(), 1), 1e-6 * np.nanmean(anomalies**2), 1e-12)
+    # Short records lean on the pooled variance, and a constant one cannot send the logarithm far down.
+    logs = np.log(
+        (squares.clip(0) + pooled * np.exp(-freedom / 4)) / (freedom + np.exp(-freedom / 4)) + 1e-3 * pooled
+    )
+    return LocalScales(points, logs, logs, freedom / (freedom + _PRIOR_VALUES) + 1e-3)
+
+
+def _evidence(errors: Floats, guess: Predictions, part: Floats) -> tuple[Floats, Floats]:
+    """By site: the score for the log of one part of the variance, and its information."""
+    seen = ~np.isnan(errors)
+    site, variance = np.nonzero(seen)[0], guess.signal[seen] + guess.noise[seen]
+    share, surprise = part[seen] / variance, np.minimum(errors[seen] ** 2 / variance, _CLIP)
+    return 1.0 * np.bincount(site, share * surprise, len(errors)), 1.0 * np.bincount(site, share, len(errors))
+
+
+def calibrate(
+    kernel: str, points: Floats, elevation: Floats | None, values: Floats, weights: Floats
+) -> Calibration:
+    """Estimate the kernel and the local scales of (time, site) data."""
+    anomalies = rough_anomalies(values)
+    scales = variance_scales(points, anomalies)
+    averages = scales.weights(points)
+    amplitude, usual = scales.averaged(averages)
+    variogram = fit_variogram(kernel, points, elevation, anomalies, amplitude, usual / np.sqrt(weights))
+    log_signal, log_noise = (
+        scales.log_signal + 2 * np.log(variogram.signal),
+        scales.log_noise + 2 * np.log(variogram.noise),
+    )
+
+    lifted = points if elevation is None else stretched(points, elevation[:, None], variogram.stretch_km)
+    series, candidates = np.ascontiguousarray(anomalies.T), neighbour_lists(lifted)
+    region, own = local_average(points, points, _REGION) * _REGION / 2, np.ones(len(points))
+    for update in range(_UPDATES + 1):
+        scales = LocalScales(points, log_signal, log_noise, scales.support)
+        amplitude, usual = scales.averaged(averages)
+        noise = usual * np.sqrt(own / weights)
+        if update == _UPDATES:
+            break
+        guess = predict_from_neighbours(variogram.kernel, lifted, amplitude, noise, series, candidates)
+        errors = series - guess.expected
+        bias = site_means(errors.T)[:, None]
+        series -= 0.6 * bias
+        count = np.isfinite(errors).sum(axis=1, keepdims=True)
+        errors = np.where(count > 1, (errors - bias) * np.sqrt(count / np.maximum(count - 1, 1)), np.nan)
+
+        found, expected = _evidence(errors, guess, guess.signal)
+        log_signal = log_signal + np.log(
+            (region @ found + _PRIOR_VALUES) / (region @ expected + _PRIOR_VALUES)
+        )
+        found, expected = _evidence(errors, guess, guess.noise)
+        factor = (region @ (found * own) + _PRIOR_VALUES) / (region @ expected + _PRIOR_VALUES)
+        log_noise = log_noise + np.log(factor)
+        own = (found * own / factor + _PRIOR_VALUES) / (expected + _PRIOR_VALUES)
+    return Calibration(variogram, scales, noise)

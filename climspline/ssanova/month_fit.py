@@ -1,0 +1,121 @@
+"""The fit to one value a year at each place: a season, or one calendar month of monthly data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from climspline.arrays import Bools, Floats, Ints
+from climspline.ssanova.network import Network
+from climspline.ssanova.outliers import Screening
+from climspline.ssanova.points import Points, Sites
+from climspline.ssanova.posterior.prior import Draws
+from climspline.ssanova.settings import Settings
+from climspline.ssanova.spline import Spline
+from climspline.ssanova.terms import Term
+from climspline.ssanova.transforms import restored
+
+POINT_GROUP = 1024
+"""Points draw their noise in groups of this many, so blocks of whole groups give the same members."""
+_BLOCK_VALUES = 2**22
+"""Results come in blocks of 32 MB, which makes dask's cost for each task negligible."""
+
+
+def block_size(values_per_point: int) -> int:
+    return POINT_GROUP * int(np.clip(_BLOCK_VALUES // (POINT_GROUP * values_per_point), 1, 256))
+
+
+@dataclass(frozen=True)
+class MonthFit:
+    """A sum of splines: one in the classic model, and the anomalies and climatology in the climate model."""
+
+    network: Network
+    settings: Settings
+    used: Ints
+    """The place of each of the process's sites."""
+    observed: Bools
+    """(time, site): the values that were fitted."""
+    splines: tuple[Spline, ...]
+    screening: Screening | None = None
+    draws: Draws | None = None
+
+    @property
+    def steps(self) -> int:
+        return self.splines[0].process.steps
+
+    @property
+    def members(self) -> int:
+        return len(self.splines[0].solution.fixed)
+
+    def combine(self, weights: Floats, points: Points, noisy: bool = False) -> Floats:
+        """(member, row, point): (row, time) `weights` applied to the field.
+
+        With `noisy`, members are what a station there would report.
+        """
+        if self.settings.transform is None:
+            return self.linear(weights, points, noisy=noisy)
+        size, identity = block_size(self.members * self.steps), np.eye(self.steps)
+        fields = (
+            self.linear(identity, points[start : start + size], noisy=noisy)
+            for start in range(0, len(points), size)
+        )
+        return np.concatenate(
+            [weights @ restored(field, self.settings.transform) for field in fields], axis=-1
+        )
+
+    def average(self, weights: Floats, points: Points, pool: Floats) -> Floats:
+        """As `combine`, summed over the points with the weights `pool`."""
+        inside = np.flatnonzero(pool)
+        points, pool = points[inside], pool[inside]
+        size, total = block_size(self.members * self.steps), np.zeros((self.members, len(weights), 1))
+        for start in range(0, len(points), size):
+            block, share = points[start : start + size], pool[start : start + size]
+            if self.settings.transform is None:
+                total += self.linear(weights, block, pool=share)
+            else:
+                total += self.combine(weights, block) @ share[:, None]
+        return total
+
+    def linear(
+        self,
+        weights: Floats,
+        points: Points,
+        only: str | None = None,
+        pool: Floats | None = None,
+        noisy: bool = False,
+    ) -> Floats:
+        """As `combine` or `average`, on the scale of the fit, and for the one term `only` if it is given."""
+        total = np.zeros((self.members, len(weights), len(points) if pool is None else 1))
+        for spline in self.splines:
+            in_modes = (
+                weights @ spline.process.modes
+                if spline.process.steps > 1
+                else weights.sum(axis=1, keepdims=True)
+            )
+            if np.abs(in_modes).max(initial=0) <= 1e-12 * np.abs(weights).max(initial=0):
+                continue
+            sites = spline.geography.sites(points)
+            total += spline.evaluate(in_modes, sites, only, pool)
+            if noisy and self.draws is not None:
+                total += in_modes @ _station_noise(spline, self.draws, sites, points.first)
+        return total
+
+
+def _station_noise(spline: Spline, draws: Draws, sites: Sites, first: int) -> Floats:
+    """(member, mode, point): noise everywhere, and drift and an offset where there is no record of them."""
+    process, own, is_new = spline.process, sites.own, sites.own < 0
+    out = np.zeros((draws.size, process.steps, len(sites)))
+    white = (
+        Term("new noise", "local", "white"),
+        Term("new mean noise", "local", "constant", 1 / process.steps),
+    )
+    for start in range(0, len(sites), POINT_GROUP):
+        part, group = slice(start, start + POINT_GROUP), (first + start) // POINT_GROUP
+        for term in (
+            *white,
+            *(replace(t, name=f"new {t.name}") for t in process.terms if t.space == "local"),
+        ):
+            modes, values = draws.amplitudes(term, process.steps, len(own[part]), group, process.steps)
+            out[:, modes, part] += values if term in white and process.steps > 1 else values * is_new[part]
+    return out * np.where(is_new, sites.noise, process.sites.noise[own]) * process.variance**0.5

@@ -1,0 +1,145 @@
+"""Points on the sphere, and how a process sees them: covariates, and the local size of weather and noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from climspline.arrays import Floats, Ints
+from climspline.kernels.sphere import EARTH_RADIUS_KM
+from climspline.ssanova.geometry import local_average
+
+_NEIGHBOURS, _POWER = 12, 1.0
+"""Local averages span two rings of neighbours, weighted by inverse distance. Saved fits rely on these."""
+
+
+@dataclass(frozen=True)
+class Points:
+    """Where data are, or where a result is wanted."""
+
+    vectors: Floats
+    """Unit vectors."""
+    covariates: Floats
+    """(point, covariate), NaN where unknown."""
+    place: Ints
+    """The place of the network that each point is, and whose own level and drift it takes; or -1."""
+    first: int = 0
+    """Where a block starts among all the points of a result."""
+
+    def __len__(self) -> int:
+        return len(self.vectors)
+
+    def __getitem__(self, index: Ints | slice) -> Points:
+        first = self.first + (index.start or 0) if isinstance(index, slice) else 0
+        return Points(self.vectors[index], self.covariates[index], self.place[index], first)
+
+
+@dataclass(frozen=True)
+class Sites:
+    """What a process needs to know of some points, whether they hold data or receive predictions."""
+
+    vectors: Floats
+    """Unit vectors, with stretched elevation as a fourth column where the kernel uses it."""
+    design: Floats
+    """A column of ones, then the covariates."""
+    amplitude: Floats
+    """Relative standard deviation of the field terms."""
+    noise: Floats
+    """Relative standard deviation of the noise and of the local terms."""
+    own: Ints
+    """The site of the process whose local terms each takes, or -1."""
+
+    def __len__(self) -> int:
+        return len(self.vectors)
+
+    def __getitem__(self, index: Ints | slice) -> Sites:
+        return Sites(*(getattr(self, field.name)[index] for field in fields(self)))
+
+
+def fill_covariates(sources: Points, targets: Points) -> Floats:
+    """The targets' covariates, with those typical of the nearest sources where they are unknown."""
+    filled = np.array(targets.covariates, dtype=float)
+    for column, known in zip(filled.T, sources.covariates.T, strict=True):
+        wanted, have = np.isnan(column), ~np.isnan(known)
+        if not have.any():
+            column[:] = 0
+        elif wanted.any():
+            weights = local_average(sources.vectors[have], targets.vectors[wanted], _NEIGHBOURS, _POWER)
+            column[wanted] = weights @ known[have]
+    return filled
+
+
+@dataclass(frozen=True)
+class LocalScales:
+    """Variances estimated at some points, which nearby averages turn into continuous fields."""
+
+    points: Floats
+    log_signal: Floats
+    log_noise: Floats
+    support: Floats
+    """How much each point's estimates count."""
+
+    def weights(self, targets: Floats) -> sparse.csr_array:
+        return local_average(self.points, targets, _NEIGHBOURS, _POWER)
+
+    def averaged(self, weights: sparse.csr_array) -> tuple[Floats, Floats]:
+        """Standard deviations of the signal and of a typical station's noise."""
+        total = weights @ self.support
+        signal, noise = (
+            weights @ (self.support * logs) / total for logs in (self.log_signal, self.log_noise)
+        )
+        return np.exp(signal / 2), np.exp(noise / 2)
+
+
+@dataclass(frozen=True)
+class Geography:
+    """Turns any points into the `Sites` of one process."""
+
+    sources: Points
+    """Where the data are."""
+    columns: tuple[int, ...] = ()
+    """The covariates that enter the design."""
+    stretch_km: float = 0.0
+    """The distance that a kilometre of elevation, the first covariate, adds between two points."""
+    scales: LocalScales | None = None
+
+    def sites(self, targets: Points) -> Sites:
+        covariates = targets.covariates
+        ones: Floats = np.ones(len(targets))
+        if self.columns or self.stretch_km:
+            covariates = fill_covariates(self.sources, targets)
+        amplitude = noise = ones
+        if self.scales is not None:
+            amplitude, noise = self.scales.averaged(self.scales.weights(targets.vectors))
+        design = np.c_[ones, covariates[:, list(self.columns)]]
+        vectors = stretched(targets.vectors, covariates, self.stretch_km)
+        return Sites(vectors, design, amplitude, noise, self.own_sites(targets))
+
+    def own_sites(self, targets: Points) -> Ints:
+        return self._site_of_place.take(targets.place + 1, mode="clip")
+
+    @cached_property
+    def _site_of_place(self) -> Ints:
+        """From the place -1 to the one after the last that was fitted."""
+        sites = np.full(self.sources.place.max() + 3, -1)
+        sites[self.sources.place + 1] = np.arange(len(self.sources))
+        return sites
+
+
+def stretched(points: Floats, covariates: Floats, stretch_km: float) -> Floats:
+    """Points with the first covariate as a fourth coordinate."""
+    return np.c_[points, covariates[:, 0] * (stretch_km / EARTH_RADIUS_KM)] if stretch_km else points
+
+
+def informative_columns(sources: Points) -> tuple[int, ...]:
+    """The covariates that vary among the sources, and that those before them do not explain."""
+    design, columns = np.ones((len(sources), 1)), []
+    for index, column in enumerate(fill_covariates(sources, sources).T):
+        rest = column - design @ np.linalg.lstsq(design, column, rcond=None)[0]
+        if rest.std() > 1e-6 and design.shape[1] < len(sources) - 2:
+            design = np.c_[design, column]
+            columns.append(index)
+    return tuple(columns)

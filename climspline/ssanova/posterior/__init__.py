@@ -1,0 +1,1 @@
+"""How sure a fit is: draws from the prior and the posterior, and tests of trends."""

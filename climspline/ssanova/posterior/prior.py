@@ -1,0 +1,128 @@
+"""Draws from a process's prior, as functions that can be evaluated anywhere.
+
+Each kernel is written as a mixture of Gaussian kernels of the chord, and each of those as random
+Fourier features (Rahimi and Recht 2007). Every batch of members draws its own frequencies, so an
+ensemble has the kernel's covariance, and no matrix over the places is needed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import scipy.optimize
+
+from climspline.arrays import Floats, Ints
+from climspline.kernels.sphere import SphereKernel
+from climspline.ssanova.process import Process
+from climspline.ssanova.terms import UNPENALISED, Term
+
+_FREQUENCIES = 40
+"""For each Gaussian of the mixture. Small scales get as many as large ones, since errors lie there."""
+_SCALE_RATIO = 1.7
+"""Of one Gaussian's length to the last's: close enough to match any kernel within 2.5%."""
+
+
+@lru_cache(maxsize=64)
+def gaussian_mixture(kernel: SphereKernel, extent: float) -> tuple[Floats, Floats]:
+    """Lengths s and weights w with k(0) - k(chord) ≈ Σ w [1 - exp(-chord² / 2s²)].
+
+    For a kernel with a range, the weights also sum to k(0). `extent` is the size of the network.
+    """
+    shortest, longest = min(extent, 0.3) / 2000, 30 * (min(4 * extent, 1.0) if kernel.is_ranged else 1.0)
+    lengths = shortest * _SCALE_RATIO ** np.arange(np.log(longest / shortest) / np.log(_SCALE_RATIO))
+    chords = np.geomspace(2 * shortest, 3.0 if kernel.is_ranged else 2.0, 400)
+    variogram = np.maximum(kernel.variance - kernel.of_half_chords(chords / 2), 1e-300)
+    columns = -np.expm1(-(chords[:, None] ** 2) / (2 * lengths**2)) / variogram[:, None]
+    norms = np.linalg.norm(columns, axis=0)
+    weights = (
+        scipy.optimize.lsq_linear(columns / norms, np.ones(len(chords)), (0, np.inf), "bvls").x.clip(0)
+        / norms
+    )
+    if kernel.is_ranged:
+        lengths, weights = np.r_[lengths, np.inf], np.r_[weights, max(kernel.variance - weights.sum(), 0)]
+    return lengths, weights
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Names the random numbers of one batch of members."""
+
+    seed: int
+    batch: int
+    size: int
+    phase: int = 0
+    """The calendar month. Months share their slow terms, so that errors in them do not average away."""
+    slot: int = 0
+    """Tells apart the fits along extra dimensions."""
+
+    def generator(self, purpose: str, shared: bool, *more: int) -> np.random.Generator:
+        phase = 0 if shared else 1 + self.phase
+        return np.random.default_rng([self.seed, self.batch, self.slot, phase, *more, *purpose.encode()])
+
+    def amplitudes(
+        self, term: Term, steps: int, width: int, *more: int, stop: int | None = None
+    ) -> tuple[Ints, Floats]:
+        """The modes before `stop` in which a term varies, and its (member, mode, `width`) amplitudes."""
+        spectrum = np.zeros(steps) if term.theta == UNPENALISED else term.spectrum(steps)
+        modes = np.flatnonzero(spectrum[:stop])
+        generator = self.generator(term.name, term.time != "white", *more)
+        white = generator.standard_normal((len(modes), self.size, width), np.float32).transpose(1, 0, 2)
+        return modes, white * np.sqrt(spectrum[modes, None]).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The uniform and field terms of a batch of draws."""
+
+    process: Process
+    draws: Draws
+    frame: Floats
+    """Axes that turn with the network, so that a seed gives the same members wherever north is."""
+
+    @cached_property
+    def _waves(self) -> tuple[Floats, Floats]:
+        """Frequencies in turns, as (axis, wave), and each wave's amplitude."""
+        points = self.process.sites.vectors
+        extent = float(np.linalg.norm(points[:, :3] - points[0, :3], axis=1).max())
+        lengths, weights = gaussian_mixture(self.process.kernel, 2.0 ** round(np.log2(max(extent, 1e-5))))
+        # Scale by scale, so that months with slightly different kernels draw nearly the same field.
+        shape = (len(lengths), _FREQUENCIES, 4)
+        normal = self.draws.generator("waves", True, self.process.steps == 1).standard_normal(shape)
+        frequencies = (normal / lengths[:, None, None]).reshape(-1, 4).T / (2 * np.pi)
+        frequencies[:3] = self.frame @ frequencies[:3]
+        return frequencies[: points.shape[1]], np.repeat(np.sqrt(weights / _FREQUENCIES), _FREQUENCIES)
+
+    def features(self, points: Floats) -> Floats:
+        """(point, feature): the cosine and the sine of each wave."""
+        frequencies, sizes = self._waves
+        turns = points @ frequencies
+        turns -= np.rint(turns)
+        angle = turns.astype(np.float32) * np.float32(2 * np.pi)
+        out = np.empty((len(points), 2, len(sizes)), np.float32)
+        np.cos(angle, out=out[:, 0])
+        np.sin(angle, out=out[:, 1])
+        if not self.process.kernel.is_ranged:
+            # A spline kernel's functions have no mean over the sphere.
+            out[:, 0] -= np.sinc(2 * np.linalg.norm(frequencies, axis=0)).astype(np.float32)
+        return out.reshape(len(points), -1)
+
+    def coefficients(self, weights: Floats, space: str, only: str | None) -> Floats:
+        """(member, row, feature) for (row, mode) `weights`, summed over the terms of one spatial kind."""
+        columns = self.process.sites.design[0, self.process.columns(space)]
+        sizes: Floats = (self._waves[1] if space == "field" else np.ones(len(columns))).astype(np.float32)
+        copies = 2 if space == "field" else 1
+        total = np.zeros((self.draws.size, len(weights), copies, len(sizes)), np.float32)
+        # Slow modes are drawn first, so a trend need not draw the rest.
+        used = np.abs(weights).max(axis=0) > 1e-10 * np.abs(weights).max()
+        stop = int(np.flatnonzero(used).max(initial=0)) + 1
+        for term in self.process.terms:
+            if term.space == space and only in (None, term.name):
+                for copy in range(copies):
+                    modes, amplitudes = self.draws.amplitudes(
+                        term, self.process.steps, len(sizes), copy, stop=stop
+                    )
+                    total[:, :, copy] += weights[:, modes].astype(np.float32) @ amplitudes
+        total *= sizes * np.float32(self.process.variance**0.5)
+        return total.reshape(self.draws.size, len(weights), -1)

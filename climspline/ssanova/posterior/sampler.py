@@ -1,0 +1,104 @@
+"""Independent posterior draws by perturbation.
+
+Draw a truth from the prior, observe it as the network did, and fit that. The fit's error, added to
+the real fit, is a posterior draw. The truth comes from the whole kernel, so the error includes what
+a reduced basis leaves out.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from climspline.arrays import Floats, Ints
+from climspline.errors import ConvergenceWarning
+from climspline.ssanova.climatology import level_variances, with_offsets
+from climspline.ssanova.estimation.reml import probe_count
+from climspline.ssanova.fitting import stopping_for
+from climspline.ssanova.month_fit import MonthFit
+from climspline.ssanova.posterior.prior import Draws, Prior
+from climspline.ssanova.process import Solution
+from climspline.ssanova.solvers.iteration import Stopping
+from climspline.ssanova.spline import Spline
+from climspline.ssanova.terms import Term
+
+_TOLERANCE, _TOLERANCE_WITHOUT_WEATHER = 1e-3, 1e-6
+"""Sampling error is far larger than what these leave. A process with no weather converges unevenly."""
+
+
+class Sampler:
+    """A month's solvers, set up once for any number of simulated data sets."""
+
+    def __init__(self, month: MonthFit) -> None:
+        self.month = month
+        solver = "direct" if month.settings.solver == "direct" else "auto"
+        settings = replace(month.settings, solver=solver, groups=None, tolerance=None, max_iterations=10_000)
+        self._observed = [month.observed, np.atleast_2d(month.observed.any(axis=0))]
+        self._solvers = []
+        for spline, observed in zip(month.splines, self._observed, strict=False):
+            stopping = stopping_for(spline.process, spline.basis, settings)
+            if spline.process.steps > 1:
+                stopping = Stopping(_TOLERANCE if spline.process.has_weather else _TOLERANCE_WITHOUT_WEATHER)
+            self._solvers.append(spline.basis.solver(spline.process, observed, settings, stopping))
+
+    def _refit(self, number: int, values: Floats) -> Spline:
+        solution, convergence = self._solvers[number].solve(np.where(self._observed[number], values, np.nan))
+        if not convergence.converged:
+            message = "A solve for the ensemble did not converge, so its spread may be wrong."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return replace(self.month.splines[number], solution=solution)
+
+    def _truth(self, spline: Spline, draws: Draws) -> tuple[Prior, Floats]:
+        """A prior draw of the uniform and field terms, and its (member, time, site) values."""
+        process, fitted = spline.process, spline.solution
+        prior = Prior(process, draws, self.month.network.frame)
+        nothing = Solution(
+            np.zeros((draws.size, *fitted.fixed.shape[1:])), fitted.field[:0], fitted.local[:0]
+        )
+        return prior, replace(spline, solution=nothing, prior=prior).at_sites()
+
+    def _by_site(self, term: Term, steps: int, draws: Draws) -> tuple[Ints, Floats]:
+        """A local term's draws, in which a station gets the same numbers in every month."""
+        modes, values = draws.amplitudes(term, steps, len(self.month.network))
+        return modes, values[..., self.month.network.rank[self.month.used]]
+
+    def draw(self, draws: Draws) -> MonthFit:
+        """A month whose members are posterior draws."""
+        first, process = self.month.splines[0], self.month.splines[0].process
+        noise = process.sites.noise * process.variance**0.5
+        prior, values = self._truth(first, draws)
+        local = np.zeros((draws.size, process.local_modes, len(noise)))
+        for term in (term for term in process.terms if term.space == "local"):
+            modes, amplitudes = self._by_site(term, process.steps, draws)
+            local[:, modes] += amplitudes * noise
+        values += process.modes[:, : process.local_modes] @ local
+        values += draws.generator("noise", False).standard_normal(values.shape, np.float32) * noise
+        solution = first.solution.plus(self._refit(0, values).solution, -1)
+        local = np.pad(local, ((0, 0), (0, solution.local.shape[1] - local.shape[1]), (0, 0)))
+        drawn = replace(first, solution=solution, prior=prior).with_local(solution.local + local)
+        if len(self.month.splines) == 1:
+            return replace(self.month, splines=(drawn,), draws=draws)
+        drawn, levels = drawn.split_levels()
+        return replace(self.month, splines=(drawn, self._draw_levels(draws, -levels)), draws=draws)
+
+    def _draw_levels(self, draws: Draws, level_errors: Floats) -> Spline:
+        first, spline = self.month.splines
+        prior, field = self._truth(spline, draws)
+        scatter = spline.process.variance * spline.process.sites.noise**2
+        spread = np.sqrt(np.maximum(scatter - level_variances(first, self.month.observed), 0))
+        offsets = (
+            self._by_site(Term("offsets", "local", "constant"), 1, draws)[1] * spread * self._observed[1]
+        )
+        levels = np.where(self._observed[1], field + offsets + level_errors, np.nan)
+        solution = spline.solution.plus(with_offsets(self._refit(1, levels), levels).solution, -1)
+        return replace(spline, solution=solution, prior=prior).with_local(solution.local + offsets)
+
+    def degrees_of_freedom(self) -> float:
+        """The trace of the influence matrix, from random probes."""
+        observed = self.month.observed
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (probe_count(observed.size), *observed.shape))
+        noise = self._solvers[0].process.sites.noise
+        fitted = self._refit(0, signs * noise).at_sites()
+        return float(np.sum(fitted / noise * signs * observed) / len(signs))

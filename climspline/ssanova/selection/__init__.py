@@ -1,1 +1,0 @@
-"""Choosing a model from the data: kernel, local scales, centres and smoothing."""

@@ -1,0 +1,113 @@
+"""Saved fits: one NetCDF file with the data at its root and a group for each month.
+
+docs/saved-fits.md describes the format. A change to it needs a new version, a reader of its own and
+new fixtures among the tests.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import climspline
+from climspline.errors import InputError
+from climspline.io.atomic import replacing
+from climspline.progress import progress
+from climspline.scheduling.memory import KEPT_BYTES
+from climspline.scheduling.schedule import Schedule
+from climspline.storage import format1
+from climspline.storage.writer import month_group, root_group
+from climspline.tasks import Remembered
+
+_READERS = {1: format1}
+FORMAT_VERSION = max(_READERS)
+_VERSION_KEY = "climspline_format_version"
+
+
+def _write_values(path: Path, values: xr.DataArray) -> None:
+    """A slab at a time, from this process: lazy data are never whole in memory, and no worker writes."""
+    import netCDF4
+
+    names = [*(f"extra_{axis}" for axis in range(values.ndim - 2)), "step", "site"]
+    steps = max(1, 2**23 // values.shape[-1])
+    with netCDF4.Dataset(path, "a") as file:
+        for name, size in zip(names, values.shape, strict=True):
+            file.createDimension(name, size)
+        chunks = (
+            *[1] * (values.ndim - 2),
+            max(1, min(2**16 // values.shape[-1], values.shape[-2])),
+            values.shape[-1],
+        )
+        file.createVariable(
+            "values", values.dtype, names, zlib=True, complevel=1, chunksizes=chunks, fill_value=np.nan
+        )
+    for index in np.ndindex(values.shape[:-2]):
+        for start in range(0, values.shape[-2], steps):
+            where = (*index, slice(start, start + steps))
+            slab = np.asarray(values.data[where])
+            with netCDF4.Dataset(path, "a") as file:
+                file["values"][where] = slab
+
+
+def save(schedule: Schedule, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as draft:
+        if schedule.is_kept:
+            schedule.load()
+        attrs = {_VERSION_KEY: FORMAT_VERSION, "source": f"climspline {climspline.__version__}"}
+        root_group(schedule).assign_attrs(attrs).to_netcdf(draft, engine="netcdf4")
+        _write_values(draft, schedule.records.values)
+        for number, fit in enumerate(progress(schedule.fits.values(), "Saving", unit=" months")):
+            month = fit.value if fit.is_known else fit.task().compute()
+            month_group(month).to_netcdf(draft, "a", group=f"panel_{number}", engine="netcdf4")
+
+
+def _open(path: Path, **options: Any) -> xr.Dataset:
+    return xr.open_dataset(path, engine="netcdf4", decode_cf=False, **options)
+
+
+def _read_month(path: Path, number: int, read: Callable[..., Any], *more: Any) -> Any:
+    with _open(path, group=f"panel_{number}") as group:
+        return read(group.load(), *more)
+
+
+def _read(path: Path) -> Schedule:
+    with _open(path) as file:
+        if _VERSION_KEY not in file.attrs:
+            raise InputError(
+                f"{path} is not a saved fit. Open data with xarray or climspline.open_stations()."
+            )
+        if (version := int(file.attrs[_VERSION_KEY])) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this climspline reads up to "
+                f"{FORMAT_VERSION}. Upgrade climspline."
+            )
+        small = file["values"].size * 4 <= KEPT_BYTES
+        root, data = file.drop_vars("values").load(), file["values"].values if small else None
+    if not small:
+        data = _open(path)["values"].chunk({"step": "auto"}).data
+    reader = _READERS[version]
+    schedule = Schedule(reader.read_records(root, data), reader.read_settings(root))
+    for number, (*index, phase) in enumerate(np.ndindex(*schedule.shape, len(schedule.times))):
+        read = (path, number, reader.read_month, schedule.network, schedule.settings)
+        month = Remembered.known(_read_month(*read)) if small else Remembered(_read_month, *read, keep=False)
+        schedule.fits[tuple(index), phase] = month
+    return schedule
+
+
+def load(path: str | os.PathLike[str]) -> Schedule:
+    file = Path(path).expanduser().resolve()
+    if not file.is_file():
+        raise InputError(f"There is no file {path}. Give the path of a fit saved by fit.to_netcdf().")
+    try:
+        return _read(file)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{path} is not a saved fit, or is damaged ({error}). Copy it again, or fit again."
+        ) from error
