@@ -20,11 +20,11 @@ from climspline.io.atomic import replacing
 from climspline.progress import progress
 from climspline.scheduling.memory import KEPT_BYTES
 from climspline.scheduling.schedule import Schedule
-from climspline.storage import format1
+from climspline.storage import format1, format2
 from climspline.storage.writer import month_group, root_group
 from climspline.tasks import Remembered
 
-_READERS = {1: format1}
+_READERS = {1: format1, 2: format2}
 FORMAT_VERSION = max(_READERS)
 _VERSION_KEY = "climspline_format_version"
 
@@ -91,7 +91,7 @@ def _read(path: Path) -> Schedule:
     if not small:
         data = _open(path)["values"].chunk({"step": "auto"}).data
     reader = _READERS[version]
-    schedule = Schedule(reader.read_records(root, data), reader.read_settings(root))
+    schedule = reader.read_schedule(root, data)
     for number, (*index, phase) in enumerate(np.ndindex(*schedule.shape, len(schedule.times))):
         read = (path, number, reader.read_month, schedule.network, schedule.settings)
         month = Remembered.known(_read_month(*read)) if small else Remembered(_read_month, *read, keep=False)

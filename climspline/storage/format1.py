@@ -13,7 +13,7 @@ from climspline.cf.places import Places
 from climspline.cf.records import Records
 from climspline.cf.timeline import Timeline
 from climspline.kernels.sphere import SphereKernel
-from climspline.scheduling.schedule import Unfitted
+from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.ssanova.bases import AdaptiveBasis, Basis, FullBasis, ReducedBasis, ZonalBasis
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
@@ -33,12 +33,13 @@ SCALES = "scale_points scale_log_signal scale_log_noise scale_support"
 SCREENING = "time site expected score level expected_level level_score noise_ratio"
 
 
-def _pick(stored: dict[str, Any], names: str) -> list[Any]:
+def pick(stored: dict[str, Any], names: str) -> list[Any]:
     return [stored[name] for name in names.split()]
 
 
-def read_settings(root: xr.Dataset) -> Settings:
-    return Settings(*_pick(json.loads(root.attrs["settings"]), SETTINGS))
+def read_schedule(root: xr.Dataset, data: Any) -> Schedule:
+    settings = Settings(*pick(json.loads(root.attrs["settings"]), SETTINGS))
+    return Schedule(read_records(root, data), settings)
 
 
 def read_places(root: xr.Dataset) -> Places:
@@ -77,14 +78,14 @@ def _basis(stored: dict[str, Any], sources: Points, settings: Settings) -> Basis
 
 
 def _spline(stored: dict[str, Any], sources: Points, settings: Settings) -> Spline:
-    scales = LocalScales(*_pick(stored, SCALES)) if "scale_points" in stored else None
+    scales = LocalScales(*pick(stored, SCALES)) if "scale_points" in stored else None
     geography = Geography(sources, tuple(stored["columns"]), stored["stretch_km"], scales)
     terms = tuple(Term(t[0], t[1], t[2], UNPENALISED if t[3] is None else t[3]) for t in stored["terms"])
     sites = replace(geography.sites(sources), noise=stored["noise"])
     process = Process(terms, stored["steps"], sites, SphereKernel(*stored["kernel"]), stored["variance"])
     run, solution = (
-        Convergence(*_pick(stored, "history converged relaxation")),
-        Solution(*_pick(stored, SOLUTION)),
+        Convergence(*pick(stored, "history converged relaxation")),
+        Solution(*pick(stored, SOLUTION)),
     )
     return Spline(geography, process, _basis(stored, sources, settings), solution, run, stored["settled"])
 
@@ -103,5 +104,5 @@ def read_month(group: xr.Dataset, network: Network, settings: Settings) -> Month
         for number, described in enumerate(json.loads(group.attrs["stages"]))
     )
     observed = np.unpackbits(group["observed"].values, axis=0, count=splines[0].process.steps).astype(bool)
-    screening = Screening(*_pick(found, SCREENING)) if found else None
+    screening = Screening(*pick(found, SCREENING)) if found else None
     return MonthFit(network, settings, used, observed, splines, screening)

@@ -15,7 +15,8 @@ from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import UNPENALISED
-from climspline.storage.format1 import SCALES, SCREENING, SETTINGS, SOLUTION
+from climspline.storage.format1 import SCALES, SCREENING, SOLUTION
+from climspline.storage.format2 import SETTINGS
 from climspline.storage.packing import pack
 
 

@@ -30,10 +30,13 @@ def test_a_reopened_fit_gives_the_same_products(name, tmp_path):
         assert_frame_equal(again.suspect_values(), fit.suspect_values())
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-@pytest.mark.parametrize("name", CASES)
-def test_files_of_every_format_version_still_open(name, version):
-    path = FOLDER / f"v{version}_{name}.nc"
+def test_every_format_version_and_every_case_has_a_file():
+    assert all(any(FOLDER.glob(f"v{version}_*.nc")) for version in range(1, FORMAT_VERSION + 1))
+    assert all((FOLDER / f"v{FORMAT_VERSION}_{name}.nc").exists() for name in CASES)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.nc")), ids=lambda path: path.stem)
+def test_files_of_every_format_version_still_open(path):
     fit, expected = open_fit(path), np.load(path.with_suffix(".npz"))
     for product, values in figures(fit).items():
         np.testing.assert_allclose(values, expected[product], atol=1e-4, err_msg=product)

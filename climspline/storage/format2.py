@@ -1,0 +1,26 @@
+"""The reader of format 2, which is format 1 and more. Every stored name is spelled out here or there."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import xarray as xr
+
+from climspline.scheduling.schedule import Schedule, Unfitted
+from climspline.ssanova.month_fit import MonthFit
+from climspline.ssanova.network import Network
+from climspline.ssanova.settings import Settings
+from climspline.storage import format1
+
+# The stored names, in the order of the fields that they fill. Those may be renamed; these may not.
+SETTINGS = f"{format1.SETTINGS}"
+
+
+def read_schedule(root: xr.Dataset, data: Any) -> Schedule:
+    settings = Settings(*format1.pick(json.loads(root.attrs["settings"]), SETTINGS))
+    return Schedule(format1.read_records(root, data), settings)
+
+
+def read_month(group: xr.Dataset, network: Network, settings: Settings) -> MonthFit | Unfitted:
+    return format1.read_month(group, network, settings)
