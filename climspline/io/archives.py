@@ -9,20 +9,21 @@ import xarray as xr
 
 from climspline.errors import InputError
 from climspline.io.cf_stations import holds_stations
+from climspline.io.corrections import rescaled, set_units
 from climspline.io.grids import join_grids
-from climspline.io.joining import set_units
+from climspline.io.limits import advice_on_memory
 from climspline.io.netcdf import is_netcdf, open_netcdf
 from climspline.io.sources import Paths, find_files
 from climspline.io.stations import open_stations
 
 
 def open_files(paths: Paths, **reader_options: Any) -> xr.Dataset:
-    """Station files in any format, or NetCDF grids, which are opened lazily and joined.
+    """Station files in any format, or grids in NetCDF or Zarr, which are opened lazily and joined.
 
-    `reader_options` are the keywords of `open_stations`. Of them, grids take only `units`.
+    `reader_options` are the keywords of `open_stations`. Of them, grids take only `units` and `scale`.
     """
     files = find_files(paths)
-    with ExitStack() as opened:
+    with advice_on_memory(), ExitStack() as opened:
         grids = {}
         for path in filter(is_netcdf, files):
             dataset = opened.enter_context(open_netcdf(path))
@@ -31,6 +32,7 @@ def open_files(paths: Paths, **reader_options: Any) -> xr.Dataset:
             grids[path] = dataset
         if len(grids) == len(files):
             joined = set_units(join_grids(grids), reader_options.get("units"))
+            joined = rescaled(joined, reader_options.get("scale"))
             opened.pop_all()
             return joined
     if grids:

@@ -15,6 +15,7 @@ from climspline.cf.names import as_text, attribute, bounds_of, identifiers, plai
 from climspline.cf.places import find_places
 from climspline.cf.timeseries import to_orthogonal
 from climspline.errors import InputError
+from climspline.io import crutem
 from climspline.io.contents import COORDINATES, Contents, Station, StationSeries, position_id
 from climspline.io.netcdf import decode_times, loaded, with_dates
 from climspline.io.report import FLAGGED, MEANS_FAILURE, Report
@@ -22,6 +23,8 @@ from climspline.io.report import FLAGGED, MEANS_FAILURE, Report
 
 def holds_stations(dataset: xr.Dataset) -> bool:
     """Whether a NetCDF file has series at stations, rather than a grid or a mesh."""
+    if crutem.is_station_netcdf(dataset):
+        return True
     marks = ("sample_dimension", "instance_dimension")
     if any(attribute(variable, mark) for variable in dataset.variables.values() for mark in marks):
         return True
@@ -36,9 +39,13 @@ def holds_stations(dataset: xr.Dataset) -> bool:
     return declared or not dims or any(dataset[key].dtype.kind in "OSU" for key in identifiers(dataset, dims))
 
 
-def read_cf_stations(dataset: xr.Dataset, origin: str, report: Report) -> xr.Dataset:
-    """A file in any CF timeSeries layout, in memory, by `station` and `time`."""
+def read_cf_stations(dataset: xr.Dataset, origin: str, report: Report) -> xr.Dataset | None:
+    """A file in any CF timeSeries layout, in memory, by `station` and `time`. None if it is of no use."""
     try:
+        if crutem.is_station_netcdf(dataset):
+            if (described := crutem.from_netcdf(loaded(dataset), report)) is None:
+                return None
+            dataset = described
         located, lat, lon = locate(dataset)
         if located[lat].size > 1 and located[lon].size > 1 and located[lat].dims != located[lon].dims:
             raise _is_a_grid()
@@ -103,7 +110,7 @@ def _without_failures(dataset: xr.Dataset, report: Report) -> xr.Dataset:
             for n in (n for n, meaning in enumerate(meanings) if MEANS_FAILURE.search(meaning)):
                 bits = codes & int(masks[n]) if len(masks) else codes
                 failed = (bits == int(values[n]) if len(values) else bits != 0) & flag.notnull()
-                report.count(FLAGGED, int((failed & dataset[name].notnull()).sum()))
+                report.drop(name, FLAGGED, int((failed & dataset[name].notnull()).sum()))
                 dataset = dataset.assign({name: dataset[name].where(~failed).assign_attrs(array.attrs)})
     return dataset
 

@@ -10,30 +10,11 @@ import numpy as np
 import pandas as pd
 
 from climspline.arrays import Floats
+from climspline.cf.units import same_units
 from climspline.errors import InputError
 from climspline.io.limits import require_memory
 from climspline.io.report import quoted
-from climspline.io.tables.headings import standard_units
 
-_TEMPERATURE = {"standard_name": "air_temperature", "units": "degC"}
-ATTRIBUTES: dict[str, dict[str, str]] = {
-    "tas": {"long_name": "mean temperature", "cell_methods": "time: mean", **_TEMPERATURE},
-    "tasmax": {"long_name": "daily maximum temperature", **_TEMPERATURE},
-    "tasmin": {"long_name": "daily minimum temperature", **_TEMPERATURE},
-    "pr": {
-        "long_name": "precipitation",
-        "standard_name": "lwe_thickness_of_precipitation_amount",
-        "units": "mm",
-        "cell_methods": "time: sum",
-    },
-    "snowfall": {
-        "long_name": "snowfall",
-        "standard_name": "thickness_of_snowfall_amount",
-        "units": "mm",
-        "cell_methods": "time: sum",
-    },
-    "snow_depth": {"long_name": "snow depth", "standard_name": "surface_snow_thickness", "units": "mm"},
-}
 COORDINATES = {
     "station": {"long_name": "station ID", "cf_role": "timeseries_id"},
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
@@ -67,6 +48,9 @@ class Station:
     name: str = ""
     # Other numbers that describe it, which a fit may take as covariates or weights.
     extras: dict[str, float] = field(default_factory=dict)
+    # The days between which a station's history has it here, as YYYYMMDD. Empty if unknown.
+    since: str = ""
+    until: str = ""
 
 
 @dataclass
@@ -76,12 +60,15 @@ class Contents:
     records: list[StationSeries] = field(default_factory=list)
     places: list[Station] = field(default_factory=list)
     attrs: dict[str, Any] = field(default_factory=dict)
+    # Producers serve single series, which are of use without their positions.
+    may_lack_positions: bool = False
 
     def extend(self, other: Contents) -> None:
         """Add what another file holds."""
         self.records += other.records
         self.places += other.places
         self.attrs = other.attrs | self.attrs
+        self.may_lack_positions |= other.may_lack_positions
 
 
 def position_id(lat: float, lon: float) -> str:
@@ -161,9 +148,12 @@ def require_room(origin: str, n_stations: int, n_times: int, bytes_each: int) ->
 
 def require_same_units(variable: object, by_file: Mapping[Any, str]) -> None:
     """Refuse files that state different units for one variable."""
-    stated = {standard_units(units): (units, file) for file, units in by_file.items() if units}
+    stated: dict[str, Any] = {}
+    for file, units in by_file.items():
+        if units and not any(same_units(units, other) for other in stated):
+            stated[units] = file
     if len(stated) > 1:
-        listed = ", ".join(f"{units!r} in {file}" for units, file in stated.values())
+        listed = ", ".join(f"{units!r} in {file}" for units, file in stated.items())
         raise InputError(f"The units of {variable} differ: {listed}. Convert them to one.")
 
 

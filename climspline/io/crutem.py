@@ -6,14 +6,20 @@ import math
 import re
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from climspline.errors import InputError
-from climspline.io.contents import ATTRIBUTES, Contents, Station, StationSeries, months_of, scatter
-from climspline.io.report import Report, line_error, quoted
+from climspline.io.contents import Contents, Station, StationSeries, months_of, scatter
+from climspline.io.elements import attributes
+from climspline.io.netcdf import with_dates
+from climspline.io.report import UNPLACED_STATIONS, Reason, Report, line_error, quoted
 from climspline.io.sources import Source
 
 # Other tables start with 'key= value' lines too, but have neither a station number first nor 'Obs:'.
 FIRST_LINES = re.compile(rb"(?i)\s*(number *=|[a-z][\w ]*=(?s:.*)\n *obs: *\n)")
+_POSITION = ("latitude", "lat", "longitude", "lon")
+_TOO_EARLY = Reason("preceded the first good year", "Values dropped for preceding the 'First Good year'")
 _Lines = list[tuple[int, str]]
 
 
@@ -77,7 +83,7 @@ def _station(source: Source, header: dict[str, tuple[int, str]], rows: _Lines, r
     if years.max() < number("end year"):
         report.name("Files that stop before their 'End year', and may be cut off", [source.origin])
     suspect = years < number("first good year")
-    report.count("Values dropped for preceding the 'First Good year'", np.isfinite(values[suspect]).sum())
+    report.drop("tas", _TOO_EARLY, np.isfinite(values[suspect]).sum())
     values[suspect] = np.nan
 
     span = np.arange(years.min(), years.max() + 1)
@@ -88,7 +94,8 @@ def _station(source: Source, header: dict[str, tuple[int, str]], rows: _Lines, r
     stations = np.array([station], object)
     series = grid.reshape(1, -1).astype(np.float32)
     return Contents(
-        [StationSeries(source.origin, "tas", stations, months_of(span), series, ATTRIBUTES["tas"])], [place]
+        [StationSeries(source.origin, "tas", stations, months_of(span), series, attributes("tas", "degC"))],
+        [place],
     )
 
 
@@ -112,3 +119,35 @@ def _number(source: Source, line: int, text: str) -> float:
     except ValueError:
         pass
     raise line_error(source.origin, line, f"{quoted(text)} is not a number. The file is corrupt.")
+
+
+def from_netcdf(dataset: xr.Dataset, report: Report) -> xr.Dataset | None:
+    """A CRUTEM5 station file with its global attributes as variables. None if it has no position."""
+    attrs = dict(dataset.attrs)
+    station, name = str(attrs.pop("stationid")).strip(), str(attrs.pop("name", "")).strip().rstrip("- ")
+    height, first_year = (
+        pd.to_numeric(attrs.pop(key, np.nan), errors="coerce") for key in ("height", "first_good_year")
+    )
+    lat, lon = (dataset[key].values.item() for key in _POSITION if key in dataset.variables)
+    if not (abs(lat) <= 90 and abs(lon) <= 360) or math.isclose(lon, -199.9, abs_tol=1e-3):
+        report.name(UNPLACED_STATIONS, [station])
+        return None
+    # The normals and standard deviations lie along time axes of their own.
+    dataset = dataset.drop_dims([dim for dim, size in dataset.sizes.items() if size == 12 and dim != "time"])
+    if "tas" in dataset and "time" in dataset["tas"].coords:
+        dataset = with_dates(dataset, "time")
+        early = dataset["time"].dt.year < first_year
+        report.drop("tas", _TOO_EARLY, int(dataset["tas"].where(early).count()))
+        dataset["tas"] = dataset["tas"].where(~early).assign_attrs(dataset["tas"].attrs)
+    described = {
+        "station_id": ((), station, {"cf_role": "timeseries_id"}),
+        "station_name": ((), name),
+        "elevation": ((), float(height) if -999 < height < 9999 else np.nan, {"units": "m"}),
+    }
+    return dataset.drop_attrs(deep=False).assign(described).assign_attrs(attrs)
+
+
+def is_station_netcdf(dataset: xr.Dataset) -> bool:
+    """Whether a NetCDF file describes its one station as CRUTEM5 does."""
+    sizes = [dataset[key].size for key in _POSITION if key in dataset.variables]
+    return "stationid" in dataset.attrs and sizes == [1, 1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from pathlib import Path
 
 import pooch
@@ -13,13 +14,17 @@ from climspline.io import limits
 from climspline.io.atomic import replacing
 from climspline.io.catalog import SAMPLES, Entry
 from climspline.io.netcdf import is_netcdf, open_netcdf
+from climspline.io.reader import holds_records
 from climspline.io.report import Report
 from climspline.io.sources import read_sources
-from climspline.io.stations import holds_records
 from climspline.progress import progress
 
 # Seconds to wait for a connection, and then for each block: short, so that no network is no long wait.
 _TIMEOUTS = (5, 30)
+_BUSY = (408, 429, 500, 502, 503, 504)
+# Seconds before each further try: enough for a passing overload, and soon over if the server is down.
+_PAUSES = (1, 2, 4)
+_LONGEST_PAUSE = 30  # A server may ask for more, but a user is waiting.
 # The size of a file without a hash is an estimate, and such files grow.
 _GROWTH = 20
 _BLOCK = 2**16  # The bar moves several times a second even on a slow line.
@@ -51,10 +56,7 @@ def fetch(entry: Entry, refresh: bool = False) -> Path:
         ) from error
     with replacing(path) as draft:
         try:
-            with progress(None, entry.name, unit="B", unit_scale=True) as bar:
-                meter = _Meter(entry, draft, bar)
-                download = pooch.HTTPDownloader(progressbar=meter, chunk_size=_BLOCK, timeout=_TIMEOUTS)
-                download(entry.address, str(draft), None)
+            _download(entry, draft)
             verify(entry, draft)
         except (OSError, InputError) as error:
             raise InputError(
@@ -62,6 +64,25 @@ def fetch(entry: Entry, refresh: bool = False) -> Path:
                 f"Try again, or get {entry.address} yourself and save it as {path}"
             ) from error
     return path
+
+
+def _download(entry: Entry, draft: Path) -> None:
+    """Fetch the file, and try again while the server is busy or breaks off."""
+    for pause in (*_PAUSES, None):
+        try:
+            with progress(None, entry.name, unit="B", unit_scale=True) as bar:
+                meter = _Meter(entry, draft, bar)
+                download = pooch.HTTPDownloader(progressbar=meter, chunk_size=_BLOCK, timeout=_TIMEOUTS)
+                download(entry.address, str(draft), None)
+            return
+        except OSError as error:
+            response = getattr(error, "response", None)
+            # With no network there is no answer at all, and that must fail at once.
+            passing = draft.stat().st_size > 0 if response is None else response.status_code in _BUSY
+            if pause is None or not passing:
+                raise
+            asked = "" if response is None else response.headers.get("Retry-After", "")
+            time.sleep(min(int(asked), _LONGEST_PAUSE) if asked.isdecimal() else pause)
 
 
 def verify(entry: Entry, path: Path) -> None:

@@ -12,7 +12,6 @@ import pandas as pd
 from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import InputError
 from climspline.io.contents import (
-    ATTRIBUTES,
     Contents,
     Station,
     StationSeries,
@@ -20,14 +19,15 @@ from climspline.io.contents import (
     require_room,
     scatter,
 )
+from climspline.io.elements import attributes
 from climspline.io.fixed_width import SPACE, FixedWidth
-from climspline.io.report import FLAGGED, Report, line_error, quoted
+from climspline.io.report import FLAGGED, Reason, Report, line_error, quoted
 from climspline.io.sources import Source
 
 MONTHLY_LINE = re.compile(rb"\n*[\w-][\w -]{10}\d{4}[A-Z]{4}[ \d-]{4}\d")
 DAILY_LINE = re.compile(rb"\n*[\w-][\w -]{10}\d{6}[A-Z][A-Z\d*]{3}[ \d-]{4}\d")
 INVENTORY_LINE = re.compile(rb"\n*[\w-][\w -]{10} [ \d-]{3}\.[\d ]{4} [ \d-]{4}\.[\d ]{4} [ \d-]{4}\.\d")
-_INVENTORY_NAME = re.compile(r"(?i)^[^.].*\.inv(\.gz)?$|^ghcnd-stations\.txt(\.gz)?$")
+INVENTORY_NAME = re.compile(r"(?i)^[^.].*\.inv(\.gz)?$|^ghcnd-stations\.txt(\.gz)?$")
 
 # Each element's variable, and its stored steps per unit.
 _MONTHLY = {"TAVG": ("tas", 100), "TMAX": ("tasmax", 100), "TMIN": ("tasmin", 100)}
@@ -39,6 +39,9 @@ _DAILY = {
     "SNOW": ("snowfall", 1),
     "SNWD": ("snow_depth", 1),
 }
+_NO_SUCH_DAY = Reason(
+    "fell on days that do not exist", "Values dropped for falling on days that do not exist"
+)
 _MISSING = -9999
 _YEARS = (1500, 2500)  # Wider than any record, and narrow enough that a garbled year cannot fill the memory.
 
@@ -60,7 +63,9 @@ def read_monthly(source: Source, report: Report) -> Contents:
     times, records = months_of(span), []
     for variable, rows, values in _elements(text, 15, _MONTHLY, stored, failed, report):
         grid = _arrange(text, rows, slots, values, len(stations), len(span))
-        records.append(StationSeries(source.origin, variable, stations, times, grid, ATTRIBUTES[variable]))
+        records.append(
+            StationSeries(source.origin, variable, stations, times, grid, attributes(variable, "degC"))
+        )
     return Contents(records, attrs={"source": "GHCN-Monthly"})
 
 
@@ -76,27 +81,41 @@ def read_daily(source: Source, report: Report) -> Contents:
     days = span[:, None].astype("datetime64[D]") + np.arange(31)
     exists = days.astype("datetime64[M]") == span[:, None]
     impossible = (stored != _MISSING) & ~exists[months - months.min()]
-    report.count("Values dropped for falling on days that do not exist", np.count_nonzero(impossible))
     slots = codes * len(span) + months - months.min()
     grids = {
         variable: _arrange(text, rows, slots, values, len(stations), len(span))[:, exists.ravel()]
-        for variable, rows, values in _elements(text, 17, _DAILY, stored, failed, report)
+        for variable, rows, values in _elements(text, 17, _DAILY, stored, failed, report, impossible)
     }
-    attrs = dict(ATTRIBUTES)
     if "tasmax" in grids and "tasmin" in grids:
-        midrange = (grids["tasmax"] + grids["tasmin"]) / 2
-        measured = grids.pop("tas", np.full_like(midrange, np.nan))
-        derived = np.isnan(measured) & ~np.isnan(midrange)
-        report.count(
-            "Days without TAVG, on which tas is the mean of TMAX and TMIN", np.count_nonzero(derived)
+        grids = _with_mean_temperature(grids, stations, report)
+    attrs = {
+        name: attributes(name.replace("tavg", "tas"), "degC" if name[0] == "t" else "mm") for name in grids
+    }
+    if "tasmax" in grids and "tasmin" in grids:
+        attrs["tas"]["comment"] = (
+            "TAVG, or the mean of TMAX and TMIN at stations that have that on more days."
         )
-        grids = {"tas": np.where(derived, midrange, measured), **grids}
-        attrs["tas"] = attrs["tas"] | {"comment": "TAVG, or the mean of TMAX and TMIN on days without it."}
     times = days[exists].astype("datetime64[s]")
     records = [
         StationSeries(source.origin, name, stations, times, grid, attrs[name]) for name, grid in grids.items()
     ]
-    return Contents(records, attrs={"source": "GHCN-Daily"})
+    return Contents(records, attrs={"source": "GHCN-Daily"}, may_lack_positions=True)
+
+
+def _with_mean_temperature(
+    grids: dict[str, Floats], stations: np.ndarray, report: Report
+) -> dict[str, Floats]:
+    """Give each station one statistic as `tas`. A change to the other would be a step in its record."""
+    midrange = (grids["tasmax"] + grids["tasmin"]) / 2
+    measured = grids.get("tas", np.full_like(midrange, np.nan))
+    derived = np.isfinite(midrange).sum(axis=1) > np.isfinite(measured).sum(axis=1)
+    report.name(
+        "Stations whose tas is the mean of TMAX and TMIN, which they have on more days than TAVG",
+        stations[derived],
+    )
+    displaced = {"tavg": measured} if np.isfinite(measured[derived]).any() else {}
+    others = {name: grid for name, grid in grids.items() if name != "tas"}
+    return {"tas": np.where(derived[:, None], midrange, measured), **others, **displaced}
 
 
 def read_inventory(source: Source) -> Contents:
@@ -132,7 +151,7 @@ def inventories_beside(paths: list[Path]) -> list[Path]:
     }
     found = []
     for folder in dict.fromkeys(path.absolute().parent for path in paths):
-        found += [file for file in sorted(folder.glob("*")) if _INVENTORY_NAME.search(file.name)]
+        found += [file for file in sorted(folder.glob("*")) if INVENTORY_NAME.search(file.name)]
         found.append(folder.parent / "ghcnd-stations.txt")
     found.sort(key=lambda file: file.name.lower().rpartition(".inv")[0] not in stems)
     return [file for file in dict.fromkeys(found) if file.is_file()]
@@ -145,6 +164,7 @@ def _elements(
     stored: Ints,
     failed: Bools,
     report: Report,
+    impossible: Bools | None = None,
 ) -> Iterator[tuple[str, Bools | slice, Floats]]:
     codes, elements = text.labels(start, 4)
     report.name("GHCN elements that were not read", sorted(set(elements) - set(known)))
@@ -152,7 +172,9 @@ def _elements(
         variable, steps = known[element]
         rows = slice(None) if len(elements) == 1 else codes == pd.Index(elements).get_loc(element)
         absent, rejected = stored[rows] == _MISSING, failed[rows]
-        report.count(FLAGGED, np.count_nonzero(rejected & ~absent))
+        report.drop(variable, FLAGGED, np.count_nonzero(rejected & ~absent))
+        if impossible is not None:
+            report.drop(variable, _NO_SUCH_DAY, np.count_nonzero(impossible[rows] & ~rejected))
         values = np.divide(stored[rows], steps, dtype=np.float32)
         np.putmask(values, absent | rejected, np.nan)
         yield variable, rows, values

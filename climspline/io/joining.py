@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
-from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from climspline.cf.names import all_bounds
 from climspline.errors import InputError
 from climspline.io.contents import (
     COORDINATES,
@@ -20,10 +19,8 @@ from climspline.io.contents import (
     merge,
     require_room,
 )
-from climspline.io.report import Report, quoted, some
-from climspline.io.station_lists import locate
-
-_UNPLACED = "Stations dropped for having no position"
+from climspline.io.report import UNPLACED, UNPLACED_STATIONS, Report, quoted, some
+from climspline.io.station_lists import in_force, locate
 
 
 def join_stations(found: Contents, listed: list[Station], report: Report) -> xr.Dataset:
@@ -49,7 +46,11 @@ def join_stations(found: Contents, listed: list[Station], report: Report) -> xr.
     require_room("The result", len(stations), 1 if times is None else len(times), 4 * len(by_variable))
     variables = {}
     for name, parts in by_variable.items():
-        _report_mixed_steps(parts, report)
+        _report_splices(name, parts, report)
+        for part in parts if len(stations) < len(ids) else ():
+            report.drop(
+                name, UNPLACED, np.isfinite(part.values[stations.get_indexer(part.stations) < 0]).sum()
+            )
         values = merge(parts, stations, times)
         attrs = {key: value for part in reversed(parts) for key, value in part.attrs.items()}
         variables[name] = (
@@ -69,37 +70,17 @@ def join_stations(found: Contents, listed: list[Station], report: Report) -> xr.
 def drop_unplaced(dataset: xr.Dataset, report: Report) -> xr.Dataset:
     """The stations that have a position."""
     placed = np.isfinite(dataset["lat"].values + dataset["lon"].values)
-    report.name(_UNPLACED, dataset["station"].values[~placed])
+    report.name(UNPLACED_STATIONS, dataset["station"].values[~placed])
+    for name, array in dataset.data_vars.items() if not placed.all() else ():
+        if "station" in array.dims:
+            report.drop(name, UNPLACED, int(array.isel(station=~placed).count()))
     return dataset if placed.all() else dataset.isel(station=placed)
 
 
-def set_units(dataset: xr.Dataset, units: str | Mapping[str, str] | None) -> xr.Dataset:
-    """Label variables with the user's units. One string is for all that have none."""
-    if units is None:
-        return dataset
-    names = [str(name) for name in dataset.data_vars if name not in all_bounds(dataset)]
-    if isinstance(units, str):
-        bare = [name for name in names if not dataset[name].attrs.get("units")]
-        if not bare and all(dataset[name].attrs["units"] != units for name in names):
-            stated = some([f"{name} in {dataset[name].attrs['units']}" for name in names])
-            raise InputError(
-                f"The data state their units ({stated}), and units= does not convert. "
-                f"To correct a wrong label, use units={{{names[0]!r}: {units!r}}}."
-            )
-        units = dict.fromkeys(bare, units)
-    if not isinstance(units, Mapping):
-        raise InputError(f"units must be text, such as 'degC', or a dict by variable, not {units!r}.")
-    for name, unit in units.items():
-        if name not in names:
-            raise InputError(f"units names {name!r}, but the variables are: {some(names)}.")
-        dataset[name].attrs["units"] = unit
-    return dataset
-
-
 def _places(ids: list[str], found: Contents, listed: list[Station], report: Report) -> dict[str, Station]:
-    places = locate(ids, listed, found.places, report)
+    places = locate(ids, in_force(listed, found.records), in_force(found.places, found.records), report)
     if places:
-        report.name(_UNPLACED, [station for station in ids if station not in places])
+        report.name(UNPLACED_STATIONS, [station for station in ids if station not in places])
         return places
     origin = found.records[0].origin
     if listed:
@@ -108,26 +89,33 @@ def _places(ids: list[str], found: Contents, listed: list[Station], report: Repo
             f"{some([quoted(id_) for id_ in ids], 3)}; "
             f"the list has {some([quoted(p.station) for p in listed], 3)}."
         )
-    if found.attrs.get("source") != "GHCN-Daily":
+    if not found.may_lack_positions:
         raise InputError(
             f"{origin} gives no latitude and longitude for its stations ({some(ids, 3)}). Pass a station "
             "list or GHCN inventory as stations=, or name the columns: columns={'lat': 'Y', 'lon': 'X'}."
         )
-    # NOAA serves daily files one at a time, and a single series is of use without its position.
-    report.name("Positions are unknown until ghcnd-stations.txt is passed as stations=", ids)
-    return {station: Station(origin, station) for station in ids}
+    wanted = "ghcnd-stations.txt" if found.attrs.get("source") == "GHCN-Daily" else "a station list"
+    report.name(f"Positions are unknown until {wanted} is passed as stations=", ids)
+    return {station: Station(origin, station) for station in ids} | {
+        place.station: place for place in found.places if np.isnan(place.lat + place.lon)
+    }
 
 
-def _report_mixed_steps(parts: list[StationSeries], report: Report) -> None:
-    """Among monthly values, a yearly mean would pass for January's."""
-    origins = {}
+def _report_splices(name: str, parts: list[StationSeries], report: Report) -> None:
+    """Among monthly values, a yearly mean would pass for January's, and a maximum for a mean."""
+    steps, methods = {}, {}
     for part in parts:
         if part.times is not None and part.times.dtype.kind == "M" and len(part.times) > 2:
             days = np.diff(np.sort(part.times)).min() / np.timedelta64(1, "D")
-            origins["daily" if days < 28 else "monthly" if days < 365 else "yearly"] = part.origin
-    if len(origins) > 1:
+            steps["daily" if days < 28 else "monthly" if days < 365 else "yearly"] = part.origin
+        if method := re.search(r"time: (\w+)", str(part.attrs.get("cell_methods", ""))):
+            methods[method[1]] = part.origin
+    if len(steps) > 1:
         finding = "Files with different time steps were joined as they are, and should be opened separately"
-        report.name(finding, [f"{origin} is {step}" for step, origin in origins.items()])
+        report.name(finding, [f"{origin} is {step}" for step, origin in steps.items()])
+    if len(methods) > 1:
+        finding = f"Files with different statistics were joined as {name}, and should be opened separately"
+        report.name(finding, [f"{origin} has '{method}'" for method, origin in methods.items()])
 
 
 def _usual_resolution(times: np.ndarray) -> np.ndarray:

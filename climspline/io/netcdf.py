@@ -1,4 +1,4 @@
-"""Opening one NetCDF file lazily, even if it is compressed, and refusing one that is cut off."""
+"""Opening one NetCDF file or Zarr store lazily, even if compressed, and refusing one that is cut off."""
 
 from __future__ import annotations
 
@@ -18,14 +18,17 @@ from climspline.cf.dates import decode
 from climspline.cf.names import bounds_of
 from climspline.errors import InputError
 from climspline.io.limits import require_memory
-from climspline.io.sources import opened
+from climspline.io.report import some
+from climspline.io.sources import is_zarr, opened
 
 MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 _TYPE_BYTES = dict(enumerate([1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8], 1))
 
 
 def is_netcdf(path: Path) -> bool:
-    """Whether the file is NetCDF, perhaps compressed, whatever its name."""
+    """Whether the file is NetCDF, perhaps compressed, whatever its name. A Zarr store counts as NetCDF."""
+    if is_zarr(path):
+        return True
     with opened(path) as stream:
         return stream.read(8).startswith(MAGIC)
 
@@ -33,17 +36,25 @@ def is_netcdf(path: Path) -> bool:
 def open_netcdf(path: Path, origin: str | None = None, lazy: bool = True) -> xr.Dataset:
     """The file's contents, as dask arrays if `lazy`, with times left as numbers."""
     origin = origin or str(path)
-    with path.open("rb") as file:
-        compressed = not file.read(8).startswith(MAGIC)
-    if compressed:
-        with opened(path) as stream:
-            return open_netcdf(spill(stream), origin, lazy)
-    _require_whole(path, origin)
+    engine: dict[str, Any] = {"engine": "zarr", "consolidated": False}
+    if not is_zarr(path):
+        with path.open("rb") as file:
+            compressed = not file.read(8).startswith(MAGIC)
+        if compressed:
+            with opened(path) as stream:
+                return open_netcdf(spill(stream), origin, lazy)
+        _require_whole(path, origin)
+        engine = {"engine": "netcdf4"}
     try:
-        dataset = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
-    except (OSError, ValueError, RuntimeError, AttributeError) as error:
+        dataset = xr.open_dataset(path, decode_times=False, decode_timedelta=False, **engine)
+    except (OSError, ValueError, RuntimeError, AttributeError, KeyError, TypeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{origin} is cut off or corrupt ({cause}). Fetch or save it again.") from error
+    if is_zarr(path) and not dataset.variables:
+        groups = some([group.name for group in sorted(path.iterdir()) if is_zarr(group)]) or "none"
+        raise InputError(
+            f"The Zarr store {origin} has no arrays at its top. Pass one of its groups: {groups}."
+        )
     if not lazy:
         return dataset
     chunked = dataset.assign(

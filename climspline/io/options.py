@@ -8,7 +8,20 @@ from dataclasses import dataclass
 
 from climspline.errors import InputError, require_choice
 
-ROLES = ("station", "name", "lat", "lon", "elevation", "time", "year", "month", "day", "hour", "element")
+ROLES = (
+    "station",
+    "name",
+    "lat",
+    "lon",
+    "elevation",
+    "time",
+    "year",
+    "month",
+    "day",
+    "hour",
+    "minute",
+    "element",
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,7 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    bad_flags: Sequence[str | float] | None = None
 
     def __post_init__(self) -> None:
         require_choice("dayfirst", self.dayfirst, (None, True, False))

@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from itertools import islice
-from typing import SupportsInt
+from typing import NamedTuple, SupportsInt
 
 from climspline.errors import InputError
 
-FLAGGED = "Values dropped for failing a quality check"
+
+class Reason(NamedTuple):
+    """Why values were left out: after their number in a fit's account, and as a sentence of the report."""
+
+    account: str
+    finding: str = ""
+
+
+FLAGGED = Reason("failed a quality check", "Values dropped for failing a quality check")
+UNPLACED = Reason("were at stations with no position")
+UNPLACED_STATIONS = "Stations dropped for having no position"
 UNREAD_COLUMNS = "Columns that were not read"
 MEANS_FAILURE = re.compile(r"(?i)(?<!not[_ ])(?<!no[_ ])(?<![a-z])(bad|fail|erroneous|invalid|reject|wrong)")
 _MOST_FINDINGS = 30  # About a screenful.
@@ -21,6 +32,13 @@ class Report:
     def __init__(self) -> None:
         self._counts: dict[str, int] = {}
         self._examples: dict[str, dict[str, None]] = {}
+        self.dropped: dict[str, Counter[str]] = defaultdict(Counter)
+
+    def drop(self, variable: object, reason: Reason, number: SupportsInt) -> None:
+        """Record values of `variable` that were read but not kept."""
+        self.dropped[str(variable)][reason.account] += int(number)
+        if reason.finding:
+            self.count(reason.finding, number)
 
     def count(self, finding: str, number: SupportsInt) -> None:
         """Record that `finding` applies to `number` more things."""
@@ -31,6 +49,11 @@ class Report:
         """Record the things to which `finding` applies."""
         for thing in things:
             self._examples.setdefault(finding, {})[str(thing)] = None
+
+    def extend(self, other: Report) -> None:
+        """Add the things that another report names."""
+        for finding, things in other._examples.items():
+            self.name(finding, things)
 
     def lines(self) -> list[str]:
         """One sentence for each finding."""

@@ -36,6 +36,7 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipf
 _NOT_DATA = re.compile(
     r"(^|/)(\.[^/.]|~\$|__MACOSX/|read_?me|licen[cs]e|index$)|\.(pdf|md|html?|png|docx?)$", re.I
 )
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 _BLOCK = 2**20  # Large enough that reading is not slowed, small enough to stop soon after the limit.
 
 
@@ -74,18 +75,35 @@ def _expand(item: object) -> list[Path]:
         raise InputError(f"{item} is an address. Download the file first and pass its path.")
     path = Path(item).expanduser()
     if os.path.isdir(path):  # noqa: PTH112 (unlike Path's, it does not raise on an overlong name)
-        inside = (file for file in sorted(path.rglob("*")) if file.is_file())
-        found = [file for file in inside if not _NOT_DATA.search(file.relative_to(path).as_posix())]
+        found = [file for file in _inside(path) if not _NOT_DATA.search(file.relative_to(path).as_posix())]
     elif os.path.isfile(path):  # noqa: PTH113
         found = [path]
     else:
         # The longest folder that exists is taken literally: its name may hold brackets.
         root = next(folder for folder in path.parents if os.path.isdir(folder))  # noqa: PTH112
         matches = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
-        found = [root / match for match in sorted(matches) if (root / match).is_file()]
+        found = [
+            root / match for match in sorted(matches) if (root / match).is_file() or is_zarr(root / match)
+        ]
     if not found:
         raise InputError(f"No file found at {item}. Check the path, which is relative to {Path.cwd()}.")
     return found
+
+
+def is_zarr(path: Path) -> bool:
+    """Whether `path` is a Zarr store: a folder, which counts as one file."""
+    return path.is_dir() and any((path / name).is_file() for name in _ZARR_MARKS)
+
+
+def _inside(folder: Path) -> list[Path]:
+    found = []
+    for root, folders, names in os.walk(folder):
+        if is_zarr(Path(root)):
+            found.append(Path(root))
+            folders.clear()
+        else:
+            found += [file for name in names if (file := Path(root, name)).is_file()]
+    return sorted(found)
 
 
 @contextmanager
@@ -126,8 +144,8 @@ class _Budget:
                 "of its size. If you trust it, unpack it yourself and pass the files."
             )
 
-    def add_member(self) -> None:
-        self.members += 1
+    def add_members(self, count: int) -> None:
+        self.members += count
         if self.members > limits.MAX_MEMBERS:
             raise InputError(
                 f"{self.origin} holds more than {limits.MAX_MEMBERS:,} files. Unpack it yourself."
@@ -176,12 +194,16 @@ def _unpack(origin: str, file: Any, budget: _Budget, report: Report, depth: int)
         members = _tar_members(stream, budget)
     else:
         content = stream.read()
+        if content.startswith(b"PK\x03\x04"):
+            # Counted by their entries in its directory, since just to parse a million takes many seconds.
+            budget.add_members(content.count(b"PK\x01\x02"))
         if not content.startswith(b"PK\x03\x04") or _is_workbook(content):
             yield Source(origin, content)
             return
         members = _zip_members(content, budget)
     for name, member in members:
-        budget.add_member()
+        if PurePosixPath(name).name in _ZARR_MARKS:
+            raise InputError(f"{origin} is a packed Zarr store. Unpack it and pass the folder.")
         if member is None or _NOT_DATA.search(name):
             report.name("Members of archives that were skipped as not data", [name])
         else:
@@ -197,6 +219,7 @@ def _is_workbook(content: bytes) -> bool:
 def _tar_members(stream: IO[bytes], budget: _Budget) -> Iterator[tuple[str, bytes | None]]:
     with tarfile.open(fileobj=stream, mode="r|", bufsize=_BLOCK // 16) as archive:
         for member in archive:
+            budget.add_members(1)
             if member.issparse():
                 budget.spend(member.size)
             if not member.isdir():

@@ -8,8 +8,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from climspline.errors import InputError
-from climspline.io.contents import Station
+from climspline.io.contents import Station, StationSeries
 from climspline.io.report import Report, quoted
 
 # Two positions under one ID that are further apart than this are two stations, or a slip.
@@ -39,6 +41,28 @@ def match_ids(ids: Iterable[str], places: list[Station]) -> dict[str, str]:
                 matched[station] = min(found)
                 taken |= found
     return matched
+
+
+def in_force(places: list[Station], records: list[StationSeries]) -> list[Station]:
+    """Of each station's history, the positions that it had while these records were made, the latest last."""
+    dated = {place.station for place in places if place.since}
+    spans: dict[str, tuple[str, str]] = {}
+    for part in records if dated else ():
+        for station, values in zip(part.stations, part.values, strict=True):
+            if station in dated and part.times is not None and len(times := part.times[~np.isnan(values)]):
+                days = [re.sub(r"\D", "", str(time)[:10]) for time in (times.min(), times.max())]
+                spans[station] = (
+                    min(days[0], spans.get(station, days)[0]),
+                    max(days[1], spans.get(station, days)[1]),
+                )
+
+    def applies(place: Station) -> bool:
+        first, last = spans.get(place.station, ("", ""))
+        return bool(place.since) and place.since <= last and (place.until or last) >= first
+
+    settled = {place.station for place in places if applies(place)}
+    kept = [place for place in places if applies(place) or place.station not in settled]
+    return sorted(kept, key=lambda place: place.since) if dated else places
 
 
 def locate(

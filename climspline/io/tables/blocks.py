@@ -2,37 +2,47 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from climspline.arrays import Floats, Ints
+from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import InputError
 from climspline.io.contents import StationSeries, require_room, scatter
-from climspline.io.report import quoted
+from climspline.io.report import FLAGGED, Reason, quoted
 from climspline.io.tables.columns import Columns
-from climspline.io.tables.headings import Heading, parse_heading, standard_units
+from climspline.io.tables.headings import Heading, parse_heading, stated_units
+from climspline.io.tables.meaning import decoded, meaning_of
 
-_RAIN = re.compile(r"(?i)pr$|prcp|ppt|prec|rain|snow")
+_REPEATED = Reason("were second reports of a time", "Second reports of a time, which differ and were dropped")
 
 
 @dataclass
 class ValueBlock:
-    """Values with the station and time of each. Both broadcast against `values`."""
+    """Values with the station and time of each, and whether it `failed` a check. All broadcast together."""
 
     heading: Heading
     values: Floats
     station: Ints
     time: np.ndarray | None
+    failed: Bools
+    # The table's rows that these are, if not all.
+    rows: Ints | None = None
 
 
-def read_values(columns: Columns, chosen: list[int], name: str) -> Floats:
-    """The columns that hold the quantity `name`, as rows by columns."""
+def read_values(columns: Columns, chosen: list[int], heading: Heading) -> Floats:
+    """The columns that hold one quantity, as rows by columns."""
+    return columns.numbers.read(chosen, trace=may_have_traces(columns, heading))
+
+
+def may_have_traces(columns: Columns, heading: Heading) -> bool:
+    """Whether anything says that the values under `heading` are precipitation."""
+    preamble = columns.table.preamble
     names = list(columns.table.texts(columns.roles["element"])[1]) if "element" in columns.roles else []
-    return columns.numbers.read(chosen, trace=any(map(_RAIN.match, [name, *names])))
+    units = heading.units or preamble.units or preamble.units_of(heading)
+    return any(columns.holds_precipitation(name, units) for name in [heading.name, preamble.variable, *names])
 
 
 def by_element(columns: Columns, block: ValueBlock) -> Iterator[ValueBlock]:
@@ -51,17 +61,29 @@ def by_element(columns: Columns, block: ValueBlock) -> Iterator[ValueBlock]:
             heading.name if block.heading.name.endswith("value") else f"{heading.name}_{block.heading.name}"
         )
         heading = Heading(element, name, heading.units or block.heading.units)
-        yield replace(block, heading=heading, values=np.where(rows[:, None], block.values, np.nan))
+        values, station, time, failed = (
+            part if part is None or len(part) != len(rows) else part[rows]
+            for part in (block.values, block.station, block.time, block.failed)
+        )
+        yield ValueBlock(heading, values, station, time, failed, np.flatnonzero(rows))  # type: ignore[arg-type]
 
 
-def as_records(columns: Columns, ids: np.ndarray, block: ValueBlock) -> StationSeries:
-    """The block by station and time. Rows that repeat both must agree."""
-    table, name = columns.table, block.heading.name
-    values = columns.numbers.without_codes(block.values, name)
+def as_series(columns: Columns, ids: np.ndarray, block: ValueBlock, alone: bool) -> StationSeries:
+    """The block by station and time. Rows that repeat both must agree. It is `alone` if there is no other."""
+    table = columns.table
+    rows = np.arange(len(table.lines)) if block.rows is None else block.rows
+    units = block.heading.units or _units_in_rows(columns, rows[~np.isnan(block.values).all(axis=1)])
+    meaning = meaning_of(columns, replace(block.heading, units=units), alone)
+    name, stored = meaning.name, block.values
+    if block.failed.any():
+        coded = np.isin(stored, meaning.rule.codes if meaning.rule else ())
+        columns.report.drop(name, FLAGGED, np.count_nonzero(block.failed & ~np.isnan(stored) & ~coded))
+        stored = np.where(block.failed, np.nan, stored)
+    values, attrs = decoded(columns, meaning, stored)
     known = ~np.isnan(values)
     times, slot = None, np.zeros((1, 1), int)
     if block.time is not None:
-        for row in np.flatnonzero((np.isnat(block.time) & known).any(axis=1))[:1]:
+        for row in rows[(np.isnat(block.time) & known).any(axis=1)][:1]:
             raise InputError(
                 f"{table.where(row)}: the date is missing or does not exist. Correct or remove it."
             )
@@ -70,22 +92,25 @@ def as_records(columns: Columns, ids: np.ndarray, block: ValueBlock) -> StationS
     n_times = 1 if times is None else len(times)
     require_room(table.origin, len(ids), n_times, 16)
     cells = np.broadcast_to(block.station * n_times + slot, values.shape)[known]
-    grid, clash = scatter(cells, values[known][:, None], len(ids) * n_times)
+    found = values[known]
+    if table.format.repeats:
+        _, first, inverse = np.unique(cells, return_index=True, return_inverse=True)
+        columns.report.drop(name, _REPEATED, np.count_nonzero(found != found[first][inverse]))
+        cells, found = cells[first], found[first]
+    grid, clash = scatter(cells, found[:, None], len(ids) * n_times)
     if clash:
-        first, second = np.nonzero(known)[0][list(clash)]
+        first, second = rows[np.nonzero(known)[0][list(clash)]]
         station, at = divmod(cells[clash[0]], n_times)
         when, fix = (
             ("", "If the table has times, name their column, as in columns={'time': 'its heading'}.")
             if times is None
             else (f" on {str(times[at])[:10]}", "Give each row its own station and date, or remove one.")
         )
-        one, other = values[known][list(clash)]
+        one, other = found[list(clash)]
         raise InputError(
             f"{table.where(second)}: station {quoted(ids[station])} has {name} = {other:g}{when}, which "
             f"conflicts with {one:g} in {table.unit} {table.lines[first]}. {fix}"
         )
-    units = block.heading.units or _units_in_rows(columns, np.flatnonzero(known.any(axis=1)))
-    attrs = {"units": units} if units else {}
     return StationSeries(table.origin, name, ids, times, grid.reshape(len(ids), n_times), attrs)
 
 
@@ -93,7 +118,7 @@ def _units_in_rows(columns: Columns, rows: Ints) -> str:
     if "units" not in columns.roles:
         return ""
     index, texts = columns.table.texts(columns.roles["units"])
-    units = np.array([standard_units(text) for text in texts], object)[index]
+    units = np.array([stated_units(text) for text in texts], object)[index]
     rows = rows[units[rows] != ""]
     if not rows.size:
         return ""

@@ -6,21 +6,19 @@ import re
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from climspline.arrays import Floats, Ints
-from climspline.cf.coordinates import in_degrees
+from climspline.cf.quantity import identify
 from climspline.errors import InputError
 from climspline.io.contents import Station, position_id
 from climspline.io.options import Options
+from climspline.io.producers.formats import compiled
 from climspline.io.report import Report, quoted, some
-from climspline.io.tables.headings import could_be, find_roles, month_number
-from climspline.io.tables.numbers import Numbers
+from climspline.io.tables.headings import FLAGS, IGNORED, could_be, find_roles, month_number, stored_scale
+from climspline.io.tables.numbers import Numbers, is_missing
+from climspline.io.tables.positions import angle_parts, angles, elevations, is_sensor_height
 from climspline.io.tables.table import Table, as_text
 from climspline.io.tables.written_dates import date_headings, looks_like_date
-
-_METRES = {"ft": 0.3048, "km": 1000.0}
-_UNKNOWN_ELEVATIONS = (-9999, -9999.9, -999, -999.9, -999.99, 9999, 9999.9, -99999, -32768)
 
 
 class Columns:
@@ -36,11 +34,24 @@ class Columns:
         for role in ("lat", "lon", "elevation", "time", "station", "year", "month"):
             if role in self.roles:
                 self.require_single(self.roles[role])
+        self._taken = {n for n, heading in enumerate(table.headings) if heading.role in (FLAGS, IGNORED)}
+        for role in self.roles.keys() & {"lat", "lon"}:
+            self._taken |= set(angle_parts(table, role, self.roles[role]).values())
         self._settle_time()
+        self._settle_elevation()
+
+    @property
+    def dayfirst(self) -> bool | None:
+        """Whether the day comes first in a date, as far as the user or the producer says."""
+        return self.table.format.dayfirst if self.options.dayfirst is None else self.options.dayfirst
+
+    def holds_precipitation(self, name: str, units: str = "") -> bool:
+        """Whether the variable `name` can have traces."""
+        return identify(name, {}).is_water or stored_scale(units)[1] in ("mm", "inch")
 
     def others(self) -> list[int]:
         """The columns that have a heading but no role."""
-        taken = set(self.roles.values())
+        taken = self._taken | set(self.roles.values())
         return [n for n, heading in enumerate(self.table.headings) if n not in taken and heading.text]
 
     def absent(self, cause: str, role: str) -> InputError:
@@ -54,7 +65,10 @@ class Columns:
     def require_single(self, column: int) -> None:
         """Refuse a heading that stands over two columns."""
         heading = self.table.headings[column]
-        if heading.name and sum(other.name == heading.name for other in self.table.headings) > 1:
+        twins = [
+            other for other in self.table.headings if (other.name, other.role) == (heading.name, heading.role)
+        ]
+        if heading.name and len(twins) > 1:
             raise InputError(
                 f"{self.table.origin} has two columns called {quoted(heading.text)}. Rename one."
             )
@@ -68,6 +82,9 @@ class Columns:
                 raise table.error(
                     int(np.argmax(index == blank)), column, "is empty. Give every row its station."
                 )
+            if pattern := table.format.not_in_id:
+                merged, ids = pd.factorize(np.array([compiled(pattern).sub("", id_) for id_ in ids], object))
+                index = merged[index]
             return index, ids
         if "lat" not in self.roles:
             return np.zeros(len(table.lines), int), np.array([table.label or "1"], object)
@@ -83,9 +100,11 @@ class Columns:
         frame = pd.DataFrame(
             {"station": index, **{key: self._position(key) for key in ("lat", "lon", "elevation")}}
         )
-        frame["label"], names = (
-            self.table.texts(self.roles["name"]) if "name" in self.roles else (0, np.array([""]))
-        )
+        texts = {}
+        for role in ("name", "since", "until"):
+            frame[role], texts[role] = (
+                self.table.texts(self.roles[role]) if role in self.roles else (0, np.array([""]))
+            )
         return [
             Station(
                 self.table.where(row),
@@ -93,10 +112,12 @@ class Columns:
                 lat,
                 lon,
                 elevation,
-                str(names[label]),
+                str(texts["name"][name]),
                 {key: float(values[row]) for key, values in extras.items()},
+                re.sub(r"\D", "", texts["since"][since]),
+                re.sub(r"\D", "", texts["until"][until]),
             )
-            for row, station, lat, lon, elevation, label in frame.drop_duplicates().itertuples()
+            for row, station, lat, lon, elevation, name, since, until in frame.drop_duplicates().itertuples()
         ]
 
     def labels(self, column: int) -> tuple[Ints, np.ndarray]:
@@ -127,6 +148,16 @@ class Columns:
 
     def _settle_time(self) -> None:
         roles, chosen = self.roles, self.options.columns or {}
+        # Monthly values in a layout that was made for days have nothing in these.
+        for role in roles.keys() & {"day", "hour", "minute"}:
+            if all(
+                is_missing(text) or (role, text) == ("day", "0") for text in self.table.texts(roles[role])[1]
+            ):
+                self._taken.add(roles.pop(role))
+        after = roles.get("year", -2) + 1
+        is_mm = "month" not in roles and after in self.others() and self.table.headings[after].key == "mm"
+        if is_mm and all(re.fullmatch(r"0?[1-9]|1[0-2]", text) for text in self.table.texts(after)[1]):
+            roles["month"] = after  # Rather than millimetres.
         if (
             "time" in roles
             and "time" not in chosen
@@ -161,27 +192,19 @@ class Columns:
                 "column should. Add a first row such as: station,lat,lon,date,tas."
             )
 
+    def _settle_elevation(self) -> None:
+        column = self.roles.get("elevation")
+        chosen = "elevation" in (self.options.columns or {})
+        if column is not None and not chosen and is_sensor_height(self.numbers, column):
+            finding = "Heights taken for those of sensors, not of stations (columns= can name the elevation)"
+            self.report.name(finding, [self.table.headings[column].text])
+            self._taken.add(self.roles.pop("elevation"))
+
     def _position(self, role: str) -> Floats:
         if role not in self.roles:
             return np.full(len(self.table.lines), np.nan)
         column = self.roles[role]
-        heading = self.table.headings[column]
-        if role == "elevation":
-            metres = self.numbers.read([column])[:, 0]
-            return np.where(np.isin(metres, _UNKNOWN_ELEVATIONS), np.nan, metres) * _METRES.get(
-                heading.units, 1
-            )
-        angles = self.numbers.degrees(column, "NS" if role == "lat" else "EW")
-        side = heading.units or heading.name.rpartition("_")[2]
-        if re.fullmatch(r"(?i)(°|deg\w*?)?[ _]?(s|south|w|west)|long?w", side):
-            if (angles < 0).any() and not (angles > 0).any():
-                cause = (
-                    "is negative, so it could lie in either hemisphere. Remove the sign, or the heading's."
-                )
-                raise self.table.error(int(np.argmax(angles < 0)), column, cause)
-            angles = np.where(angles <= -999, np.nan, -angles)
-        units = "radians" if side.startswith("rad") else "degrees"
-        return in_degrees(xr.Dataset({role: ("row", angles, {"units": units})}), role).values
+        return elevations(self.numbers, column) if role == "elevation" else angles(self.numbers, role, column)
 
 
 def describes_station(columns: Columns, column: int) -> bool:

@@ -9,27 +9,91 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from climspline.errors import InputError
 from climspline.io.options import Options
+from climspline.io.producers.formats import Format, compiled, matches, recognise
 from climspline.io.report import Report, line_error, quoted
 from climspline.io.sources import Source
-from climspline.io.tables.table import HEADER_ROWS, Row, Table, build_table, find_header, is_remark
+from climspline.io.tables.aligned import aligned_rows
+from climspline.io.tables.clutter import even_rows
+from climspline.io.tables.entries import with_entry
+from climspline.io.tables.table import HEADER_ROWS, Row, Table, build_table, find_header
 from climspline.progress import progress
 
 _BLANKS = " "
+_LONGEST_HEADER = 4000  # Characters that patterns are tried on. Those of ISD, the longest, have under 1,000.
 
 
 def read_delimited(source: Source, options: Options, report: Report) -> Table:
     """The table in a UTF-8 text file."""
     head = list(islice(_lines(source), HEADER_ROWS))
-    separator, line, header = _dialect(source, head, options)
+    entry, position = recognise([line.rstrip("\n")[:_LONGEST_HEADER] for line in head], source.origin)
     n_lines = source.content.count(b"\n")
     with progress(_lines(source), source.file_name, total=n_lines, unit=" lines", unit_scale=True) as lines:
-        rows = _split(source.origin, islice(lines, line, None), separator, line)
-        table = build_table(source.origin, source.stem, header, _even(source, rows, header, report), "line")
+        above, header, rows = _rows(source, head, lines, entry, position, options, report)
+        table = build_table(source.origin, source.stem, header, rows, "line")
     if not source.content.endswith(b"\n") and _ends_early(table):
         report.name("Last lines that may be cut off in their final number", [table.where(-1)])
-    return table
+    return with_entry(table, entry, head[:above])
+
+
+def _rows(
+    source: Source,
+    head: list[str],
+    lines: Iterable[str],
+    entry: Format,
+    position: int | None,
+    options: Options,
+    report: Report,
+) -> tuple[int, list[str], Iterable[Row]]:
+    """How many lines the preamble has, the headings, and the rows."""
+    if position is not None and entry.row:
+        start = position + bool(entry.header)
+        # A list that a spreadsheet has saved again no longer fits the pattern, and is an ordinary table.
+        if any(matches(entry.row, line.rstrip("\n")) for line in head[start:]):
+            return position, list(compiled(entry.row).groupindex), _matched(source, lines, start, entry)
+    if position is not None and entry.headings:
+        separator = next((mark for mark in "\t;," if mark in head[position].strip()), _BLANKS)
+        header, line, above = list(entry.headings), position, position
+    else:
+        separator, line, header = _dialect(source, head, options, position)
+        above = line - 1
+        if separator == _BLANKS and (aligned := _aligned(source, head, options)):
+            return aligned
+        if not header:
+            raise line_error(
+                source.origin,
+                1,
+                f"{quoted(head[0].strip())} starts no format that can be read: GHCN, CRUTEM, NetCDF, Excel, "
+                "or a table with a header and several columns.",
+            )
+    rows = _split(source.origin, islice(lines, line, None), separator, line)
+    return above, header, even_rows(source.origin, rows, header, separator == _BLANKS, report)
+
+
+def _matched(source: Source, lines: Iterable[str], start: int, entry: Format) -> Iterator[Row]:
+    """The rows of a format whose entry says how to split them."""
+    for number, line in enumerate(islice(lines, start, None), start + 1):
+        text = line.rstrip("\n")[:_LONGEST_HEADER]
+        if match := compiled(entry.row).fullmatch(text):
+            yield number, match.groups("")
+        elif text.strip("# ") and not matches(entry.skip, text):
+            cause = f"{quoted(text.strip())} is no row of {entry.title}. The file is cut off or corrupt."
+            raise line_error(source.origin, number, cause)
+
+
+def _aligned(source: Source, head: list[str], options: Options) -> tuple[int, list[str], list[Row]] | None:
+    """A table with positions, in which splitting at every blank gives rows of unequal length."""
+    position, known = find_header([(0, line.split()) for line in head], options.columns)
+    if known < 2:
+        return None
+    header = head[position].lstrip("#% ")
+    lines = list(enumerate(_lines(source), 1))[position:]
+    if '"' in header or all(
+        len(text.split()) in (0, len(header.split())) or '"' in text for _, text in lines[1:]
+    ):
+        return None
+    found = aligned_rows([(number, text.expandtabs()) for number, text in lines], options)
+    return found and (position, *found)
 
 
 def _ends_early(table: Table) -> bool:
@@ -49,8 +113,8 @@ def _fields(lines: Iterable[str], separator: str, strict: bool) -> Iterator[list
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _dialect(source: Source, head: list[str], options: Options) -> tuple[str, int, list[str]]:
-    """The separator, and the last line and fields of the header."""
+def _dialect(source: Source, head: list[str], options: Options, at: int | None) -> tuple[str, int, list[str]]:
+    """The separator, and the last line and fields of the header, which is `head[at]` if that is known."""
     declared = re.fullmatch(r'"?sep=([^"\n])"?\s*', head[0], re.I)
     found = []
     for separator in declared[1] if declared else ("\t", ";", ",", "|", _BLANKS):
@@ -65,8 +129,13 @@ def _dialect(source: Source, head: list[str], options: Options) -> tuple[str, in
         if separator in ("\t", _BLANKS) and _has_row_numbers([row for _, row in rows]):
             rows[0][1].insert(0, "")
         if separator == _BLANKS:
-            # Any sentence splits at blanks, so here the header must be as wide as the data.
             rows = [(number, row[1:] if row[0] == "#" else row) for number, row in rows]
+        if at is not None:
+            # CPT leaves the heading of its first column empty.
+            pad = separator == _BLANKS
+            rows = [(n, [""] * (pad and len(row) == usual - 1) + row) for n, row in rows if n == at + 1]
+        elif separator == _BLANKS:
+            # Any sentence splits at blanks, so here the header must be as wide as the data.
             rows = [(number, row) for number, row in rows if len(row) == usual]
         if rows:
             position, known = find_header(rows, options.columns)
@@ -75,12 +144,7 @@ def _dialect(source: Source, head: list[str], options: Options) -> tuple[str, in
                 rank = (usual > 1, known > 0, separator != _BLANKS, known, len(header) == usual, len(header))
                 found.append((rank, separator, line, header))
     if not found:
-        raise line_error(
-            source.origin,
-            1,
-            f"{quoted(head[0].strip())} starts no format that can be read: GHCN, CRUTEM, NetCDF, Excel, "
-            "or a table with a header and several columns.",
-        )
+        return _BLANKS, 0, []
     _, separator, line, header = max(found, key=lambda candidate: candidate[0])
     if head[line - 1].count('"') % 2:
         # A heading may hold a line break.
@@ -111,37 +175,3 @@ def _split(origin: str, lines: Iterable[str], separator: str, offset: int) -> It
             f"a quotation mark is unmatched or a field has no end ({error}). The file is cut off or corrupt."
         )
         raise line_error(origin, line + 1, cause) from None
-
-
-def _even(
-    source: Source, rows: Iterable[tuple[int, list[str]]], header: list[str], report: Report
-) -> Iterator[Row]:
-    """Rows as wide as the header. One with fields too few or too many would put values in wrong columns."""
-    width = len(header)
-    named = max((position + 1 for position, text in enumerate(header) if text.strip()), default=0)
-    remark: InputError | None = None
-    for line, row in rows:
-        if len(row) != width or row[0].startswith("# "):
-            filled = [position for position, text in enumerate(row) if text.strip()]
-            if not filled or row[0].startswith(("#", "```")):
-                continue
-            if len(row) < named or filled[-1] >= width:
-                error = _wrong_width(source, line, len(row), named)
-                if len(row) > 2 or not is_remark(row[0]) or re.match(r"\s*-?\d", "".join(row[1:])):
-                    raise error
-                report.name("Remarks below a table that were skipped", [f"{source.origin}, line {line}"])
-                remark = remark or error
-                continue
-            row = (row + [""] * width)[:width]
-        if remark and any(row):
-            raise remark
-        yield line, row
-
-
-def _wrong_width(source: Source, line: int, found: int, expected: int) -> InputError:
-    fix = (
-        "The file is cut off, or a field is left out."
-        if found < expected
-        else "Put quotation marks around any name or number that holds the separator."
-    )
-    return line_error(source.origin, line, f"{found} fields, where the header has {expected}. {fix}")

@@ -5,17 +5,23 @@ from __future__ import annotations
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from itertools import chain, islice, repeat
 from typing import Any
 
 from climspline.errors import InputError
 from climspline.io.options import Options
+from climspline.io.producers.formats import recognise
 from climspline.io.report import Report, quoted, some
 from climspline.io.sources import Source, check_workbook
+from climspline.io.tables.entries import with_entry
 from climspline.io.tables.headings import find_roles
-from climspline.io.tables.table import HEADER_ROWS, Row, Table, build_table, find_header
+from climspline.io.tables.table import HEADER_ROWS, Row, Table, as_line, build_table, find_header
 
+_RESULT = re.compile(rb"(?:</f>|<f(?: [^<>]*)?/>)(?:<v>([^<]*)</v>)?")
 _MOST_ROWS = 2**20  # Excel's own limit.
 
 
@@ -57,33 +63,62 @@ def _sheets(source: Source, options: Options) -> dict[str, Table]:
     import openpyxl
 
     tables = {}
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), ExitStack() as books:
         # Its warnings are about styles and extensions, which hold no data.
         warnings.filterwarnings("ignore", module="openpyxl")
-        book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
+
+        def load(results: bool) -> Any:
+            book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=results)
+            return books.enter_context(closing(book))
+
+        book, results = load(True), _stored_results(source)
+        formulas = load(False) if b"" in results or results == {b"0"} else None
         for sheet in book.worksheets:
-            rows = _rows(sheet)
+            rows = _rows(sheet, formulas and formulas[sheet.title], trusted=not results <= {b"0", b""})
             head = list(islice(rows, HEADER_ROWS))
             if len(head) < 1 or max(len(row) for _, row in head) < 2:
                 continue
-            position, _ = find_header(head, options.columns)
-            width = max(len(row) for _, row in head[position:])
-            padded = _padded(chain(head[position:], rows), width)
-            _, header = next(padded)
             origin = f"{source.origin}, sheet {quoted(sheet.title)}"
+            lines = [as_line(row) for _, row in head]
+            entry, position = recognise(lines, origin)
+            position = find_header(head, options.columns)[0] if position is None else position
+            width = len(entry.headings) or max(len(row) for _, row in head[position:])
+            padded = _padded(chain(head[position:], rows), width)
+            header = entry.headings or next(padded)[1]
             label = sheet.title if len(book.worksheets) > 1 else source.stem
-            tables[sheet.title] = build_table(origin, label, header, padded, "row")
-        book.close()
+            table = replace(build_table(origin, label, header, padded, "row"), epoch=f"{book.epoch:%Y-%m-%d}")
+            tables[sheet.title] = with_entry(table, entry, lines[:position])
     return tables
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
-    # Some writers declare the wrong extent for a sheet.
-    sheet.reset_dimensions()
-    for number, cells in enumerate(sheet.iter_rows(), 1):
+def _stored_results(source: Source) -> set[bytes]:
+    """The results that are stored for formulas, if a program other than a spreadsheet may have written them.
+
+    Such programs store none, or zero for each and a request to compute them on opening.
+    """
+    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+        parts = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+        results = {result for name in parts for result in _RESULT.findall(archive.read(name))}
+        pending = "xl/workbook.xml" in archive.namelist() and b"fullCalcOnLoad" in archive.read(
+            "xl/workbook.xml"
+        )
+    return results if pending or b"0" not in results else results | {b"computed"}
+
+
+def _rows(sheet: Any, formulas: Any, trusted: bool) -> Iterator[Row]:
+    """The rows that are not empty. A formula stands in place of a result that is absent or not `trusted`."""
+    for each in filter(None, (sheet, formulas)):
+        each.reset_dimensions()  # Some writers declare the wrong extent for a sheet.
+    written = formulas.iter_rows() if formulas else repeat(())
+    for number, (cells, originals) in enumerate(zip(sheet.iter_rows(), written, strict=False), 1):
         if number > _MOST_ROWS:
             raise ValueError(f"a sheet has more than {_MOST_ROWS:,} rows")
         values = [_value(cell) for cell in cells]
+        for position, original in enumerate(originals):
+            # A result of empty text is one.
+            unknown = cells[position].data_type != "str" and (values[position] is None or not trusted)
+            if original.data_type == "f" and unknown:
+                values[position] = original.value if isinstance(original.value, str) else "={...}"
         while values and values[-1] is None:
             values.pop()
         if values:

@@ -7,14 +7,18 @@ import re
 import numpy as np
 
 from climspline.arrays import Bools, Floats
-from climspline.io.report import FLAGGED, MEANS_FAILURE
+from climspline.io.producers.formats import matches
+from climspline.io.report import MEANS_FAILURE
 from climspline.io.tables.columns import Columns
+from climspline.io.tables.headings import FLAGS, IGNORED
 from climspline.io.tables.numbers import is_missing
 from climspline.io.tables.table import as_text
 
 _QUALITY = r"qc?_?flags?|qc|quality(?:_flag|_code)?"
 _HEADING = re.compile(rf"(?:{_QUALITY})|(.+?)_(?:{_QUALITY}|attributes)|(?:{_QUALITY}|q)_(.+)")
-_MEANS_SUCCESS = re.compile(r"(?i)ok(ay)?|good|pass(ed)?|valid|approved")
+_MEANS_SUCCESS = re.compile(r"(?i)ok(ay)?|good|pass(ed)?|valid|approved|correct")
+_MEANS_DOUBT = re.compile(r"(?i)suspect|missing|doubtful|questionable")
+_LEGEND = re.compile(r"""(?<![\w.])['"]?(\w)['"]? ?[=:] ?['"]?([^\W\d][\w ]*?)(?= \w ?[=:]|[^\w ]|$)""")
 
 
 def flagged_variable(name: str) -> str | None:
@@ -23,42 +27,83 @@ def flagged_variable(name: str) -> str | None:
     return (match[1] or match[2] or "") if match else None
 
 
-def drop_failures(columns: Columns, flags: list[int], values: Floats, time: np.ndarray | None) -> None:
-    """Blank the `values` whose flag, in the columns `flags`, says that they failed a check."""
+def failures(columns: Columns, flags: list[int], values: Floats, time: np.ndarray | None) -> Bools:
+    """Which of the `values` failed a check, by their flags in the columns `flags`."""
     index, cells = columns.table.distinct(flags)
     texts = [as_text(cell) for cell in cells]
-    known = ~np.isnan(values)
     heading = columns.table.headings[flags[0]]
+    if columns.options.bad_flags is not None:
+        return np.isin(texts, [str(flag) for flag in columns.options.bad_flags])[index]
     if heading.name.endswith("_attributes"):
         monthly = time is not None and bool((time == time.astype("datetime64[M]")).all())
-        failed = np.array([_noaa_failure(text, monthly) for text in texts])
-    else:
-        failed, unclear = _meanings(texts, np.bincount(index[known], minlength=len(texts)), heading.key)
-        if unclear.any():
-            finding = "Quality flags of unknown meaning, whose values were kept"
-            columns.report.name(finding, [f"{text} in {heading.text}" for text in np.array(texts)[unclear]])
-    dropped = failed[index] & known
-    columns.report.count(FLAGGED, np.count_nonzero(dropped))
-    values[dropped] = np.nan
+        return np.array([_noaa_failure(text, monthly) for text in texts])[index]
+
+    used = np.bincount(index[~np.isnan(values)], minlength=len(texts)) > 0
+    failed, unclear = _meanings(texts, heading.key, _legend(columns, heading.text))
+    # GHCN's letters are failures by definition. Elsewhere, only an unset flag beside them suggests so.
+    codes = [f"{text} in {heading.text}" for text in np.array(texts)[unclear & used]]
+    if "qflag" in heading.key and not any(text.isdigit() for text in texts) and "" in texts:
+        return (failed | unclear)[index]
+    if any(_is_unset(text) for text in np.array(texts)[used]):
+        columns.report.name("Quality flags taken for failures (bad_flags= says which are)", codes)
+        return (failed | unclear)[index]
+    columns.report.name("Quality flags of unknown meaning, whose values were kept", codes)
+    return failed[index]
 
 
-def _meanings(texts: list[str], counts: np.ndarray, key: str) -> tuple[Bools, Bools]:
-    """Which flags are failures, and which cannot be told."""
+def entry_failures(columns: Columns, column: int, values: Floats) -> Bools:
+    """Which of the `values` in `column` failed a check, by the flags that its producer puts to its right."""
+    table, failed = columns.table, np.zeros(values.shape, bool)
+    for position in range(column + 1, len(table.headings)):
+        heading = table.headings[position]
+        if heading.role not in (FLAGS, IGNORED):
+            break
+        for rule in table.format.flags if heading.role == FLAGS else ():
+            if matches(rule.heading, heading.name):
+                index, texts = table.texts(position)
+                chosen = columns.options.bad_flags
+                pattern = rule.failed if chosen is None else "|".join(re.escape(str(flag)) for flag in chosen)
+                bad = np.array([matches(pattern, text) for text in texts])
+                doubtful = np.array([matches(rule.doubtful, text) for text in texts]) & ~bad
+                failed |= bad[index, None]
+                finding = f"Values kept although {heading.text} casts doubt on them (bad_flags= drops them)"
+                columns.report.count(finding, np.count_nonzero(doubtful[index] & ~np.isnan(values[:, 0])))
+    return failed
+
+
+def _is_unset(text: str) -> bool:
     # GHCN uses M and X as flags, so one letter never stands for "missing" here.
-    unset = np.array(
-        [text == "0" or (is_missing(text) and not re.fullmatch("[A-Za-z]", text)) for text in texts]
-    )
-    failed = np.array([bool(MEANS_FAILURE.search(text)) for text in texts])
-    other = ~unset & ~failed & ~np.array([bool(_MEANS_SUCCESS.fullmatch(text)) for text in texts])
-    # Where most values have no flag, or GHCN's heading stands over letters, any flag marks a fault.
-    # Elsewhere 1 or G may as well mean "good".
-    like_ghcn = "qflag" in key and "" in texts and not any(text.isdigit() for text in texts)
-    if like_ghcn or 2 * counts[unset].sum() >= counts.sum():
-        return failed | other, np.zeros(len(texts), bool)
-    return failed, other & (counts > 0)
+    return text == "0" or (is_missing(text) and not re.fullmatch("[A-Za-z]", text))
+
+
+def _legend(columns: Columns, heading: str) -> dict[str, str]:
+    """The words that the preamble gives for each flag, as in "1 = suspect"."""
+    about = re.compile(rf"(?i){re.escape(heading)}|flag|quality")
+    return {
+        flag: words
+        for line in columns.table.preamble.lines
+        if about.search(line)
+        for flag, words in _LEGEND.findall(line)
+    }
+
+
+def _meanings(texts: list[str], key: str, legend: dict[str, str]) -> tuple[Bools, Bools]:
+    """Which flags are failures, and which cannot be told."""
+    failed, unclear = np.zeros((2, len(texts)), bool)
+    for number, text in enumerate(texts):
+        words = legend.get(text, text)
+        failed[number] = bool(MEANS_FAILURE.search(words) or (text in legend and _MEANS_DOUBT.search(words)))
+        good = _MEANS_SUCCESS.fullmatch(text) or (text == "G" and "qflag" not in key)
+        unclear[number] = not (failed[number] or good or text in legend or _is_unset(text))
+    return failed, unclear
 
 
 def _noaa_failure(attributes: str, monthly: bool) -> bool:
-    """NOAA's exports pack several flags in a cell. Monthly ones put a count of missing days first."""
-    parts = attributes.split(",")[monthly:]
+    """NOAA's exports pack the measurement, quality and source flags in a cell.
+
+    Monthly ones put a count of missing days first. Those of extremes have a date, and no quality flag.
+    """
+    parts = attributes.split(",")
+    if monthly:
+        return len(parts) == 4 and parts[2].strip().isalpha()
     return len(parts) >= 3 and parts[1].strip().isalpha()

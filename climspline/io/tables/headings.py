@@ -8,23 +8,28 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
+from climspline.cf.units import parse_units, split_scale, standard_units
+
 # For each role, its spellings without spaces or punctuation, the surest first.
 _SPELLINGS = {
     "station": "stationid stationcode stationnumber stationno stnid staid siteid sitecode siteno "
-    "climateid stationsid station stn site id wmoid wmo gaugeid gauge code "
+    "climateid climateidentifier stationsid station stn site id wmoid wmo gaugeid gauge code "
     "estacion stazione location locationid",
-    "name": "stationname name sitename stnname staname locationname stationsname nom nombre city",
+    "name": "stationname name sitename stnname staname locationname stationsname nom nombre namn naam city",
     "lat": "lat latitude latdd latdeg latitudedeg latn stationlat declatva latitud "
-    "latitudine breite geobreite",
+    "latitudine breite geobreite geogrbreite breitengrad latd latdegrees latitudedegrees",
     "lon": "lon longitude long lng londd longdd londeg longitudedeg lone stationlon declongva longitud "
-    "lonw longw longitudew longitudewest longitudine lange geolange",
-    "elevation": "elevation elev altitude alt stnelev stationelevation altitud hohe stationshohe height",
+    "lonw longw longitudew longitudewest longitudine lange geolange "
+    "laenge geolaenge geogrlaenge geogrlange langengrad lond longdeg londegrees longitudedegrees",
+    "elevation": "elevation elev altitude alt stnelev stationelevation altitud altitudine alti "
+    "stationheight stationshohe stationshoehe hght hgth hohe hoehe hojd hoogte quota masl hgt height",
     "time": "date datetime time timestamp yearmonth yyyymm yyyymmdd dt obsdate datum messdatum "
     "messdatumbeginn startdate fecha period",
     "year": "year yr yyyy years jahr annee ano anno jaar",
     "month": "month mon mo monat mois mes mese maand",
     "day": "day dy dd tag jour dia giorno dayofmonth dayofyear doy yday jday julianday",
     "hour": "hour hr hh stunde heure hora obstime",
+    "minute": "minute",
     "units": "units unit",
     "element": "element variable parameter datatype",
 }
@@ -44,15 +49,12 @@ _MONTH_NAMES = (
     "december dec dezember dez decembre diciembre dic dicembre dezembro",
 )
 _MONTHS = {word: number for number, words in enumerate(_MONTH_NAMES, 1) for word in words.split()}
-UNITS = {
-    **dict.fromkeys(["c", "degc", "degreec", "degreesc", "celsius", "degreescelsius"], "degC"),
-    **dict.fromkeys(["f", "degf", "degreef", "degreesf", "fahrenheit"], "degF"),
-    **dict.fromkeys(["k", "kelvin"], "K"),
-    **dict.fromkeys(["m", "metres", "meters", "masl"], "m"),
-    **dict.fromkeys(["ft", "feet"], "ft"),
-    **dict.fromkeys(["in", "inch", "inches"], "inch"),
-    **{unit.lower(): unit for unit in ("mm", "cm", "km", "hPa")},
-}
+# The units that are taken for such at the end of a name, as in rain_mm. Others are too like ordinary words.
+SUFFIX_UNITS = ("degC", "degF", "K", "mm", "cm", "inch", "hPa", "m", "ft", "km")
+# The roles that only a producer's entry gives.
+VALUES, FLAGS, IGNORED = "values", "flags", "ignored"
+_ABOVE_GROUND = re.compile(r"(?i)ground|\bagl\b|a\.g\.l|grund|marken|\bsol\b")
+_TRAILING_UNITS = re.compile(r"(?i)(.+?)[ ,_]*(?:in )?((?<![\d.])(?:0[.,]0*1(?!\d)|1/10|tenths).*|°\s?[CF])")
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -63,6 +65,8 @@ class Heading:
     text: str
     name: str
     units: str
+    # As a producer's entry has it, whatever the spelling suggests.
+    role: str = ""
 
     @property
     def key(self) -> str:
@@ -74,18 +78,43 @@ class Heading:
 def parse_heading(text: str) -> Heading:
     """Split a heading such as ``Mean Temp (°C)`` into a name and units."""
     label, units = text, ""
-    if match := _BRACKETED.fullmatch(text) or re.fullmatch(r"(.+?)[ ,]*(°\s?[CF])", text):
-        label, units = match[1], standard_units(match[2])
+    trailing = _TRAILING_UNITS.fullmatch(text[:200])
+    if match := _BRACKETED.fullmatch(text[:200]):
+        label, units = match[1], stated_units(match[2])
+    elif trailing and is_unit(stored_scale(stated_units(trailing[2]))[1] or "m"):
+        label, units = trailing[1], stated_units(trailing[2].replace("_", " "))
     name = re.sub(r"\W+", "_", label.lower()).strip("_")
     if not units and "_" in name:
-        units = UNITS.get(name.rpartition("_")[2], "")
+        units = suffix_units(name.rpartition("_")[2])
     return Heading(text, name, units)
 
 
-def standard_units(text: str) -> str:
-    """The CF spelling of common units. Others stay as they are."""
-    text = text.strip("()[] ")
-    return UNITS.get(_plain(text), text if text.strip("-") else "")
+def stated_units(text: str) -> str:
+    """Units as a heading or a cell has them, in the CF spelling if they have a simple one."""
+    text = re.sub(r"^in (?=\S)", "", text.strip("()[] "))
+    return standard_units(text) if text.strip("-") else ""
+
+
+def suffix_units(word: str) -> str:
+    """The units that the last word of a name spells, if any."""
+    units = standard_units(word)
+    return units if units in SUFFIX_UNITS and not re.fullmatch(r"..?s", word) else ""
+
+
+def stored_scale(text: str) -> tuple[float, str]:
+    """The number that stored values must be multiplied by, and their units then."""
+    if re.fullmatch(r"(?i)tenths|1/10", text):
+        return 0.1, ""
+    if parse_units(text) == parse_units("10 degree"):
+        return 10.0, "degree"
+    scale, rest = split_scale(text)
+    return scale, standard_units(rest)
+
+
+def is_unit(text: str) -> bool:
+    """Whether `text` is a unit, or a tenth or hundredth of one."""
+    unit = parse_units(stored_scale(text)[1])
+    return unit is not None and bool(unit.terms) and unit.scale == 1
 
 
 def month_number(text: str) -> int | None:
@@ -100,8 +129,12 @@ def find_roles(headings: Iterable[Heading], chosen: Mapping[str, str] | None) ->
         wanted = [role for role, text in (chosen or {}).items() if is_called(heading, text)]
         stem = _plain(heading.name.rpartition("_")[0]) if heading.units in ("m", "ft", "km") else ""
         if wanted:
-            candidates.append((-1, position, wanted[0]))
-        elif found := _ROLES.get(heading.key) or _ROLES.get(stem):
+            candidates.append((-2, position, wanted[0]))
+        elif heading.role:
+            candidates += [] if heading.role in (VALUES, FLAGS, IGNORED) else [(-1, position, heading.role)]
+        elif (found := _ROLES.get(heading.key) or _ROLES.get(stem)) and not _ABOVE_GROUND.search(
+            heading.text
+        ):
             candidates.append((found[1], position, found[0]))
     roles: dict[str, int] = {}
     for _, position, role in sorted(candidates):
@@ -111,7 +144,7 @@ def find_roles(headings: Iterable[Heading], chosen: Mapping[str, str] | None) ->
 
 def could_be(heading: Heading, role: str) -> bool:
     """Whether the heading is one of the spellings of `role`."""
-    return _ROLES.get(heading.key, ("",))[0] == role
+    return (heading.role or _ROLES.get(heading.key, ("",))[0]) == role
 
 
 def is_called(heading: Heading, text: object) -> bool:

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from climspline.arrays import Floats
-from climspline.cf.missing import without_sentinels
-from climspline.errors import DataWarning, InputError
+from climspline.cf.missing import mask_codes
+from climspline.errors import InputError
 from climspline.io.options import Options
-from climspline.io.report import Report
+from climspline.io.report import Reason, Report, quoted
 from climspline.io.tables.table import Table
 
 _MISSING = re.compile(
@@ -29,15 +28,15 @@ _NOTATIONS = {
     )
     for mark, group in (".,", ",.")
 }
-_DASHES = str.maketrans("−–—‒‐", "-----")
-_ANGLE = re.compile(
-    r"([NSEW]?) ?(-?)(\d+(?:[.,]\d+)?)(?:[°o: ] ?(?:([\d.,]+)['′:]? ?(?:([\d.,]+)[\"′']*)?)?)? ?([NSEW]?)"
-)
+DASHES = str.maketrans("−–—‒‐", "-----")
+_TRACE = re.compile(r"(?i:tr\.?|traces?|spur(en)?)|T|Ip|< ?0[.,]\d+")
+# No number with a decimal comma is padded with zeros.
+_VALUE_AND_FLAG = re.compile(r"[+-]?0\d+,\w")
 
 
 def is_missing(cell: str | float) -> bool:
     """Whether a cell is one of the usual ways to write that nothing is known."""
-    return isinstance(cell, str) and bool(_MISSING.fullmatch(cell.translate(_DASHES)))
+    return isinstance(cell, str) and bool(_MISSING.fullmatch(cell.translate(DASHES)))
 
 
 @dataclass
@@ -48,12 +47,12 @@ class Numbers:
     options: Options
     report: Report
     _seen: dict[str | float, tuple[float, float] | None] = field(default_factory=dict)
-    _marks_in_angles: set[str] = field(default_factory=set)
+    marks_in_angles: set[str] = field(default_factory=set)
 
-    def share(self, column: int) -> float:
+    def share(self, column: int, *, trace: bool = False) -> float:
         """The share of a column's entries that are numbers. NaN if it has none at all."""
         index, cells = self.table.distinct(column)
-        readings = [self._readings(cell) for cell in cells]
+        readings = [(0.0, 0.0) if trace and _is_trace(cell) else self.readings(cell) for cell in cells]
         counts = np.bincount(index, minlength=len(cells))
         words = counts[[reading is None for reading in readings]].sum()
         numbers = counts[[reading is not None and not np.isnan(reading).all() for reading in readings]].sum()
@@ -67,16 +66,19 @@ class Numbers:
             row, column = np.argwhere(index == cell)[0]
             return self.table.error(row, columns[column], cause)
 
-        readings = [(0.0, 0.0) if trace and cell == "T" else self._readings(cell) for cell in cells]
+        readings = [self.readings(cell) for cell in cells]
+        traces = np.array(
+            [trace and r is None and _is_trace(c) for r, c in zip(readings, cells, strict=True)], bool
+        )
+        readings = [(0.0, 0.0) if is_trace else r for r, is_trace in zip(readings, traces, strict=True)]
         if None in readings:
-            raise fail(readings.index(None), "is not a number. Correct it, or list it in missing=.")
+            raise fail(word := readings.index(None), _why_no_number(cells[word]))
         point, comma = np.array(readings, float).reshape(-1, 2).T
         for cell in np.flatnonzero(np.isinf(point) | np.isinf(comma))[:1]:
             raise fail(cell, "is infinite. Correct it, or list it in missing=.")
         errors = [cell for cell in cells if isinstance(cell, str) and _SPREADSHEET_ERROR.fullmatch(cell)]
         self.report.name("Spreadsheet errors that were read as missing", errors)
-        if trace and "T" in list(cells):
-            self.report.count("Traces of precipitation (T) read as zero", (cells == "T")[index].sum())
+        self.report.count("Traces of precipitation (T) read as zero", traces[index].sum())
 
         mark = self.options.decimal or _evident_mark(point, comma)
         unsure = np.flatnonzero(np.abs(point - comma) > 0)
@@ -89,41 +91,25 @@ class Numbers:
                 )
             finding = "Numbers read as grouped thousands (decimal= sets the decimal mark)"
             self.report.name(finding, cells[grouped[:3]])
+        if mark == "," and self.options.decimal is None:
+            self._require_decimal_commas(cells[_needs(comma, point)], columns[0])
         values, others = (comma, point) if mark == "," else (point, comma)
         for cell in np.flatnonzero(np.isnan(values) & ~np.isnan(others))[:1]:
             raise fail(cell, f"does not use the decimal mark {mark!r}, as expected here. Use one throughout.")
         declared = [reading for code in self.options.missing or () for reading in _parse(code) or ()]
-        return np.where(np.isin(values, declared), np.nan, values)[index]
-
-    def degrees(self, column: int, hemispheres: str) -> Floats:
-        """A latitude (`hemispheres` is NS) or longitude (EW), in decimals or degrees and minutes."""
-        index, cells = self.table.distinct(column)
-        angles = np.empty(len(cells))
-        for number, cell in enumerate(cells):
-            readings = self._readings(cell)
-            # No angle reaches a thousand, so either mark is a decimal mark.
-            angle = _angle(cell, hemispheres) if readings is None else np.fmin(*np.abs(readings))
-            if angle is None or np.isinf(angle):
-                raise self.table.error(int(np.argmax(index == number)), column, "is not a number of degrees.")
-            angles[number] = angle if readings is None else np.copysign(angle, np.fmin(*readings))
-            self._marks_in_angles |= set(re.findall(r"[.,]", cell) if isinstance(cell, str) else ())
-        return angles[index]
+        return np.where(np.isin(values, [*declared, *self.table.preamble.missing]), np.nan, values)[index]
 
     def without_codes(self, values: Floats, variable: str) -> Floats:
         """Blank the likes of -9999 that lie well outside the other values."""
         if not self.options.guesses_codes:
             return values
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)  # The report says it instead.
-            cleaned = without_sentinels(values, variable, {})
-        codes, counts = np.unique(values[np.isnan(cleaned) & ~np.isnan(values)], return_counts=True)
-        for code, count in zip(codes, counts, strict=True):
-            self.report.count(
-                f"Values of {code:g} in {variable} read as missing (missing= sets codes)", count
-            )
+        cleaned, codes = mask_codes(values)
+        for code, count in codes.items():
+            finding = f"Values of {code:g} in {variable} read as missing (missing= sets codes)"
+            self.report.drop(variable, Reason("were codes for missing", finding), count)
         return cleaned
 
-    def _readings(self, cell: str | float) -> tuple[float, float] | None:
+    def readings(self, cell: str | float) -> tuple[float, float] | None:
         """A cell's value with a decimal point and with a decimal comma. None if it is not a number."""
         if isinstance(cell, float) and not np.isinf(cell):
             return cell, cell
@@ -131,12 +117,36 @@ class Numbers:
             self._seen[cell] = (np.nan, np.nan) if _is_listed(cell, self.options.missing) else _parse(cell)
         return self._seen[cell]
 
+    def _require_decimal_commas(self, cells: np.ndarray, column: int) -> None:
+        """Some archives write a value and its flag in one cell, as in "+0150,1"."""
+        if not all(re.fullmatch(r"[+-]?\d+,\d", cell) for cell in cells):
+            return
+        heading = quoted(self.table.headings[column].text)
+        if packed := next(filter(_VALUE_AND_FLAG.fullmatch, cells), None):
+            raise InputError(
+                f"{self.table.origin}: {quoted(packed)} in column {heading} looks like a value and its flag. "
+                "Give each a column, or pass decimal=',' if the comma is a decimal mark."
+            )
+        if self.marks_in_angles == {"."}:
+            finding = "Commas read as decimal marks, though positions have points and a flag could follow one"
+            self.report.name(f"{finding} (decimal=',' confirms it)", [heading])
+
     def _mark_elsewhere(self) -> str | None:
         readings = [reading for reading in self._seen.values() if reading is not None]
         point, comma = np.array(readings).T
         orders = {".": (point, comma), ",": (comma, point)}
-        marks = self._marks_in_angles | {mark for mark, order in orders.items() if _needs(*order).any()}
+        marks = self.marks_in_angles | {mark for mark, order in orders.items() if _needs(*order).any()}
         return marks.pop() if len(marks) == 1 else None
+
+
+def _is_trace(cell: str | float) -> bool:
+    return isinstance(cell, str) and bool(_TRACE.fullmatch(cell))
+
+
+def _why_no_number(cell: str) -> str:
+    if cell.startswith("="):
+        return "is a formula that was never evaluated. Open the file in a spreadsheet program and save it."
+    return "is not a number. Correct it, or list it in missing=."
 
 
 def _is_listed(cell: str | float, codes: Sequence[str | float] | None) -> bool:
@@ -149,7 +159,7 @@ def _parse(cell: str | float) -> tuple[float, float] | None:
     text = (
         cell
         if cell.isascii()
-        else unicodedata.normalize("NFKC", re.sub("[²³¹]", "?", cell)).translate(_DASHES)
+        else unicodedata.normalize("NFKC", re.sub("[²³¹]", "?", cell)).translate(DASHES)
     )
     point = float(re.sub("[, '’]", "", text)) if _NOTATIONS["."].fullmatch(text) else np.nan
     comma = float(re.sub("[. '’]", "", text).replace(",", ".")) if _NOTATIONS[","].fullmatch(text) else np.nan
@@ -165,18 +175,3 @@ def _needs(this: Floats, other: Floats) -> np.ndarray:
 def _evident_mark(point: Floats, comma: Floats) -> str | None:
     points, commas = _needs(point, comma).sum(), _needs(comma, point).sum()
     return None if not points + commas else "." if points >= commas else ","
-
-
-def _angle(cell: str, hemispheres: str) -> float | None:
-    match = _ANGLE.fullmatch(unicodedata.normalize("NFKC", cell).translate(_DASHES))
-    if not match:
-        return None
-    before, minus, *parts, after = match.groups()
-    side = before + after
-    try:
-        degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
-    except ValueError:
-        return None
-    if side not in ("", *hemispheres) or (side and minus) or max(minutes, seconds) >= 60:
-        return None
-    return (degrees + minutes / 60 + seconds / 3600) * (-1 if minus or side == hemispheres[1] else 1)

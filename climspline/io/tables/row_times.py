@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -25,7 +23,8 @@ def row_times(columns: Columns) -> np.ndarray | None:
     if None in seconds:
         row = int(np.argmax(index == seconds.index(None)))
         raise columns.table.error(row, clock, "is not a time of day. Write it like 18 or 18:30.")
-    return dates + np.array(seconds, "timedelta64[s]")[index]
+    minutes = np.nan_to_num(columns.whole("minute", 0, 59)) if "minute" in columns.roles else np.zeros(1)
+    return dates + np.array(seconds, "timedelta64[s]")[index] + minutes.astype("timedelta64[m]")
 
 
 def _dates(columns: Columns) -> np.ndarray | None:
@@ -57,7 +56,8 @@ def _written(columns: Columns, column: int) -> np.ndarray:
     index, texts = columns.labels(column)
     return parse_dates(
         ["" if is_missing(text) else text for text in texts],
-        columns.options.dayfirst,
+        columns.dayfirst,
+        columns.table.epoch,
         columns.report,
         lambda cell, cause: columns.table.error(int(np.argmax(index == cell)), column, cause),
     )[index]
@@ -68,7 +68,7 @@ def _clock_column(columns: Columns) -> int | None:
         return columns.roles["hour"]
     table = columns.table
     for column in columns.others():
-        if could_be(table.headings[column], "time") and re.match(r"\d\d?:\d\d", table.texts(column)[1][0]):
+        if could_be(table.headings[column], "time") and clock_seconds(table.texts(column)[1][0]) is not None:
             return columns.roles.setdefault("hour", column)
     return None
 

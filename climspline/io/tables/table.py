@@ -9,7 +9,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, TypeAlias
 
@@ -20,12 +20,13 @@ from climspline.arrays import Bools, Ints
 from climspline.errors import InputError
 from climspline.io import limits
 from climspline.io.decoding import tidy
-from climspline.io.report import Report, quoted
-from climspline.io.tables.headings import Heading, find_roles, month_number, parse_heading, standard_units
+from climspline.io.producers.formats import Format
+from climspline.io.report import quoted
+from climspline.io.tables.headings import Heading, find_roles, month_number, parse_heading
+from climspline.io.tables.preamble import Preamble
 
 Row: TypeAlias = tuple[int, Sequence[Any]]
 HEADER_ROWS = 200  # Rows searched for the header. Preambles run to about a hundred lines.
-_SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|minimum|maximum|count):?")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class Table:
     cells: np.ndarray
     lines: Ints
     unit: str = "line"
+    format: Format = field(default_factory=Format)
+    preamble: Preamble = field(default_factory=Preamble)
+    # The day from which serial numbers count.
+    epoch: str = "1899-12-30"
 
     def distinct(self, columns: int | list[int]) -> tuple[Ints, np.ndarray]:
         """The different cells of some columns in order of appearance, and each row's index to them."""
@@ -92,6 +97,11 @@ def as_cell(value: Any) -> str | float:
     return value.isoformat() if isinstance(value, datetime.date) else tidy(str(value))
 
 
+def as_line(row: Iterable[Any]) -> str:
+    """A row of a workbook or a DataFrame as a line of text, in which its format can be recognised."""
+    return "\t".join(as_text(as_cell(value)) for value in row)
+
+
 def as_text(cell: str | float) -> str:
     """A cell as text. Whole numbers have no decimal point."""
     if isinstance(cell, str):
@@ -99,25 +109,37 @@ def as_text(cell: str | float) -> str:
     return str(int(cell)) if cell.is_integer() else repr(cell)
 
 
-def header_score(row: Sequence[Any], chosen: Any) -> tuple[int, int]:
-    """How much a row looks like a header: the headings that are known, then the cells that are filled."""
-    texts = [text for text in (as_text(as_cell(value)) for value in row[:500]) if text]
-    if len(texts) < 2:
-        return 0, len(texts)
-    # "Date:" labels a detail of the export, not a column.
-    headings = [parse_heading(text) for text in texts if not text.endswith(":") and len(text) < 80]
-    months = {month_number(heading.name) for heading in headings} - {None}
-    return len(find_roles(headings, chosen)) + (len(months) if len(months) > 2 else 0), len(texts)
-
-
 def find_header(rows: Sequence[Row], chosen: Any) -> tuple[int, int]:
     """The position of the header among the first rows, and how many of its headings are known."""
-    scores = [header_score(row, chosen) for _, row in rows]
-    known, _ = best = max(scores, default=(0, 0))
-    if known:
-        return scores.index(best), known
-    # The heading of the first column is often left blank.
-    return next((n for n, (_, filled) in enumerate(scores) if filled >= max(2, best[1] - 1)), 0), 0
+    known = [_known_headings(row, chosen) for _, row in rows]
+    scores = [(len(words), filled) for words, filled in known]
+    count, widest = max(scores, default=(0, 0))
+    if not count:
+        # The heading of the first column is often left blank.
+        return next((n for n, (_, filled) in enumerate(scores) if filled >= max(2, widest - 1)), 0), 0
+    best = scores.index((count, widest))
+    # A preamble may describe the station in a small table of its own, above the one that has times.
+    dated = [
+        n for n in range(best, len(rows) - 1) if known[n][0] & {"time", "year"} and _is_all_text(rows[n][1])
+    ]
+    if dated and not known[best][0] & {"time", "year", "month"}:
+        return max(dated, key=scores.__getitem__), count
+    return best, count
+
+
+def _known_headings(row: Sequence[Any], chosen: Any) -> tuple[set[str], int]:
+    """The roles and months that a row names, and how many of its cells are filled."""
+    texts = [text for text in (as_text(as_cell(value)) for value in row[:500]) if text]
+    if len(texts) < 2:
+        return set(), len(texts)
+    # "Date:" labels a detail of the export, not a column.
+    headings = [parse_heading(text) for text in texts if not text.endswith(":") and len(text) < 80]
+    months = {str(month) for heading in headings if (month := month_number(heading.name))}
+    return set(find_roles(headings, chosen)) | (months if len(months) > 2 else set()), len(texts)
+
+
+def _is_all_text(row: Sequence[Any]) -> bool:
+    return not any(re.fullmatch(r"[-+]?\d[-\d.,:/ T]*", as_text(as_cell(value))) for value in row[:500])
 
 
 def build_table(origin: str, label: str, header: Sequence[Any], rows: Iterable[Row], unit: str) -> Table:
@@ -162,53 +184,6 @@ def from_frame(frame: pd.DataFrame, origin: str) -> Table:
         cells += values.tolist() if values.dtype.kind == "f" else map(as_cell, values)
     headings = [parse_heading(re.sub(r"^Unnamed: \d+$", "", as_text(as_cell(name)))) for name, _ in columns]
     return Table(origin, "", headings, codes, np.array(cells, object), np.arange(len(frame)), "row")
-
-
-def data_rows(table: Table, report: Report) -> Table:
-    """Drop empty rows, repeated headers and rows of totals, and move a row of units into the headings."""
-    filled = table.filled()
-    keep = np.asarray(filled.any(axis=1))
-    if keep.any():
-        first = int(np.argmax(filled.any(axis=0)))
-        index, labels = table.texts(first)
-        header = [heading.text for heading in table.headings]
-        for row in np.flatnonzero(keep & (labels == header[first])[index] & bool(header[first])):
-            keep[row] = [as_text(cell) for cell in table.cells[table.codes[row]]] != header
-        words = np.array([isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell)) for cell in table.cells])
-        leading = table.codes[np.arange(len(keep)), filled.argmax(axis=1)]
-        for row in np.flatnonzero(keep & words[leading]):
-            if not _is_element(table, int(filled[row].argmax())):
-                report.name("Rows of totals that were skipped", [table.where(row)])
-                keep[row] = False
-        for row in np.flatnonzero(keep)[::-1]:
-            if filled[row].sum() > 1 or not is_remark(table.cells[leading[row]]):
-                break
-            report.name("Remarks below a table that were skipped", [table.where(row)])
-            keep[row] = False
-    table = table if keep.all() else table.select(keep)
-    if len(table.lines) > 1 and _is_units_row(top := table.cells[table.codes[0]]):
-        headings = [
-            replace(h, units=standard_units(u) or h.units) for h, u in zip(table.headings, top, strict=True)
-        ]
-        table = replace(table.select(slice(1, None)), headings=headings)
-    if not len(table.lines):
-        raise InputError(f"{table.origin} has a header but no rows of data.")
-    return table
-
-
-def is_remark(cell: str | float) -> bool:
-    """Whether a cell that is alone in its row is prose, rather than the start of a row that was cut off."""
-    return isinstance(cell, str) and bool(re.search(r"[^\W\d]{2}\S* +\S*[^\W\d]{2}|[^\W\d]:|^[#`*]", cell))
-
-
-def _is_element(table: Table, column: int) -> bool:
-    return find_roles(table.headings, None).get("element") == column
-
-
-def _is_units_row(cells: np.ndarray) -> bool:
-    if any(not isinstance(cell, str) or re.search(r"\d\d|^[-+]?\d[.,]?\d?$", cell) for cell in cells):
-        return False
-    return "name" not in find_roles([parse_heading(cells[0])], None)
 
 
 def _numbers_rows(index: pd.Index) -> bool:

@@ -14,8 +14,8 @@ from climspline.errors import InputError
 from climspline.io.report import UNREAD_COLUMNS, quoted
 from climspline.io.tables.blocks import ValueBlock, read_values
 from climspline.io.tables.columns import Columns
-from climspline.io.tables.flags import drop_failures, flagged_variable
-from climspline.io.tables.headings import UNITS, Heading, month_number
+from climspline.io.tables.flags import failures, flagged_variable
+from climspline.io.tables.headings import SUFFIX_UNITS, Heading, month_number, stored_scale, suffix_units
 from climspline.io.tables.numbers import is_missing
 from climspline.io.tables.table import Table
 from climspline.io.tables.written_dates import NOT_A_TIME, date_headings, parse_dates
@@ -25,8 +25,8 @@ Groups = dict[str, dict[int, int]]
 
 _INITIALS = list("jfmamjjasond")
 _MONTH_WORDS, _DAY_WORDS = {"m", "month", "mon"}, {"d", "day"}
-_UNNAMED = {"", "x", "v", "val", "value", *_MONTH_WORDS, *_DAY_WORDS, *UNITS}
-_MEASURES = {"degC", "degF", "K", "mm", "cm", "inch", "hPa"}
+_UNNAMED = {"", "x", "v", "val", "value", *_MONTH_WORDS, *_DAY_WORDS}
+_MEASURES = set(SUFFIX_UNITS) - {"m", "ft", "km"}
 
 
 def station_id(heading: Heading) -> str:
@@ -60,7 +60,7 @@ def by_time(columns: Columns, station: Ints, time: np.ndarray | None) -> list[Va
         used |= set(group)
         for other, flags in groups.items():
             if flagged_variable(other) in ("", name) and list(flags.values()) == list(group.values()):
-                drop_failures(columns, list(flags), blocks[-1].values, times)
+                blocks[-1].failed |= failures(columns, list(flags), blocks[-1].values, times)
                 used |= set(flags)
     if blocks:
         _report_unread(columns, used)
@@ -81,7 +81,7 @@ def _by_date(columns: Columns, station: Ints) -> list[ValueBlock]:
     def fail(cell: int, cause: str) -> InputError:
         return InputError(f"{table.origin}: the heading {quoted(list(texts.values())[cell])} {cause}")
 
-    times = parse_dates(list(texts.values()), columns.options.dayfirst, columns.report, fail)[None, :]
+    times = parse_dates(list(texts.values()), columns.dayfirst, table.epoch, columns.report, fail)[None, :]
     if "month" in columns.roles:
         months = (columns.whole("month", 1, 12)[:, None] - 1).astype("timedelta64[M]")
         times = (times.astype("datetime64[Y]") + months).astype("datetime64[s]")
@@ -152,14 +152,17 @@ def _days(time: np.ndarray, days: Ints) -> np.ndarray:
 
 
 def _block(columns: Columns, name: str, chosen: list[int], station: Ints, time: np.ndarray) -> ValueBlock:
-    if name in _UNNAMED:
-        name = "value" if "element" in columns.roles else columns.options.variable or "tas"
-    units = {columns.table.headings[n].units for n in chosen} & _MEASURES
+    text = "" if name in _UNNAMED or suffix_units(name) else name
+    name = text or ("value" if "element" in columns.roles else columns.options.variable or "tas")
+    stated = {columns.table.headings[n].units for n in chosen}
+    units = {units for units in stated if stored_scale(units)[1] in _MEASURES}
     if len(units) > 1:
         raise InputError(
             f"{columns.table.origin} mixes the units {', '.join(sorted(units))}. Convert them to one."
         )
-    return ValueBlock(Heading(name, name, "".join(units)), read_values(columns, chosen, name), station, time)
+    heading = Heading(text, name, "".join(units))
+    values = read_values(columns, chosen, heading)
+    return ValueBlock(heading, values, station, time, np.zeros(values.shape, bool))
 
 
 def _has_digits(table: Table, column: int) -> bool:

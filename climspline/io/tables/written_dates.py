@@ -16,7 +16,8 @@ from climspline.io.tables.headings import Heading, month_number
 Fail = Callable[[int, str], InputError]
 
 _CLOCK = re.compile(
-    r"(.+?)(?:T|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AP]M)? ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?",
+    r"(.+?)(?:T|,? +)(\d{1,2})(?::|(?=\d\d ?(?:Z|UTC|GMT|LST)))(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AP]M)? ?"
+    r"(?:Z|UTC|GMT|LST|[+-]\d\d(?::?\d\d)?)?",
     re.I,
 )
 _YEAR_FIRST = [
@@ -35,13 +36,13 @@ _SHORT_YEAR = re.compile(r"(\d\d?[-/. ])?(\d\d?|[^\W\d]{3,})[-/. ]\d\d")
 _WEEKDAY = re.compile(r"(?i)^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\.?,? ")
 _DIGITS_TO_THE_HOUR = re.compile(r"(\d{8})(\d\d)(\d\d)?")
 _SERIAL = re.compile(r"\d{1,5}(\.\d+)?")
-_EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
+_SEASON = re.compile(r"(\d{4})-(\d\d)/(?:(\d{4})-)?(\d\d)")
 NOT_A_TIME = np.datetime64("NaT", "s")
 
 
 def looks_like_date(text: str) -> bool:
     """Whether `text` is a date that could not be taken for an ordinary number, or a recent year."""
-    date = _without_clock(text)[0]
+    date = _without_clock(_middle_month(text))[0]
     if re.fullmatch(r"[\d.]+", date) and date.count(".") < 2:
         return bool(re.fullmatch(r"(1[6-9]|2[0-2])\d\d((0[1-9]|1[0-2])([0-3]\d)?)?", date))
     return bool(_YEAR_LAST.fullmatch(date) or _fields(date, dayfirst=True))
@@ -56,28 +57,33 @@ def date_headings(headings: Sequence[Heading]) -> dict[int, str]:
 
 
 def clock_seconds(text: str) -> int | None:
-    """The seconds since midnight of a time such as 18, 1830 or 6:30 PM."""
+    """The seconds since midnight of a time such as 18, 1830 UTC or 6:30 PM."""
+    text = re.sub(r"(?i) ?(z|utc|gmt|lst|h)$", "", text)
     if text.isascii() and text.isdigit():
         text = f"{text}:00" if len(text) < 3 else f"{text[:-2]}:{text[-2:]}"
     rest, seconds = _without_clock(f"day {text}")
     return seconds if rest == "day" else None
 
 
-def parse_dates(texts: Sequence[str], dayfirst: bool | None, report: Report, fail: Fail) -> np.ndarray:
+def parse_dates(
+    texts: Sequence[str], dayfirst: bool | None, epoch: str, report: Report, fail: Fail
+) -> np.ndarray:
     """The times of one column's distinct cells. NaT for a blank and for a day such as 30 February.
 
-    `fail` makes the error for the cell at a position. Clock times stay local: an offset is ignored.
+    Serial numbers count days from `epoch`. Clock times stay local: an offset is ignored.
+    `fail` makes the error for the cell at a position.
     """
     present = [text for text in texts if text]
     if present and all(_SERIAL.fullmatch(text) for text in present):
         numbers = np.array([float(text or "nan") for text in texts])
         if np.nanmax(numbers) >= 10_000:
-            report.name("Dates were read as spreadsheet serial numbers", ["days since 1899-12-30"])
-            return _EXCEL_EPOCH + np.round(numbers * 86_400).astype("timedelta64[s]")
+            report.name("Dates were read as spreadsheet serial numbers", [f"days since {epoch}"])
+            return np.datetime64(epoch, "s") + np.round(numbers * 86_400).astype("timedelta64[s]")
         if np.nanmax(numbers % 1) > 0:
             return _decimal_years(texts, numbers, fail)
 
-    split = [_without_clock(text) for text in texts]
+    report.name("Seasons were dated by their middle month", list(filter(_SEASON.fullmatch, texts))[:1])
+    split = [_without_clock(_middle_month(text)) for text in texts]
     if dayfirst is None:
         dayfirst = _day_comes_first([date for date, _ in split], report, fail)
     times = np.full(len(texts), NOT_A_TIME)
@@ -95,6 +101,15 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None, report: Report, fai
         except ValueError:
             continue
     return times
+
+
+def _middle_month(text: str) -> str:
+    """1990-07 for the season 1990-06/08. Anything else stays as it is."""
+    if not (match := _SEASON.fullmatch(text)):
+        return text
+    length = (int(match[4]) - int(match[2])) % 12 + 1
+    year, month = divmod(12 * int(match[1]) + int(match[2]) - 1 + length // 2, 12)
+    return f"{year}-{month + 1:02d}"
 
 
 def _without_clock(text: str) -> tuple[str, int]:

@@ -1,0 +1,142 @@
+"""What an entry says about a producer's format, and how a file is recognised as being in it.
+
+Patterns are regular expressions that ignore letter case. One for a heading or a cell must match all of it.
+"""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from climspline.errors import InputError
+
+
+@dataclass(frozen=True)
+class VariableRule:
+    """What the column, or the element, that matches `heading` holds."""
+
+    heading: str
+    # A key of `elements.ATTRIBUTES`.
+    element: str = ""
+    # With their scale, as in "0.1 degC". By default, those of the heading or the preamble.
+    units: str = ""
+    # The rule holds only if the start of the file, or its name, has this.
+    when: str = ""
+    # Replaces the heading as the variable's name.
+    name: str = ""
+    # Stored numbers that mean "no value", and those that mean a trace, which is read as zero.
+    codes: Sequence[float] = ()
+    traces: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class FlagRule:
+    """A column of flags, which are about the nearest values to its left."""
+
+    heading: str
+    failed: str = ""
+    # These values are kept, and counted in the report.
+    doubtful: str = ""
+
+
+@dataclass(frozen=True)
+class Format:
+    """One entry. An ordinary table has the empty one."""
+
+    title: str = ""
+
+    # Recognition. The first two are sought in the first lines, with a bare comma between all fields.
+    header: str = ""  # Its match ends on the line of headings.
+    first_row: str = ""  # For a file that has no such line.
+    requires: str = ""  # Must also be found, in the first lines as they are written.
+    file: str = ""  # Recognises a companion by its name.
+    companion: bool = False  # Shipped beside the data, and skipped unless it is passed as the station list.
+    refusal: str = ""  # Why the format is not read.
+
+    # From lines to cells.
+    headings: Sequence[str] = ()  # For a file that has none.
+    row: str = ""  # Splits a line where no separator can. Its groups name the columns.
+    skip: str = ""  # Lines that are not rows.
+    split: Mapping[str, str] = field(default_factory=dict)  # By heading; the groups name new columns.
+    missing: str = ""  # Cells that hold no value.
+    marks: str = ""  # Characters after a number that do not change it.
+
+    # The meaning of the cells.
+    roles: Mapping[str, str] = field(default_factory=dict)  # Where the usual spellings fail or mislead.
+    ignore: str = ""  # Columns of bookkeeping.
+    variables: Sequence[VariableRule] = ()
+    flags: Sequence[FlagRule] = ()
+    only_listed: bool = False  # Other columns of numbers are not read.
+    stations_across: bool = False
+    dayfirst: bool | None = None
+    repeats: bool = False  # One time may have several reports, of which the first counts.
+    not_in_id: str = ""  # Removed from IDs, so that records and lists agree.
+    # Groups named as roles describe a station. Others are `variable`, `units` and `missing`.
+    preamble: Sequence[str] = ()
+    lists: Sequence[str] = ()  # Glob patterns for its station lists, which are sought beside the file.
+    assumption: str = ""  # Reported whenever the format is read.
+
+    def rule_for(self, name: str) -> VariableRule | None:
+        """The first rule for the variable `name`."""
+        return next((rule for rule in self.variables if matches(rule.heading, name)), None)
+
+
+def matches(pattern: str, text: str) -> bool:
+    """Whether an entry's pattern, if it has one, matches the whole of `text`."""
+    return bool(pattern and compiled(pattern).fullmatch(text))
+
+
+@cache
+def compiled(pattern: str) -> re.Pattern[str]:
+    """An entry's pattern, ready for use."""
+    return re.compile(pattern, re.IGNORECASE | re.MULTILINE)
+
+
+@cache
+def formats() -> list[Format]:
+    """Every entry. Keys at the top of a file hold for all of its entries."""
+    found = []
+    for path in sorted(Path(__file__).parent.glob("*.toml")):
+        shared = tomllib.loads(path.read_text("utf-8"))
+        entries = shared.pop("format")
+        found += [_entry(shared | entry) for entry in entries]
+    return found
+
+
+def is_companion(file_name: str) -> bool:
+    """Whether a producer ships a file of this name beside its data, with neither values nor positions."""
+    return any(matches(entry.file, file_name) for entry in formats())
+
+
+def recognise(lines: Sequence[str], origin: str) -> tuple[Format, int | None]:
+    """The format of a table that starts with `lines`, and the position of its header or first row."""
+    written = "\n".join(lines)
+    plain = "\n".join(_plain(line) for line in lines)
+    for entry in formats():
+        pattern = entry.header or entry.first_row
+        match = compiled(pattern).search(plain) if pattern else None
+        if match and compiled(entry.requires).search(written):
+            if entry.refusal:
+                raise InputError(f"{origin} holds {entry.title}. {entry.refusal}")
+            evidence = f"{Path(origin).name}\n{written}"
+            rules = [rule for rule in entry.variables if compiled(rule.when).search(evidence)]
+            return replace(entry, variables=rules), plain.count("\n", 0, match.end())
+    return Format(), None
+
+
+def _plain(line: str) -> str:
+    """A line without what changes when a spreadsheet saves it again: quotes, padding and the separator."""
+    fields = re.split("[,;\t]", " ".join(filter(None, line.split(" "))))
+    return ",".join([text.strip('" ') for text in fields]).lstrip("# ").rstrip(",")
+
+
+def _entry(keys: dict[str, Any]) -> Format:
+    variables = [VariableRule(**rule) for rule in keys.get("variables", ())]
+    return Format(
+        **keys | {"variables": variables, "flags": [FlagRule(**rule) for rule in keys.get("flags", ())]}
+    )

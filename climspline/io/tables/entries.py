@@ -1,0 +1,80 @@
+"""A table with what its producer's entry and its preamble say about it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from climspline.io.producers.formats import Format, compiled, matches, recognise
+from climspline.io.tables.headings import FLAGS, IGNORED, VALUES, Heading, parse_heading
+from climspline.io.tables.preamble import read_preamble
+from climspline.io.tables.table import Table, as_line, as_text, from_frame
+
+_ROWS_RECOGNISED = 5  # Entries look at no more than the first rows of values.
+
+
+def with_entry(table: Table, entry: Format, preamble: Sequence[str]) -> Table:
+    """The table with its packed columns split, its codes blanked and its headings given their roles."""
+    table = replace(table, format=entry, preamble=read_preamble(preamble, entry))
+    if not entry.title:
+        return table
+    for name, pattern in entry.split.items():
+        if name in (names := [heading.name for heading in table.headings]):
+            table = _split(table, names.index(name), compiled(pattern))
+    if entry.missing or entry.marks:
+        table = replace(table, cells=np.array([_cleaned(cell, entry) for cell in table.cells], object))
+    return replace(table, headings=[with_role(heading, entry) for heading in table.headings])
+
+
+def frame_table(frame: pd.DataFrame, origin: str) -> Table:
+    """A DataFrame as a table, which may have a producer's columns as a file may."""
+    table = from_frame(frame, origin)
+    rows = [[heading.text for heading in table.headings], *table.cells[table.codes[:_ROWS_RECOGNISED]]]
+    entry, position = recognise([as_line(row) for row in rows], origin)
+    return with_entry(table, entry, []) if position == 0 and entry.header else table
+
+
+def with_role(heading: Heading, entry: Format) -> Heading:
+    """The heading with the role that the entry gives it, if any."""
+    patterns = [
+        *entry.roles.items(),
+        (IGNORED, entry.ignore),
+        *((FLAGS, rule.heading) for rule in entry.flags),
+        *((VALUES, rule.heading) for rule in entry.variables),
+    ]
+    roles = (
+        role for role, pattern in patterns if matches(pattern, heading.text) or matches(pattern, heading.name)
+    )
+    return replace(heading, role=next(roles, ""))
+
+
+def _cleaned(cell: str | float, entry: Format) -> str | float:
+    if matches(entry.missing, as_text(cell)):
+        return ""
+    return cell.rstrip(entry.marks) if isinstance(cell, str) and entry.marks else cell
+
+
+def _split(table: Table, column: int, pattern: re.Pattern[str]) -> Table:
+    index, texts = table.texts(column)
+    parts: list[str] = []
+    for number, text in enumerate(texts):
+        match = pattern.fullmatch(text)
+        if text and not match:
+            cause = f"is not written as in {table.format.title}. The file is corrupt."
+            raise table.error(int(np.argmax(index == number)), column, cause)
+        parts += match.groups("") if match else [""] * pattern.groups
+    codes = len(table.cells) + pattern.groups * index[:, None] + np.arange(pattern.groups)
+    return replace(
+        table,
+        headings=[
+            *table.headings[:column],
+            *map(parse_heading, pattern.groupindex),
+            *table.headings[column + 1 :],
+        ],
+        codes=np.hstack([table.codes[:, :column], codes.astype(np.int32), table.codes[:, column + 1 :]]),
+        cells=np.concatenate([table.cells, np.array(parts, object)]),
+    )

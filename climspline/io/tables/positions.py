@@ -1,0 +1,119 @@
+"""Latitudes, longitudes and elevations as people write them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+import numpy as np
+import xarray as xr
+
+from climspline.arrays import Floats
+from climspline.cf.coordinates import in_degrees
+from climspline.cf.units import convert
+from climspline.io.tables.headings import Heading
+from climspline.io.tables.numbers import DASHES, Numbers
+from climspline.io.tables.table import Table, as_text
+
+_ANGLE = re.compile(
+    r"([NSEW]?) ?([-+]?)(\d+(?:[.,]\d+)?)"
+    r"(?: ?[°o: ] ?(?:([\d.,]+)['′:]? ?(?:([\d.,]+)[\"′']*)?)?)? ?([NSEW]?)"
+)
+_PART = re.compile(
+    r"(lat|lon)[a-z]*?_?(?:(?P<minutes>m|min|minutes)|(?P<seconds>s|sec|seconds)|dir|hem\w*|ns|ew)"
+)
+_UNKNOWN_ELEVATIONS = (-9999, -9999.9, -999, -999.9, -999.99, 9999, 9999.9, -99999, -32768)
+_SENSOR_HEIGHTS = (1.2, 1.25, 1.5, 2, 3, 10)  # Metres: the standard heights of screens and anemometers.
+
+
+def elevations(numbers: Numbers, column: int) -> Floats:
+    """A column of elevations, in metres."""
+    stated = numbers.read([column])[:, 0]
+    units = numbers.table.headings[column].units
+    return np.where(np.isin(stated, _UNKNOWN_ELEVATIONS), np.nan, stated) * (convert(1.0, units, "m") or 1)
+
+
+def is_sensor_height(numbers: Numbers, column: int) -> bool:
+    """Whether a column that is headed just "height" holds nothing but the usual heights of instruments."""
+    heading = numbers.table.headings[column]
+    if not re.fullmatch(r"(height|hohe|hoehe|hgt)m?", heading.key) or re.search(
+        r"(?i)sea|s\.?l", heading.text
+    ):
+        return False
+    heights = elevations(numbers, column)
+    return bool(np.isin(heights[~np.isnan(heights)], _SENSOR_HEIGHTS).all() and not np.isnan(heights).all())
+
+
+def angle_parts(table: Table, role: str, column: int) -> dict[str, int]:
+    """The columns of minutes, seconds and hemisphere that complete a column of whole degrees."""
+    parts = {
+        match.lastgroup or "side": position
+        for position, heading in enumerate(table.headings)
+        if position != column and (match := _PART.fullmatch(heading.name)) and match[1] == role
+    }
+    if parts.keys() - {"side"} and not all(
+        re.fullmatch(r"[-+]?\d*", text) for text in table.texts(column)[1]
+    ):
+        return {key: position for key, position in parts.items() if key == "side"}
+    return parts
+
+
+def angles(numbers: Numbers, role: str, column: int) -> Floats:
+    """A column of latitudes or longitudes, in degrees north or east."""
+    table, sides = numbers.table, "NS" if role == "lat" else "EW"
+    degrees = _degrees(numbers, column, sides)
+    for part, position in angle_parts(table, role, column).items():
+        if part == "side":
+            index, texts = table.texts(position)
+            negative = np.array([text[:1].upper() == sides[1] for text in texts])[index]
+            degrees = np.where(negative, -np.abs(degrees), degrees)
+        else:
+            # The sign of the degrees, even of -0, is that of the whole. Some put it on the minutes too.
+            extra = np.nan_to_num(numbers.read([position])[:, 0]) / (60 if part == "minutes" else 3600)
+            degrees = (np.abs(degrees) + np.abs(extra)) * np.where(np.signbit(degrees) | (extra < 0), -1, 1)
+    side = _stated_side(table.headings[column])
+    if re.fullmatch(r"(?i)(°|deg\w*?)?[ _]?(s|south|w|west)|long?w", side):
+        if (degrees < 0).any() and not (degrees > 0).any():
+            cause = "is negative, so it could lie in either hemisphere. Remove the sign, or the heading's."
+            raise table.error(int(np.argmax(degrees < 0)), column, cause)
+        degrees = np.where(degrees <= -999, np.nan, -degrees)
+    if not side.startswith("rad") and not (np.abs(degrees) > 90).any():
+        return degrees
+    units = "radians" if side.startswith("rad") else "degrees"
+    return in_degrees(xr.Dataset({role: ("row", degrees, {"units": units})}), role).values
+
+
+def _stated_side(heading: Heading) -> str:
+    """What the heading has in brackets, or else as its last word."""
+    bracket = re.search(r"[(\[]([^()\[\]]*)[)\]]$", heading.text)
+    return bracket[1].strip() if bracket else heading.name.rpartition("_")[2]
+
+
+def _degrees(numbers: Numbers, column: int, sides: str) -> Floats:
+    index, cells = numbers.table.distinct(column)
+    degrees = np.empty(len(cells))
+    for number, cell in enumerate(cells):
+        readings = numbers.readings(cell)
+        # No angle reaches a thousand, so either mark is a decimal mark.
+        angle = _sexagesimal(as_text(cell), sides) if readings is None else np.fmin(*np.abs(readings))
+        if angle is None or np.isinf(angle):
+            raise numbers.table.error(int(np.argmax(index == number)), column, "is not a number of degrees.")
+        degrees[number] = angle if readings is None else np.copysign(angle, np.fmin(*readings))
+        numbers.marks_in_angles |= set(re.findall(r"[.,]", cell) if isinstance(cell, str) else ())
+    return degrees[index]
+
+
+def _sexagesimal(text: str, sides: str) -> float | None:
+    match = _ANGLE.fullmatch(unicodedata.normalize("NFKC", text).translate(DASHES))
+    if not match:
+        return None
+    before, sign, *parts, after = match.groups()
+    side = before + after
+    try:
+        degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
+    except ValueError:
+        return None
+    # Rounding makes producers write 60 minutes or seconds now and then.
+    if side not in ("", *sides) or (side and sign == "-") or max(minutes, seconds) > 60:
+        return None
+    return (degrees + minutes / 60 + seconds / 3600) * (-1 if sign == "-" or side == sides[1] else 1)

@@ -1,0 +1,193 @@
+"""What the lines above a table say about its station, its units and its codes."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from climspline.io.producers.formats import Format, compiled
+from climspline.io.tables.headings import Heading, find_roles, is_unit, parse_heading, stored_scale
+
+# A station as one row of a list: text by heading.
+Description = dict[str, str]
+
+_NUMBER = r"\d{1,3}(?:[.,]\d+)?"
+_ANGLE = (
+    rf"[-+−]?(?:\d{{1,3}}(?::\d\d?){{1,2}}(?:\.\d+)?|\d{{1,3}}(?: \d\d?){{1,2}}(?:\.\d+)?(?= ?[NSEW]\b)"
+    rf"|{_NUMBER}(?: ?[°º](?: ?{_NUMBER}['′](?: ?{_NUMBER}(?:″|''|\"))?)?)?)(?!\d)"
+)
+_SIDE = r"(?: ?(?:deg\w* ?)?(?P<side>[NSEW])(?:orth|outh|ast|est)?\b)?"
+_BRACKET = r"\.? ?(?P<note>\([^()]{0,30}\)|\[[^][]{0,30}\])?"
+_IS = r"[\s\":=,;]{1,60}"
+_LABELLED = {
+    role: re.compile(
+        rf"(?<![\w/])(?:{words}){_BRACKET}{_IS}(?P<first>[NSEW] ?)?(?P<angle>{_ANGLE}){_SIDE}", re.I
+    )
+    for role, words in (
+        ("lat", "lat|latitud(?:e|ine)?|breite(?:ngrad)?"),
+        ("lon", "long?|longitud(?:e|ine)?|l(?:ä|ae)nge(?:ngrad)?"),
+    )
+}
+_PAIRS = [
+    re.compile(rf"(?<![\w.])(?P<lat>{_ANGLE} ?[NS])[ ,;/]{{1,9}}(?P<lon>{_ANGLE} ?[EW])\b"),
+    *(
+        re.compile(rf"(?i)\b{a}\w*[,/ ]+{b}\w*\)?[:=\s]+\(?(?P<{a}>-?\d+\.\d+)[,;/ ]+(?P<{b}>-?\d+\.\d+)")
+        for a, b in (("lat", "lon"), ("lon", "lat"))
+    ),
+]
+_HEIGHT = r"(?P<height>[-+]?\d{1,5}(?:[.,]\d+)?)(?!\d)"
+_LENGTH = r"(?P<units>m|met(?:er|re)s?|ft|feet|km)"
+_SEA = r"(?:a\.?m?\.?s\.?l\.?|above (?:mean )?sea(?: level)?|ü\. ?M\.|ü\. ?N?NN)"
+_ELEVATIONS = [
+    re.compile(
+        rf"(?i)\b(?:elev(?:ation)?|alt(?:itud(?:e|ine)?)?|height|hght|(?:stations)?h(?:ö|oe)he)(?: {_SEA})?"
+        rf"{_BRACKET}{_IS}{_HEIGHT}(?: ?{_LENGTH}\b)?"
+    ),
+    re.compile(rf"(?i)(?<![\w.,]){_HEIGHT} ?{_LENGTH} ?{_SEA}(?P<note>)"),
+    re.compile(rf"(?i)^elevation\b[^=]*= ?{_HEIGHT} ?{_LENGTH}\b(?P<note>)"),
+]
+_INSTRUMENT = re.compile(r"(?i)(sensor|instrument|measur\w+|meter|screen|gauge|reference|mast|wind|mess)\W*$")
+_ABOVE_GROUND = re.compile(r"(?i)^\W*(above (the )?(ground|surface)|a\.?g\.?l|über grund)")
+_KEY = re.compile(r'"?([^\W\d][\w .]{0,30}?)"? *[:=,;\t][\s"]*([^,;\t"]+?)(?:  |[,;\t"]|$)')
+
+_CODE = r"(?<![\w.-])(-\d{2,}(?:\.\d+)?|999+(?:\.9+)?|99\.9+)(?![\w-]|\.\d)"
+_ABSENT = r"(?:missing|no.?data|fill.?value|fehlwert|fehlkennung)"
+_MISSING = re.compile(rf"(?i){_ABSENT}[^\d\n]{{0,40}}?{_CODE}|{_CODE}[^\d\n]{{1,20}}{_ABSENT}")
+_TRACE = re.compile(
+    r"(?i)traces?\b[^\d\n]{0,30}?(-\d+(?:\.\d+)?|888+(?:\.8+)?)"
+    r"|(?<![\w.])(-\d+(?:\.\d+)?|888+(?:\.8+)?)[^\d\n]{1,20}(?:trace|< ?0[.,])"
+)
+_UNITS_KEY = re.compile(r"(?i)(?:\bunits?|einheit|unités?|unidad(?:es)?|enhet|eenheid)\b\"? *([:=,;\t].*)")
+_UNITS_START = re.compile(
+    r"(?i)(?:^|[(\[:=;,\t]|\b(?:in|en) |\b(?=tenths|hundredths))"
+    r"(?=[\s\"]*((?:[^()\[\];,\t\"]|(?<=0),(?=\d)){1,50}))"
+)
+# A tenth of a unit in such a clause is not the unit in which the values are stored.
+_NOT_STORAGE = re.compile(
+    r"(?i)accura|precis|resol|round|nearest|thresh|error|uncert|genauig|depth of|at least"
+)
+_NOT_OF_VALUES = ("day", "week", "month", "year", "decade", "g", "L")  # As in "the mean in month", or "(G)".
+_LONGEST_LINE = 2000  # Characters. Longer lines are data, and would only slow the search.
+
+
+@dataclass(frozen=True)
+class Preamble:
+    """The lines above a table, and what they state for all of it."""
+
+    lines: Sequence[str] = ()
+    stations: Sequence[Description] = ()
+    variable: str = ""
+    units: str = ""
+    missing: Sequence[float] = ()
+    traces: Sequence[float] = ()
+
+    def units_of(self, heading: Heading) -> str:
+        """The units, with any scale, that a legend gives for one column."""
+        words = re.escape(heading.name).replace("_", r"[\W_]{1,3}")
+        # One or two letters could be anything, unless they start a line.
+        start = r"(?<![\w.])" if len(heading.name) > 2 else r"^[\W\d]*"
+        mention = re.compile(rf"(?i){start}{words}\b(.*)")
+        found = (mention.search(line) for line in self.lines if heading.name and not _gives_height(line))
+        return next((units for match in found if match and (units := _units_in(match[1]))), "")
+
+    def unassigned_units(self) -> list[str]:
+        """Units that are stated for no column in particular: under a key such as "Units", or with a scale."""
+        keyed = [_units_in(match[1]) for line in self.lines if (match := _UNITS_KEY.search(line))]
+        scaled = [units for line in self.lines for units in _all_units(line) if stored_scale(units)[0] != 1]
+        return list(dict.fromkeys(filter(None, keyed + scaled)))
+
+
+def read_preamble(lines: Sequence[str], entry: Format) -> Preamble:
+    """What the lines say. An entry's own patterns come before the search for the usual wordings."""
+    text = html.unescape("\n".join(line[:_LONGEST_LINE].rstrip() for line in lines))
+    lines = [line.lstrip("#%!/* ") for line in text.split("\n") if line.strip()]
+    shared: Description = {}
+    placed: list[Description] = []
+    for pattern in entry.preamble:
+        for match in compiled(pattern).finditer(text):
+            groups = {key: value.strip() for key, value in match.groupdict("").items()}
+            if "lat" in groups:
+                placed.append(groups)
+            else:
+                shared = groups | shared
+    variable, units, code = (shared.pop(key, "") for key in ("variable", "units", "missing"))
+    placed = placed or _small_table(lines) or [_labelled(lines)]
+    stations = [station for description in placed if (station := description | shared)]
+    missing = _numbers(_MISSING, text) + ([float(code)] if re.fullmatch(r"-?\d+\.?\d*", code) else [])
+    return Preamble(lines, stations, parse_heading(variable).name, units, missing, _numbers(_TRACE, text))
+
+
+def _numbers(pattern: re.Pattern[str], text: str) -> list[float]:
+    return [float(before or after) for before, after in pattern.findall(text)]
+
+
+def _small_table(lines: Sequence[str]) -> list[Description]:
+    """The stations of a list that has a header of its own."""
+    for number, line in enumerate(lines):
+        separator = max("\t;,", key=line.count)
+        header, *rows = ([cell.strip('" ') for cell in text.split(separator)] for text in lines[number:])
+        roles = find_roles(map(parse_heading, header), None)
+        if {"lat", "lon"} <= roles.keys() and not any(re.fullmatch(r"-?[\d.,]+", cell) for cell in header):
+            rows = rows[: next((n for n, row in enumerate(rows) if len(row) != len(header)), len(rows))]
+            return [{header[n]: row[n] for n in roles.values()} for row in rows]
+    return []
+
+
+def _labelled(lines: Sequence[str]) -> Description:
+    """One station, from wordings such as "Latitude: 47.5", "47°32'N 7°35'E" and "316 m amsl"."""
+    text = "\n".join(lines)
+    found: Description = {}
+    if pair := next(filter(None, (pattern.search(text) for pattern in _PAIRS)), None):
+        found = pair.groupdict()
+    else:
+        for role, pattern in _LABELLED.items():
+            if match := next(filter(None, map(pattern.search, lines)), None):
+                side = (match["first"] or match["side"] or "").strip().upper()
+                found[f"{role} {match['note'] or ''}".strip()] = match["angle"] + side
+        found = found if len(found) == 2 else {}
+    return found | next(_elevations(lines), {}) | _identity(lines)
+
+
+def _elevations(lines: Sequence[str]) -> Iterator[Description]:
+    for pattern in _ELEVATIONS:
+        for line in lines:
+            for match in pattern.finditer(line):
+                before, after, note = line[: match.start()], line[match.end() :], match["note"] or ""
+                if not (_INSTRUMENT.search(before) or _ABOVE_GROUND.match(after) or "ground" in note):
+                    units = f"({match['units']})" if match["units"] else note
+                    yield {f"elevation {units}".strip(): re.sub(r",(?=\d{3}$)", "", match["height"])}
+
+
+def _gives_height(line: str) -> bool:
+    return any(pattern.search(line) for pattern in _ELEVATIONS)
+
+
+def _identity(lines: Sequence[str]) -> Description:
+    found: Description = {}
+    for match in filter(None, map(_KEY.match, lines)):
+        key, value = parse_heading(match[1]), match[2].strip()
+        roles = find_roles([key], None)
+        if key.key in ("station", "site", "location") and not value.isdigit():
+            roles = {} if re.search(r"\d\d", value) else {"name": 0}
+        for role in roles.keys() & {"station", "name"}:
+            found.setdefault(role, value)
+    return found
+
+
+def _units_in(text: str) -> str:
+    return next(_all_units(text), "")
+
+
+def _all_units(text: str) -> Iterator[str]:
+    for match in _UNITS_START.finditer(text):
+        clause = re.split(r"[;,]|\. ", text[: match.start()])[-1] + match[1]
+        words = re.sub(r"(?i)^in (?=\S)", "", match[1]).rstrip(". ").split()
+        for count in range(len(words), 0, -1):
+            scale, units = stored_scale(" ".join(words[:count]).rstrip("."))
+            # The start of a sentence may spell a unit, as "a" and "in" do.
+            whole = count == len(words) or scale != 1 or (match[0].strip().isalpha() and len(units) > 2)
+            if whole and is_unit(units) and units not in _NOT_OF_VALUES and not _NOT_STORAGE.search(clause):
+                yield " ".join(words[:count]).rstrip(".")
+                break
