@@ -1,0 +1,1 @@
+"""Better values for gaps, from the covariance that the record itself shows."""
