@@ -39,6 +39,8 @@ class _Accessor:
         groups: str | Sequence[Sequence[str]] | None = None,
         tolerance: float | None = None,
         max_iterations: int = 10_000,
+        back_transform: str | None = None,
+        fill: str | None = None,
     ) -> Fit:
         """Fit a smoothing-spline ANOVA model over the sphere and time.
 
@@ -68,8 +70,9 @@ class _Accessor:
             Inverse noise variances by place, up to a factor. Zero leaves a place out.
         robust : bool
             Down-weight outliers, and list them in `Fit.suspect_values` and `Fit.suspect_stations`.
-        transform : {"sqrt", "log"}, optional
-            Fit on this scale, which keeps results such as rainfall from being negative.
+        transform : {"rain", "sqrt", "log", "none"}, optional
+            The scale of the fit. By default the climate model gives precipitation its own, ``"rain"``, and
+            keeps other quantities within their physical bounds. ``"none"`` does neither.
         kernel : {"exponential", "matern", "wahba1", "wahba2", "wahba3", "thin_plate"}, optional
             By default ``"exponential"`` for the climate model and ``"wahba2"`` for the classic.
         groups : "orthogonal" or list of lists of str, optional
@@ -78,6 +81,11 @@ class _Accessor:
             The solve stops when its residual has shrunk by this factor.
         max_iterations : int
             A solve that stops here gives a `ConvergenceWarning`.
+        back_transform : {"mean", "median"}, optional
+            What a fit of square roots or logarithms gives. Means, the default, add up to the right totals.
+        fill : {"learned", "kernel"}, optional
+            Whether `Fit.fill` learns from the record which places move together, as the climate model does
+            by default, or gives the fit's own values.
 
         Returns
         -------
@@ -106,6 +114,8 @@ class _Accessor:
             groups=groups,
             tolerance=tolerance,
             max_iterations=max_iterations,
+            back_transform=back_transform,
+            fill=fill,
         )
         return fit(self._obj, name, reading, settings)
 

@@ -24,6 +24,16 @@ def _noleap_seasons():
     return (ds + 20).spline.fit("tas", season="DJF", basis="has", n_basis=12, transform="sqrt")
 
 
+def _rain():
+    ds = synthetic.stations(count=20, years=8).tas
+    return (ds - ds.median()).clip(0).rename("pr").assign_attrs(units="mm").spline.fit()
+
+
+def _bounded():
+    ds = synthetic.stations(count=20, years=8).tas
+    return (50 + 5 * (ds - ds.median())).clip(0, 100).rename("hurs").assign_attrs(units="%").spline.fit()
+
+
 def _members():
     ds = xr.concat([synthetic.grid(45.0, 4, seed) for seed in range(2)], "member")
     return ds.assign_coords(member=["a", "b"]).spline.fit("tas", model="classic", smoothing="reml")
@@ -32,6 +42,8 @@ def _members():
 CASES = {
     "robust": _robust,
     "noleap_seasons": _noleap_seasons,
+    "rain": _rain,
+    "bounded": _bounded,
     "members": _members,
     "monthly": lambda: synthetic.stations(count=8, years=4, monthly=True, missing=0.1).spline.fit("tas"),
     "zonal": lambda: synthetic.grid(5.0, 3).astype(np.float32).spline.fit("tas"),

@@ -198,8 +198,8 @@ def test_rainfall_with_many_zeros_stays_non_negative(ds):
     showers = np.random.default_rng(4).normal(0, 4, (15, 1)) + ds.lon.values / 2
     rain = ds.assign(pr=(("time", "station"), np.maximum(showers, 0) ** 2, {"units": "mm"}))
     assert (rain.pr == 0).mean() > 0.3
-    assert rain.spline.fit("pr").predict().min() < 0
-    fit = rain.spline.fit("pr", transform="sqrt")
+    assert rain.spline.fit("pr", transform="none").predict().min() < 0
+    fit = rain.spline.fit("pr")
     assert min(fit.predict().min(), fit.climatology().min(), fit.mean().min()) >= 0
     assert_allclose(fit.climatology(at=rain[["lat", "lon"]]).mean(), rain.pr.mean(), rtol=0.1)
 

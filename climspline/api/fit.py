@@ -19,9 +19,10 @@ from climspline.results.fields import At, Fields, Years
 from climspline.scheduling.members import Members
 from climspline.scheduling.pipeline import refuse_impossible, schedule_fit
 from climspline.scheduling.schedule import Schedule
-from climspline.ssanova.checks import checked
+from climspline.ssanova.checks import checked, suited
 from climspline.ssanova.models import MODELS
 from climspline.ssanova.settings import Settings
+from climspline.ssanova.transforms import kept_bounds
 from climspline.storage import files
 
 if TYPE_CHECKING:
@@ -38,7 +39,9 @@ def fit(obj: xr.Dataset | xr.DataArray, name: str | None, reading: dict[str, Any
     records = read_records(obj, name, **reading)
     if records.values.chunks is None:  # a copy, so that the caller may go on to change theirs
         records = replace(records, values=records.values.copy())
-    schedule = Schedule(records, settings)
+    quantity = records.quantity
+    bounds = kept_bounds(quantity.bounds, records.values.data)
+    schedule = Schedule(records, suited(settings, quantity.is_precipitation, bounds))
     refuse_impossible(schedule)
     return Fit(schedule_fit(schedule))
 
@@ -178,8 +181,8 @@ class Fit:
     def fill(self) -> xr.DataArray:
         """The fitted data with their gaps filled, station offsets and drift included.
 
-        Observations are untouched. Grid cells that never have a value stay empty; ``predict(ds)`` fills
-        those.
+        The fit's values are corrected by what the record shows of which places move together. Observations
+        are untouched. Grid cells that never have a value stay empty; ``predict(ds)`` fills those.
 
         Returns
         -------
@@ -218,7 +221,7 @@ class Fit:
         return products.mean(self._fields, region, baseline)
 
     def components(self, at: At = None) -> xr.Dataset:
-        """The ANOVA terms, which sum to `predict` (to its transform, if the fit has one).
+        """The ANOVA terms, which sum to `predict`, or to its root or logarithm under such a `transform`.
 
         Parameters
         ----------

@@ -12,7 +12,8 @@ from climspline.cli.folder import results_folder
 from climspline.cli.messages import StepLog, plain_messages
 
 _READER = ("stations", "units", "columns", "missing", "dayfirst", "decimal", "encoding", "sheet")
-_FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "transform", "robust")
+_FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "robust")
+_AMOUNTS = ("transform", "back_transform")
 _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 
 
@@ -31,7 +32,12 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
     "--covariate", "covariates", metavar="NAME", multiple=True, help="Default: elevation. Or 'none'."
 )
 @click.option("--weights", metavar="NAME", help="A variable with a weight for each station.")
-@click.option("--transform", type=click.Choice(["sqrt", "log"]), help="Keep rainfall from going below zero.")
+@click.option(
+    "--transform", type=click.Choice(["rain", "sqrt", "log", "none"]), help="Default: rain for precipitation."
+)
+@click.option(
+    "--back-transform", type=click.Choice(["mean", "median"]), help="Of sqrt or log. Default: mean."
+)
 @click.option("--robust", is_flag=True, help="Down-weight outliers, and list the suspects.")
 # The results
 @click.option("--baseline", type=Years(), help="Default: 1961-1990 if covered, else the whole period.")
@@ -69,7 +75,7 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
     """
     if options["resolution"] and options["at"]:
         raise click.UsageError("Give --resolution or --at, not both.")
-    reader, settings = (_given(options, names) for names in (_READER, _FIT))
+    reader, settings = (_given(options, names) for names in (_READER, _FIT + _AMOUNTS))
     if "columns" in reader:
         reader["columns"] = dict(reader["columns"])
     if "=" in reader.get("units", ""):

@@ -71,9 +71,16 @@ def _figures(month: MonthFit) -> dict[str, Any]:
 def _noise(month: MonthFit, weights: Floats, points: Points) -> Floats:
     """Each place's standard deviation of noise, at every time."""
     process, sites = month.splines[0].process, month.splines[0].geography.own_sites(points)
-    return np.tile(
-        np.where(sites >= 0, process.variance**0.5 * process.sites.noise[sites], np.nan), (1, len(weights), 1)
-    )
+    noise = process.variance**0.5 * process.sites.noise / (month.rain.gain if month.rain else 1)
+    return np.tile(np.where(sites >= 0, noise[sites], np.nan), (1, len(weights), 1))
+
+
+def _fitted(month: MonthFit, weights: Floats, points: Points) -> Floats:
+    """The fit at its own places, on the scale of the `transformed` data."""
+    fitted, sites = month.linear(weights, points), month.splines[0].geography.own_sites(points)
+    if month.rain is None:
+        return fitted
+    return np.where(sites >= 0, (fitted - month.rain.shift[sites]) / month.rain.gain[sites], np.nan)
 
 
 def _table(name: str, figures: dict[tuple[Index, int], dict[str, Any]], shape: Index) -> Floats:
@@ -111,8 +118,8 @@ def diagnose(fields: Fields) -> xr.Dataset:
 
     transform, units = schedule.settings.transform, fields.fitted_units
     result["range"].attrs["units"] = result["stretch"].attrs["units"] = "km"
-    result["noise"].attrs["units"] = units
-    residual = transformed(fields.data, transform) - fields.at_own_places(MonthFit.linear)
+    result["noise"].attrs["units"] = "1" if transform == "rain" else units
+    residual = transformed(fields.data, transform) - fields.at_own_places(_fitted)
     left = float(1 - np.nansum(result["degrees_of_freedom"]) / result["count"].sum())
     residual = fields.like_data(residual)
     scaled = residual / fields.like_data(fields.at_own_places(_noise)) / max(left, 1e-3) ** 0.5

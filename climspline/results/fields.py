@@ -19,6 +19,7 @@ from climspline.results import time_weights
 from climspline.results.averaging import Averaging
 from climspline.results.targets import Targets, find_targets, own_targets
 from climspline.scheduling.assembly import Job, YearWeights, assemble, stacked
+from climspline.scheduling.gaps import GapFilling
 from climspline.scheduling.members import Members
 from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.month_fit import MonthFit
@@ -74,7 +75,7 @@ class Fields:
     @property
     def fitted_units(self) -> str:
         units, transform = self.records.attrs.get("units", "1"), self.schedule.settings.transform
-        return units if transform is None else f"{transform}({units})"
+        return units if transform is None else f"{'log' if transform == 'log' else 'sqrt'}({units})"
 
     @property
     def member_dim(self) -> str:
@@ -112,10 +113,15 @@ class Fields:
     def map(self, rows: YearWeights, targets: Targets, job: Job | None = None) -> xr.DataArray:
         return self.labelled(self.unlabelled_map(rows, targets, job), targets)
 
-    def at_own_places(self, job: Job) -> Any:
-        """The field with each place's own terms."""
-        targets = self.own_targets
-        fitted = self.assemble(job, time_weights.time_rows(self.timeline), self.points(targets))
+    def at_own_places(self, job: Job, filling: bool = False) -> Any:
+        """The field with each place's own terms. With `filling`, the values that its gaps get."""
+        targets, source = (
+            self.own_targets,
+            GapFilling(self.schedule, self.members) if filling else self.members,
+        )
+        fitted = assemble(
+            self.schedule, source, job, time_weights.time_rows(self.timeline), self.points(targets)
+        )
         return self._masked(fitted, targets) if targets.places.is_grid else fitted
 
     def unlabelled_series(self, rows: YearWeights, averaging: Averaging) -> Any:

@@ -12,6 +12,7 @@ import xarray as xr
 from climspline.results import time_weights
 from climspline.results.fields import At, Fields, Years, per_decade
 from climspline.ssanova.bases import LARGEST_FULL, choose_basis
+from climspline.ssanova.components import component
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.spline import LOCAL
 
@@ -65,7 +66,7 @@ def predict(fields: Fields, at: At) -> xr.DataArray:
 
 
 def fill(fields: Fields) -> xr.DataArray:
-    fitted = fields.at_own_places(partial(MonthFit.combine, noisy=fields.members is not None))
+    fitted = fields.at_own_places(partial(MonthFit.combine, noisy=fields.members is not None), filling=True)
     return fields.described(fields.like_data(dask.array.where(np.isfinite(fields.data), fields.data, fitted)))
 
 
@@ -89,9 +90,10 @@ def components(fields: Fields, at: At) -> xr.Dataset:
         basis.leaves_detail or any(t.space == "local" for t in schedule.model.terms)
     ):
         terms.append(LOCAL)
-    parts = {}
+    parts, is_rain = {}, schedule.settings.transform == "rain"
+    units = fields.records.attrs.get("units", "1") if is_rain else fields.fitted_units
     for term, (name, meaning) in (_COMPONENTS | {t: (t, t) for t in terms if t not in _COMPONENTS}).items():
         if term in terms:
-            part = fields.over_time(fields.map(rows, targets, partial(MonthFit.linear, only=term)))
-            parts[name] = part.assign_attrs(fields.provenance, long_name=meaning, units=fields.fitted_units)
+            part = fields.over_time(fields.map(rows, targets, partial(component, term=term)))
+            parts[name] = part.assign_attrs(fields.provenance, long_name=meaning, units=units)
     return xr.Dataset(parts, attrs=fields.provenance)

@@ -16,6 +16,8 @@ from climspline.errors import DataWarning, require_choice, require_share, requir
 from climspline.progress import progress
 from climspline.results.fields import Fields, per_decade
 from climspline.results.time_weights import time_rows
+from climspline.scheduling.assembly import assemble
+from climspline.scheduling.gaps import GapFilling
 from climspline.scheduling.members import Members
 from climspline.scheduling.memory import require_memory
 from climspline.scheduling.pipeline import schedule_fit
@@ -24,6 +26,7 @@ from climspline.ssanova.estimation.scales import site_means, site_slopes
 from climspline.ssanova.geometry import farthest_first, nearest
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
+from climspline.ssanova.transforms import result_bounds
 
 _MEMBERS = 40
 """Enough for each spread to about a tenth, which averages away over the withheld values."""
@@ -69,14 +72,22 @@ def _centred(values: Floats, timeline: Timeline) -> Floats:
     return out
 
 
-def _predict(source: Fields, places: Ints) -> Floats:
+def _predict(source: Fields, places: Ints, filling: bool) -> Floats:
     """Lazy (member, time, place) values that stations at these places would report."""
-    points = source.schedule.network.points[places]
-    return source.assemble(partial(MonthFit.combine, noisy=True), time_rows(source.timeline), points)
+    schedule, job = source.schedule, partial(MonthFit.combine, noisy=True)
+    months = GapFilling(schedule, source.members) if filling else source.members
+    return assemble(schedule, months, job, time_rows(source.timeline), schedule.network.points[places])
 
 
-def _errors(schedule: Schedule, values: Floats, fold: Ints, seed: int) -> Floats:
-    """(kind, time, place): the errors of values and of anomalies, then their predicted spreads."""
+def _member_count(schedule: Schedule, level: float) -> int:
+    """Skewed intervals are the members' quantiles, so there must be enough members to reach them."""
+    needed = int(np.clip(np.ceil(2 / (1 - level) - 1e-9), _MEMBERS, 10 * _MEMBERS))
+    return needed if result_bounds(schedule.settings) else _MEMBERS
+
+
+def _errors(schedule: Schedule, values: Floats, fold: Ints, seed: int, level: float, filling: bool) -> Floats:
+    """(kind, time, place): the errors of values and of anomalies, then how far their intervals reach."""
+    count = _member_count(schedule, level)
     records, out = schedule.records, np.full((4, *values.shape), np.nan, values.dtype)
     for number in progress(np.unique(fold[np.isfinite(values)]), "Cross-validating", unit=" folds"):
         withheld = (fold == number) & np.isfinite(values)
@@ -86,21 +97,25 @@ def _errors(schedule: Schedule, values: Floats, fold: Ints, seed: int) -> Floats
             np.flatnonzero(withheld.any(axis=0)),
         )
         time, place = np.nonzero(withheld[:, places])
-        fitted = np.asarray(_predict(Fields(refit), places)[0])
+        fitted = np.asarray(_predict(Fields(refit), places, filling)[0])
         fitted = np.where(withheld[:, places], fitted, np.nan)
-        members = np.asarray(_predict(Fields(refit, Members(refit, _MEMBERS, seed)), places)[:_MEMBERS])
+        members = np.asarray(_predict(Fields(refit, Members(refit, count, seed)), places, filling)[:count])
         squares = np.zeros((2, *fitted.shape))
         for member in members:
             squares += np.stack([member - fitted, _centred(member - fitted, records.timeline)]) ** 2
         error = fitted - values[:, places]
-        parts = np.r_[[error, _centred(error, records.timeline)], np.sqrt(squares / _MEMBERS)]
+        reach = scipy.special.stdtrit(count, (1 + level) / 2) * np.sqrt(squares / count)
+        if result_bounds(schedule.settings):
+            lower, upper = np.quantile(members, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+            is_inside = (lower <= values[:, places]) & (values[:, places] <= upper)
+            reach[0] = np.where(is_inside, np.inf, -np.inf)
+        parts = np.r_[[error, _centred(error, records.timeline)], reach]
         out[:, time, places[place]] = parts[:, time, place]
     return out
 
 
-def _scores(errors: Floats, timeline: Timeline, level: float, axis: int | None) -> dict[str, Floats]:
-    reach = scipy.special.stdtrit(_MEMBERS, (1 + level) / 2)
-    inside = np.where(np.isfinite(errors[:2]), np.abs(errors[:2]) <= reach * errors[2:], np.nan)
+def _scores(errors: Floats, timeline: Timeline, axis: int | None) -> dict[str, Floats]:
+    inside = np.where(np.isfinite(errors[:2]), np.abs(errors[:2]) <= errors[2:], np.nan)
     slopes = site_slopes(_centred(errors[0], timeline))[0] * 10 * timeline.cycle
     slopes[np.isfinite(errors[0]).mean(axis=0) < 2 / 3] = np.nan
     with warnings.catch_warnings():
@@ -121,7 +136,11 @@ def cross_validate(fields: Fields, scheme: str, folds: int, level: float, seed: 
     require_share("level", level)
     schedule, records = fields.schedule, fields.records
     schedule.require_one("Cross-validate")
-    size = records.values.size * 8.0 * (12 + 2 * _MEMBERS * (1 if scheme == "gaps" else 1 / folds))
+    size = (
+        records.values.size
+        * 8.0
+        * (12 + 2 * _member_count(schedule, level) * (1 if scheme == "gaps" else 1 / folds))
+    )
     require_memory(
         [
             (
@@ -134,10 +153,10 @@ def cross_validate(fields: Fields, scheme: str, folds: int, level: float, seed: 
     fold = assign_folds(scheme, folds, schedule.network, np.isfinite(values), records.timeline.year, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the fit itself has given these
-        errors = _errors(schedule, values, fold, seed)
+        errors = _errors(schedule, values, fold, seed, level, scheme == "gaps")
 
     units, result = records.attrs.get("units", "1"), xr.Dataset()
-    overall, by_place = (_scores(errors, records.timeline, level, axis) for axis in (None, 0))
+    overall, by_place = (_scores(errors, records.timeline, axis) for axis in (None, 0))
     for name, meaning in _MEANINGS.items():
         attrs = {
             "long_name": meaning,

@@ -10,6 +10,7 @@ import dask.array
 import numpy as np
 
 from climspline.arrays import Floats, Ints
+from climspline.scheduling.gaps import GapFilling
 from climspline.scheduling.members import Members
 from climspline.scheduling.schedule import Index, Schedule, Unfitted
 from climspline.ssanova.month_fit import MonthFit, block_size
@@ -49,7 +50,7 @@ def _run(
 
 def assemble(
     schedule: Schedule,
-    members: Members | None,
+    members: Members | GapFilling | None,
     job: Job,
     rows: YearWeights,
     points: Points,

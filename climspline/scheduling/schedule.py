@@ -48,6 +48,8 @@ class Schedule:
     settings: Settings
     fits: dict[tuple[Index, int], Remembered] = field(default_factory=dict)
     """By position along the extra dimensions, then by month."""
+    gap_corrections: dict[tuple[Index, int], Remembered] = field(default_factory=dict)
+    """Likewise, once a fill has been asked for."""
 
     @property
     def model(self) -> Model:

@@ -23,7 +23,15 @@ def checked(settings: Settings) -> Settings:
     require_choice("solver", settings.solver, ("auto", "cg", "sor", "backfit", "direct"))
     require_choice("basis", settings.basis, ("auto", *BASES))
     require_choice("kernel", settings.kernel, (None, *KERNEL_NAMES))
-    require_choice("transform", settings.transform, (None, *TRANSFORMS))
+    require_choice("transform", settings.transform, (None, "none", *TRANSFORMS))
+    require_choice("back_transform", settings.back_transform, (None, "mean", "median"))
+    if settings.back_transform == "median" and settings.transform not in ("sqrt", "log"):
+        raise InputError("back_transform='median' needs transform='sqrt' or transform='log'.")
+    require_choice("fill", settings.fill, (None, "learned", "kernel"))
+    if settings.fill == "learned" and not MODELS[settings.model].climatology_terms:
+        raise InputError(
+            f"The {settings.model} model cannot learn a covariance. Leave out fill, or the model."
+        )
     if settings.robust not in (True, False):
         raise InputError(f"robust must be True or False, not {settings.robust!r}.")
     require_whole("max_iterations", settings.max_iterations, 1)
@@ -34,6 +42,24 @@ def checked(settings: Settings) -> Settings:
     if settings.tolerance is not None:
         require_share("tolerance", settings.tolerance)
     return replace(settings, smoothing=_smoothing(settings), groups=_groups(settings))
+
+
+def suited(settings: Settings, is_precipitation: bool, bounds: tuple[float, float]) -> Settings:
+    """With the choices that the caller left open made for this quantity. The classic model makes none."""
+    has_levels, transform = bool(MODELS[settings.model].climatology_terms), settings.transform
+    if transform is None and has_levels and is_precipitation and bounds[0] == 0:
+        transform = "rain"
+    low, high = (end if math.isfinite(end) else None for end in bounds)
+    low = None if transform in TRANSFORMS and low == 0 else low  # which every transform keeps by itself
+    is_free = not has_levels or transform == "none" or settings.back_transform == "median"
+    transform = None if transform == "none" else transform
+    return replace(
+        settings,
+        transform=transform,
+        back_transform=transform and (settings.back_transform or "mean"),
+        fill=settings.fill or ("learned" if has_levels else None),
+        bounds=None if is_free or low is high is None else (low, high),
+    )
 
 
 def _smoothing(settings: Settings) -> Any:

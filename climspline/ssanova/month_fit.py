@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.ssanova.network import Network
 from climspline.ssanova.outliers import Screening
 from climspline.ssanova.points import Points, Sites
+from climspline.ssanova.posterior.local_errors import local_variances
 from climspline.ssanova.posterior.prior import Draws
+from climspline.ssanova.rain import RainScale, amounts
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import Term
-from climspline.ssanova.transforms import restored
+from climspline.ssanova.transforms import Latent, Variances, restored, true_mean, within
 
 POINT_GROUP = 1024
 """Points draw their noise in groups of this many, so blocks of whole groups give the same members."""
@@ -24,6 +27,13 @@ _BLOCK_VALUES = 2**22
 
 def block_size(values_per_point: int) -> int:
     return POINT_GROUP * int(np.clip(_BLOCK_VALUES // (POINT_GROUP * values_per_point), 1, 256))
+
+
+class GapCorrection(NamedTuple):
+    """(year, place) changes to a month's values for its gaps, and the factor by which their errors shrink."""
+
+    shift: Floats
+    spread: Floats
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,18 @@ class MonthFit:
     splines: tuple[Spline, ...]
     screening: Screening | None = None
     draws: Draws | None = None
+    centre: MonthFit | None = None
+    """The fit that the members were drawn around."""
+    rain: RainScale | None = None
+    gap_correction: GapCorrection | None = None
+    """With this, the month answers only at the places of its network."""
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether results are sums of the splines, so that years and places can be summed first."""
+        return (
+            self.settings.transform is None and self.settings.bounds is None and self.gap_correction is None
+        )
 
     @property
     def steps(self) -> int:
@@ -53,16 +75,34 @@ class MonthFit:
 
         With `noisy`, members are what a station there would report.
         """
-        if self.settings.transform is None:
+        if self.is_linear:
             return self.linear(weights, points, noisy=noisy)
-        size, identity = block_size(self.members * self.steps), np.eye(self.steps)
-        fields = (
-            self.linear(identity, points[start : start + size], noisy=noisy)
-            for start in range(0, len(points), size)
-        )
+        # True means take a dozen temporaries the size of the block.
+        size = block_size(4 * self.members * self.steps)
+        blocks = (points[start : start + size] for start in range(0, len(points), size))
         return np.concatenate(
-            [weights @ restored(field, self.settings.transform) for field in fields], axis=-1
+            [weights @ within(self._in_data_units(block, noisy), self.settings.bounds) for block in blocks],
+            axis=-1,
         )
+
+    def _in_data_units(self, points: Points, noisy: bool) -> Floats:
+        """(member, time, point): the mean of what a station would report, or with `noisy` one report."""
+        years, transform, spread = np.eye(self.steps), self.settings.transform, np.ones(1)
+        mean = (self.centre or self).linear(years, points)
+        departures = None if self.centre is None else self.linear(years, points, noisy=noisy) - mean
+        if self.gap_correction is not None:
+            shift, spread = (part[:, points.place] for part in self.gap_correction)
+            mean, departures = mean + shift, None if departures is None else departures * spread
+        latent = Latent(mean, departures, noisy)
+        if self.settings.back_transform != "mean":
+            return restored(latent.values, transform)
+        found = local_variances((self.centre or self).splines, self.observed, points)
+        variances = Variances(
+            found.level_error, found.offset, found.error * spread**2, found.noise * spread**2
+        )
+        if self.rain is not None:
+            return amounts(latent, variances, self.rain.floor)
+        return true_mean(latent.values, latent.unseen(variances), transform)
 
     def average(self, weights: Floats, points: Points, pool: Floats) -> Floats:
         """As `combine`, summed over the points with the weights `pool`."""
@@ -71,7 +111,7 @@ class MonthFit:
         size, total = block_size(self.members * self.steps), np.zeros((self.members, len(weights), 1))
         for start in range(0, len(points), size):
             block, share = points[start : start + size], pool[start : start + size]
-            if self.settings.transform is None:
+            if self.is_linear:
                 total += self.linear(weights, block, pool=share)
             else:
                 total += self.combine(weights, block) @ share[:, None]

@@ -15,9 +15,10 @@ from climspline.ssanova.geometry import canonical_order, farthest_first
 from climspline.ssanova.network import Network
 from climspline.ssanova.outliers import Screening, screen
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
+from climspline.ssanova.rain import RainScale, rain_scale
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.terms import UNPENALISED, Term, total_spectrum
-from climspline.ssanova.transforms import transformed
+from climspline.ssanova.transforms import require_amounts, transformed
 
 FEWEST_YEARS, FEWEST_PLACES = 3, 4
 """The least that leaves anything over once a line in time, or a plane in space, is fitted."""
@@ -39,6 +40,7 @@ class MonthData:
     basis: Basis
     is_grid: bool
     screening: Screening | None
+    rain: RainScale | None
 
 
 class TooFewData(InputError):
@@ -83,6 +85,8 @@ def require_years(years: int) -> None:
 
 
 def prepare(values: Any, network: Network, settings: Settings, terms: tuple[Term, ...]) -> MonthData:
+    if settings.transform == "rain":
+        require_amounts(values)
     values = transformed(values, settings.transform)
     observed, means, fingerprint = _summarise(values)
     observed &= network.weights > 0
@@ -104,6 +108,10 @@ def prepare(values: Any, network: Network, settings: Settings, terms: tuple[Term
         values, screening = screen(np.asarray(values, float), sources, elevation, weights)
         observed, means, _ = _summarise(values)
         weights = weights if basis.is_stationary else weights * screening.station_weights
+    rain = rain_scale(values, observed, sources.vectors) if settings.transform == "rain" else None
+    if rain is not None:
+        values = rain.of_roots(values)
+        means = means * rain.gain + rain.shift
     if total_spectrum(terms, "local", len(values))[0] != UNPENALISED:  # the sites have no levels of their own
         means = np.full(len(used), means[observed.any(axis=0)].mean())
     values = values - means.astype(values.dtype)
@@ -111,5 +119,5 @@ def prepare(values: Any, network: Network, settings: Settings, terms: tuple[Term
     unit = _root_mean_square(values, observed) or 1.0
     values /= unit
     return MonthData(
-        values, observed, means, unit, sources, weights, elevation, basis, network.is_grid, screening
+        values, observed, means, unit, sources, weights, elevation, basis, network.is_grid, screening, rain
     )

@@ -21,6 +21,10 @@ class Settings:
     groups: str | Sequence[Sequence[str]] | None = None
     tolerance: float | None = None
     max_iterations: int = 10_000
+    back_transform: str | None = None
+    fill: str | None = None
+    bounds: tuple[float | None, float | None] | None = None
+    """Of the quantity, if results must stay within them."""
 
     @property
     def thetas(self) -> Mapping[str, float]:

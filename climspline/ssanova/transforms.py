@@ -1,36 +1,156 @@
-"""Scales on which rainfall and other non-negative data are fitted."""
+"""Scales on which skewed data are fitted, and the way back to means in the data's units."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
+import dask
 import numpy as np
+import scipy.special
 
+from climspline.arrays import Floats
 from climspline.errors import InputError
+from climspline.ssanova.settings import Settings
 
-TRANSFORMS = ("sqrt", "log")
+TRANSFORMS = ("sqrt", "log", "rain")
+Bounds = tuple[float | None, float | None]
+"""The least and the greatest value that a quantity can take. None is no bound."""
+_ROUNDING = 1e-4
+"""Models and packed files hold rain a little below zero: up to this share of the largest value is dry."""
 
 
 def transformed(values: Any, transform: str | None) -> Any:
-    """NumPy or dask values on the scale of the fit."""
+    """NumPy or dask values on the scale of the fit. Rain starts from square roots: see `ssanova.rain`."""
     if transform is None:
         return values
-    if isinstance(values, np.ndarray):
-        if transform == "log" and (values <= 0).any():
+    if not isinstance(values, np.ndarray):
+        return values.map_blocks(transformed, transform, dtype=values.dtype)
+    if transform == "log":
+        if (values <= 0).any():
             raise InputError(
                 "transform='log' needs positive values. Use transform='sqrt' for data with zeros."
             )
-        if (values < 0).any():
-            raise InputError(
-                f"transform='sqrt' cannot take negative values such as {np.nanmin(values):g}. "
-                "Clip them to zero, or leave out the transform."
-            )
-        return np.sqrt(values) if transform == "sqrt" else np.log(values)
-    return values.map_blocks(transformed, transform, dtype=values.dtype)
+        return np.log(values)
+    if transform == "sqrt" and (values < 0).any():
+        raise _negative(transform, np.nanmin(values))
+    return np.sqrt(np.maximum(values, 0))
+
+
+def _negative(transform: str, least: float) -> InputError:
+    return InputError(
+        f"transform={transform!r} cannot take negative values such as {least:g}. "
+        "Clip or mask them, or use transform='none' if the data are anomalies."
+    )
+
+
+def require_amounts(values: Any) -> None:
+    """Refuse NumPy or dask precipitation that is below zero by more than rounding."""
+    known = np.where(np.isfinite(values), values, 0)
+    least, most = dask.compute(known.min(), known.max())
+    if least < -_ROUNDING * most:
+        raise _negative("rain", least)
+
+
+def kept_bounds(bounds: tuple[float, float], values: Any) -> tuple[float, float]:
+    """Without an end that the values pass, as anomalies do that kept their quantity's name."""
+    if not isinstance(values, np.ndarray) or not np.isfinite(bounds).any():
+        return bounds
+    least, most = (end.reduce(values, axis=None) for end in (np.fmin, np.fmax))
+    low, high = bounds
+    slack = _ROUNDING * abs(most)
+    return -np.inf if least < low - slack else low, np.inf if most > high + slack else high
 
 
 def restored(values: Any, transform: str | None) -> Any:
-    """Values on the scale of the fit, back on that of the data."""
+    """The inverse of `transformed`. It takes a mean on the scale of the fit to a median."""
     if transform is None:
         return values
-    return np.square(np.maximum(values, 0)) if transform == "sqrt" else np.exp(values)
+    return np.exp(values) if transform == "log" else np.square(np.maximum(values, 0))
+
+
+def true_mean(mean: Floats, variance: Floats, transform: str | None) -> Floats:
+    """The mean of `restored` Gaussian values."""
+    if transform is None:
+        return mean
+    if transform == "log":
+        return np.exp(mean + variance / 2)
+    spread = np.sqrt(np.maximum(variance, np.finfo(float).tiny))
+    score = np.clip(mean / spread, -40, 40)  # beyond which the density underflows
+    density = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+    return np.maximum((mean**2 + variance) * scipy.special.ndtr(score) + mean * spread * density, 0)
+
+
+def within(values: Floats, bounds: Bounds | None) -> Floats:
+    return values if bounds is None else np.clip(values, *bounds)
+
+
+def result_bounds(settings: Settings) -> Bounds | None:
+    """What a fit's means cannot pass, which makes their intervals skewed."""
+    low, high = settings.bounds or (None, None)
+    return (low or 0.0, high) if settings.back_transform == "mean" else settings.bounds
+
+
+@dataclass(frozen=True)
+class Variances:
+    """How far a station's value may lie from the fit, on the scale of the fit."""
+
+    level_error: Floats
+    """By point: the error of the field's mean over the years."""
+    offset: Floats
+    """By point: what a station's own level adds."""
+    error: Floats
+    """(time, point): the error of the field's anomalies."""
+    noise: Floats
+    """By point, or (time, point): what a station's noise and drift add."""
+
+
+@dataclass(frozen=True)
+class Latent:
+    """A month's field on the scale of its fit, at some points."""
+
+    mean: Floats
+    """(1, time, point): the fit."""
+    departures: Floats | None
+    """(member, time, point): an ensemble, less the fit."""
+    is_noisy: bool
+    """Whether the departures include a station's offset and noise."""
+
+    @property
+    def values(self) -> Floats:
+        return self.mean if self.departures is None else self.mean + self.departures
+
+    def unseen(self, variances: Variances) -> Floats:
+        """The variance of a station's value about `values`."""
+        if self.departures is None:
+            return variances.level_error + variances.error + variances.offset + variances.noise
+        return (variances.offset + variances.noise) * (not self.is_noisy)
+
+
+def skewed_interval(mean: Floats, stderr: Floats, reach: float, bounds: Bounds) -> tuple[Floats, Floats]:
+    """The ends of an interval that stays within the bounds, and far from them is ``mean ± reach * stderr``.
+
+    They are quantiles of the gamma distribution with this mean and spread, or of the beta between two bounds.
+    """
+    low, high = bounds
+    if low is None:
+        assert high is not None
+        lower, upper = skewed_interval(-mean, stderr, reach, (-high, None))
+        return -upper, -lower
+    tails = scipy.special.ndtr([-reach, reach])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if high is None:
+            shape = ((mean - low) / stderr) ** 2
+            ends = [low + (mean - low) * scipy.special.gammaincinv(shape, tail) / shape for tail in tails]
+        else:
+            share = (mean - low) / (high - low)
+            size = share * (1 - share) * ((high - low) / stderr) ** 2 - 1
+            shapes = share * size, (1 - share) * size
+            ends = [low + (high - low) * scipy.special.betaincinv(*shapes, tail) for tail in tails]
+        # Within a standard error of a bound the density has no peak, and its quantiles shrink onto the bound.
+        is_peaked = (mean - low > stderr) & (high is None or high - mean > stderr)
+        lower, upper = (
+            within(np.where(is_peaked & np.isfinite(end), end, mean + side * reach * stderr), bounds)
+            for side, end in zip((-1, 1), ends, strict=True)
+        )
+    return np.minimum(lower, mean), np.maximum(upper, mean)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -10,17 +11,24 @@ import xarray as xr
 from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
+from climspline.ssanova.rain import RainScale
 from climspline.ssanova.settings import Settings
 from climspline.storage import format1
 
 # The stored names, in the order of the fields that they fill. Those may be renamed; these may not.
-SETTINGS = f"{format1.SETTINGS}"
+SETTINGS = f"{format1.SETTINGS} back_transform fill bounds"
+RAIN = "rain_gain rain_shift rain_floor"
 
 
 def read_schedule(root: xr.Dataset, data: Any) -> Schedule:
     settings = Settings(*format1.pick(json.loads(root.attrs["settings"]), SETTINGS))
+    settings = replace(settings, bounds=settings.bounds and tuple(settings.bounds))
     return Schedule(format1.read_records(root, data), settings)
 
 
 def read_month(group: xr.Dataset, network: Network, settings: Settings) -> MonthFit | Unfitted:
-    return format1.read_month(group, network, settings)
+    month = format1.read_month(group, network, settings)
+    if isinstance(month, MonthFit) and "rain_gain" in group:
+        gain, shift, floor = (group[name].values for name in RAIN.split())
+        month = replace(month, rain=RainScale(gain, shift, float(floor)))
+    return month

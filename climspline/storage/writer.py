@@ -16,7 +16,7 @@ from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import UNPENALISED
 from climspline.storage.format1 import SCALES, SCREENING, SOLUTION
-from climspline.storage.format2 import SETTINGS
+from climspline.storage.format2 import RAIN, SETTINGS
 from climspline.storage.packing import pack
 
 
@@ -85,6 +85,7 @@ def month_group(month: MonthFit | Unfitted) -> xr.Dataset:
         arrays |= {f"stage{number}_{name}": stored.pop(name) for name in own}
         splines.append({"longitudes": 0} | stored)
     arrays |= {f"screening_{name}": array for name, array in _named(month.screening, SCREENING).items()}
+    arrays |= {name: np.asarray(item) for name, item in _named(month.rain, RAIN).items()}
     variables = {
         name: ([f"{name}_axis{i}" for i in range(array.ndim)], array) for name, array in arrays.items()
     }

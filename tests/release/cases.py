@@ -129,16 +129,18 @@ class Case:
 stations = synthetic.stations
 THETA = {"space": 100.0, "time": 0.1, "trend": 0.01, "interaction": 0.1}
 CLASSIC = {"model": "classic", "smoothing": THETA}
+KERNEL_FILL = {"fill": "kernel"}
+MEDIANS = KERNEL_FILL | {"back_transform": "median"}
 CASES = {
-    "seasonal": Case(colorado, products, {"season": "JJA"}),
-    "monthly": Case(monthly, products),
+    "seasonal": Case(colorado, products, {"season": "JJA"}, KERNEL_FILL),
+    "monthly": Case(monthly, products, {}, KERNEL_FILL),
     "no_covariates": Case(stations, products, {"covariates": [], "kernel": "matern"}),
     "even": Case(stations, products, {"basis": "even", "n_basis": 20}),
     "has": Case(stations, products, {"basis": "has", "n_basis": 20}),
     "robust": Case(with_outlier, products, {"robust": True, "weights": np.linspace(1, 2, 30)}),
-    "sqrt": Case(positive, products, {"transform": "sqrt"}),
-    "log": Case(positive, products, {"transform": "log"}),
-    "gappy_grid": Case(gappy_grid, products),
+    "sqrt": Case(positive, products, {"transform": "sqrt"}, MEDIANS),
+    "log": Case(positive, products, {"transform": "log"}, MEDIANS),
+    "gappy_grid": Case(gappy_grid, products, {}, KERNEL_FILL),
     "zonal_grid": Case(lambda: synthetic.grid(5.0, 4), products),
     "uncertainty": Case(stations, uncertainty),
     "validation": Case(lambda: stations(count=24), validation),

@@ -23,4 +23,6 @@ def fit_month(values: Any, network: Network, settings: Settings, pooled: Pooled)
     model = MODELS[settings.model]
     data = prepare(values, network, settings, model.terms)
     splines = model.fit(data, settings, pooled)
-    return MonthFit(network, settings, data.sources.place, data.observed, splines, data.screening)
+    return MonthFit(
+        network, settings, data.sources.place, data.observed, splines, data.screening, rain=data.rain
+    )

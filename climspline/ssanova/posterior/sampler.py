@@ -79,9 +79,10 @@ class Sampler:
         local = np.pad(local, ((0, 0), (0, solution.local.shape[1] - local.shape[1]), (0, 0)))
         drawn = replace(first, solution=solution, prior=prior).with_local(solution.local + local)
         if len(self.month.splines) == 1:
-            return replace(self.month, splines=(drawn,), draws=draws)
+            return replace(self.month, splines=(drawn,), draws=draws, centre=self.month)
         drawn, levels = drawn.split_levels()
-        return replace(self.month, splines=(drawn, self._draw_levels(draws, -levels)), draws=draws)
+        splines = (drawn, self._draw_levels(draws, -levels))
+        return replace(self.month, splines=splines, draws=draws, centre=self.month)
 
     def _draw_levels(self, draws: Draws, level_errors: Floats) -> Spline:
         first, spline = self.month.splines
