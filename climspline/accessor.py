@@ -41,6 +41,8 @@ class _Accessor:
         max_iterations: int = 10_000,
         back_transform: str | None = None,
         fill: str | None = None,
+        homogenise: bool = False,
+        known_breaks: Any = None,
     ) -> Fit:
         """Fit a smoothing-spline ANOVA model over the sphere and time.
 
@@ -86,6 +88,12 @@ class _Accessor:
         fill : {"learned", "kernel"}, optional
             Whether `Fit.fill` learns from the record which places move together, as the climate model does
             by default, or gives the fit's own values.
+        homogenise : bool
+            Find the breaks in station records, such as moves and new instruments, and fit the records without
+            them. See `Fit.homogenised` and `Fit.breaks`. Intervals and tests include the breaks' uncertainty.
+        known_breaks : DataFrame, dict or path, optional
+            Dates from the station history: a table or CSV file with the columns ``station`` and ``time``, or
+            dates by station. Their sizes are estimated and other breaks sought, so it implies `homogenise`.
 
         Returns
         -------
@@ -117,7 +125,7 @@ class _Accessor:
             back_transform=back_transform,
             fill=fill,
         )
-        return fit(self._obj, name, reading, settings)
+        return fit(self._obj, name, reading, settings, homogenise, known_breaks)
 
     def surface(
         self,

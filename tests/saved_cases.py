@@ -34,6 +34,12 @@ def _bounded():
     return (50 + 5 * (ds - ds.median())).clip(0, 100).rename("hurs").assign_attrs(units="%").spline.fit()
 
 
+def _homogenised():
+    ds = synthetic.stations(count=8, years=10, monthly=True, missing=0.05)
+    ds.tas[{"station": 2, "time": slice(60)}] += 8
+    return ds.spline.fit("tas", season="DJF", homogenise=True)
+
+
 def _members():
     ds = xr.concat([synthetic.grid(45.0, 4, seed) for seed in range(2)], "member")
     return ds.assign_coords(member=["a", "b"]).spline.fit("tas", model="classic", smoothing="reml")
@@ -44,6 +50,7 @@ CASES = {
     "noleap_seasons": _noleap_seasons,
     "rain": _rain,
     "bounded": _bounded,
+    "homogenised": _homogenised,
     "members": _members,
     "monthly": lambda: synthetic.stations(count=8, years=4, monthly=True, missing=0.1).spline.fit("tas"),
     "zonal": lambda: synthetic.grid(5.0, 3).astype(np.float32).spline.fit("tas"),

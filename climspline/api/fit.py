@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -11,13 +12,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from climspline.cf.records import read_records
-from climspline.errors import require_whole
-from climspline.results import diagnostics, intervals, products, summary, suspects, trend_tests, validation
+from climspline.cf.records import Records, read_records
+from climspline.cf.seasons import parse_years
+from climspline.errors import DataWarning, InputError, require_whole
+from climspline.results import (
+    breaks,
+    diagnostics,
+    intervals,
+    products,
+    summary,
+    suspects,
+    trend_tests,
+    validation,
+)
 from climspline.results.ensemble import Ensemble
 from climspline.results.fields import At, Fields, Years
 from climspline.scheduling.members import Members
-from climspline.scheduling.pipeline import refuse_impossible, schedule_fit
+from climspline.scheduling.pipeline import refuse_impossible, schedule_fit, without_breaks
 from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.checks import checked, suited
 from climspline.ssanova.models import MODELS
@@ -31,19 +42,49 @@ if TYPE_CHECKING:
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
-def fit(obj: xr.Dataset | xr.DataArray, name: str | None, reading: dict[str, Any], settings: Settings) -> Fit:
+def fit(
+    obj: xr.Dataset | xr.DataArray,
+    name: str | None,
+    reading: dict[str, Any],
+    settings: Settings,
+    homogenise: bool = False,
+    known_breaks: Any = None,
+) -> Fit:
     """See ``ds.spline.fit``. `reading` holds the options of `read_records`."""
     settings = checked(settings)
+    if homogenise not in (True, False):
+        raise InputError(f"homogenise must be True or False, not {homogenise!r}.")
     if reading["covariates"] is None and not MODELS[settings.model].uses_elevation:
         reading = reading | {"covariates": []}
-    records = read_records(obj, name, **reading)
-    if records.values.chunks is None:  # a copy, so that the caller may go on to change theirs
-        records = replace(records, values=records.values.copy())
+    records = _own_copy(read_records(obj, name, **reading))
     quantity = records.quantity
     bounds = kept_bounds(quantity.bounds, records.values.data)
     schedule = Schedule(records, suited(settings, quantity.is_precipitation, bounds))
     refuse_impossible(schedule)
+    if homogenise or known_breaks is not None:
+        schedule = without_breaks(schedule, _by_month(obj, name, reading, records), known_breaks)
     return Fit(schedule_fit(schedule))
+
+
+def _own_copy(records: Records) -> Records:
+    """So that the caller may go on to change theirs."""
+    return replace(records, values=records.values.copy()) if records.values.chunks is None else records
+
+
+def _by_month(
+    obj: xr.Dataset | xr.DataArray, name: str | None, reading: dict[str, Any], records: Records
+) -> Records:
+    """All months of the years in which the seasons of `records` lie."""
+    timeline, period = records.timeline, reading["period"]
+    if timeline.season is None:
+        return records
+    if period is not None and timeline.start_month < 0:
+        first, last = parse_years(period)
+        period = (first - 1, last)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the first reading has given these
+        monthly = read_records(obj, name, **reading | {"season": None, "period": period})
+    return records if monthly.timeline.cycle == 1 else _own_copy(monthly)
 
 
 def open_fit(path: str | os.PathLike[str]) -> Fit:
@@ -382,8 +423,43 @@ class Fit:
         """
         return diagnostics.diagnose(self._fields)
 
+    def homogenised(self) -> xr.DataArray:
+        """The records of a fit with ``homogenise=True``, adjusted to each station's last segment.
+
+        Returns
+        -------
+        xarray.DataArray
+            Laid out as the data were and with their gaps, but by month whatever the season of the fit. Data
+            with longer steps keep them. Outliers are NaN, and listed by `suspect_values`.
+
+        Examples
+        --------
+        >>> adjusted = ds.isel(station=slice(40)).spline.fit("tas", season="JJA", homogenise=True)
+        >>> adjusted.homogenised().dims == ds.tas.dims
+        True
+        """
+        return breaks.homogenised(self._fields)
+
+    def breaks(self) -> pd.DataFrame:
+        """The station breaks that a fit with ``homogenise=True`` holds more likely than not.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``station``, the first ``time`` at the new level, the ``size`` with its ``stderr``, and the
+            ``probability`` of a break within two years of that time. A size is the new level less the old,
+            over the whole year. For precipitation it is the new over the old.
+
+        Examples
+        --------
+        >>> moved = ds.isel(station=slice(40)).spline.fit("tas", season="JJA", homogenise=True)
+        >>> list(moved.breaks())
+        ['station', 'time', 'size', 'stderr', 'probability']
+        """
+        return breaks.break_table(self._schedule)
+
     def suspect_values(self) -> pd.DataFrame:
-        """The values that a fit with ``robust=True`` rejected.
+        """The values that a fit with ``robust=True`` or ``homogenise=True`` rejected.
 
         Returns
         -------

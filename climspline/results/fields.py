@@ -174,6 +174,7 @@ class Fields:
     def provenance(self) -> dict[str, Any]:
         settings = self.schedule.settings
         chosen = {name: value for name, value in asdict(settings).items() if value is not None}
+        chosen |= {} if self.schedule.homogenisation is None else {"homogenise": True}
         return {
             "source": f"climspline {climspline.__version__}",
             "model": settings.model,

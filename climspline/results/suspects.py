@@ -1,4 +1,4 @@
-"""Tables of the values and stations that a robust fit doubted, with a likely cause for each."""
+"""Tables of the values and stations that a fit doubted, with a likely cause for each."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import InputError
+from climspline.scheduling.homogenising import Homogenisation
 from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.estimation.scales import site_means
 from climspline.ssanova.geometry import nearest
@@ -64,17 +65,30 @@ def _worst_first(table: pd.DataFrame, schedule: Schedule, size: Floats) -> pd.Da
     )
 
 
+def _described(place: Ints, time: Any, value: Floats, expected: Floats, score: Floats) -> pd.DataFrame:
+    cause = _causes(value, expected, np.abs((value - expected) / score))
+    columns = {"time": time, "value": value, "expected": expected, "score": score, "cause": cause}
+    return pd.DataFrame({"place": place, **columns})
+
+
+def _removed_by_homogenising(homogenisation: Homogenisation) -> pd.DataFrame:
+    raw, found = homogenisation.raw, homogenisation.adjustments[()].outliers
+    value = np.asarray(raw.values.data)[found.time, found.place].astype(float)
+    return _described(found.place, raw.timeline.coord.values[found.time], value, found.expected, found.score)
+
+
 def suspect_values(schedule: Schedule) -> pd.DataFrame:
     tables = []
-    for phase, month in _screened(schedule).items():
+    if schedule.homogenisation is not None:
+        schedule.require_one("List the suspects of")
+        tables.append(_removed_by_homogenising(schedule.homogenisation))
+    for phase, month in (_screened(schedule) if schedule.settings.robust or not tables else {}).items():
         assert month.screening is not None
         found, place = month.screening, month.used[month.screening.site]
         value = np.asarray(schedule.values((), phase))[found.time, place].astype(float)
         expected = restored(found.expected, schedule.settings.transform)
         time = schedule.records.timeline.coord.values[schedule.times[phase][found.time]]
-        cause = _causes(value, expected, np.abs((value - expected) / found.score))
-        columns = {"time": time, "value": value, "expected": expected, "score": found.score, "cause": cause}
-        tables.append(pd.DataFrame({"place": place, **columns}))
+        tables.append(_described(place, time, value, expected, found.score))
     table = pd.concat(tables)
     return _worst_first(table, schedule, np.abs(table["score"].to_numpy()))
 

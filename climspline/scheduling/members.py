@@ -26,13 +26,13 @@ class Members:
         batches = -(-count // self.batch)
         keep = 8 * values.size * batches * self.batch <= KEPT_BYTES
         self._parts = {}
+        departures = {index: schedule.departures(index) for index in schedule.indices}
         for (index, phase), fit in schedule.fits.items():
             sampler, slot = task(if_fitted, Sampler, fit.task()), schedule.indices.index(index)
+            draws = (Draws(seed, batch, self.batch, phase, slot) for batch in range(batches))
             self._parts[index, phase] = [
-                Remembered(
-                    if_fitted, Sampler.draw, sampler, Draws(seed, batch, self.batch, phase, slot), keep=keep
-                )
-                for batch in range(batches)
+                Remembered(if_fitted, Sampler.draw, sampler, each, departures[index][phase], keep=keep)
+                for each in draws
             ]
 
     def parts(self, index: Index, phase: int) -> list[Delayed]:

@@ -1,9 +1,10 @@
-"""A fit, step by step: estimate from all the months, solve each, and report what went wrong."""
+"""A fit, step by step: homogenise, estimate from all the months, solve each, and report what went wrong."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,9 @@ import dask
 import numpy as np
 from dask.utils import parse_bytes
 
+from climspline.cf.records import Records
 from climspline.errors import ConvergenceWarning, DataWarning
+from climspline.scheduling.homogenising import homogenise
 from climspline.scheduling.memory import month_bytes, month_needs, require_memory, reserved
 from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.ssanova.estimation.pooling import Pooled, pool
@@ -21,6 +24,14 @@ from climspline.ssanova.network import Network
 from climspline.ssanova.preparation import TooFewData, require_years
 from climspline.ssanova.settings import Settings
 from climspline.tasks import Remembered, literal, task
+
+
+def without_breaks(schedule: Schedule, raw: Records, history: Any) -> Schedule:
+    """The same fit, of records that are homogenised at the step of `raw`."""
+    records = schedule.records
+    found = homogenise(raw, records.timeline, schedule.network, schedule.settings, history)
+    adjusted = replace(records, values=records.values.copy(data=found.in_seasons(found.adjusted())))
+    return replace(schedule, records=adjusted, homogenisation=found)
 
 
 def schedule_fit(schedule: Schedule) -> Schedule:

@@ -6,7 +6,7 @@ fit that memory can hold is computed at once. Others are dask tasks, computed wh
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -20,6 +20,7 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.records import Records
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.errors import InputError
+from climspline.scheduling.homogenising import Homogenisation
 from climspline.scheduling.memory import KEPT_BYTES
 from climspline.ssanova.models import MODELS, Model
 from climspline.ssanova.month_fit import MonthFit
@@ -50,6 +51,8 @@ class Schedule:
     """By position along the extra dimensions, then by month."""
     gap_corrections: dict[tuple[Index, int], Remembered] = field(default_factory=dict)
     """Likewise, once a fill has been asked for."""
+    homogenisation: Homogenisation | None = None
+    """If there is one, `records` have been adjusted by it."""
 
     @property
     def model(self) -> Model:
@@ -113,6 +116,13 @@ class Schedule:
     def parts(self, index: Index, phase: int) -> list[Delayed]:
         return [self.fits[index, phase].task()]
 
+    def departures(self, index: Index) -> Sequence[Delayed | None]:
+        """By month: how the members of an ensemble differ in their station breaks, if those were sought."""
+        if self.homogenisation is None:
+            return [None] * len(self.times)
+        values = [self.values(index, phase) for phase in range(len(self.times))]
+        return self.homogenisation.departures(index, self.times, values)
+
     def label(self, index: Index, phase: int) -> str:
         cycle, values = self.records.timeline.cycle, self.records.values
         words = [f"{dim}={values[dim].values[i]}" for dim, i in zip(self.extra_dims, index, strict=True)]
@@ -169,6 +179,10 @@ class Schedule:
             source = indices[numbers[index]]
             part.reported[index] = self.reported[source]
             part.fits |= {(index, phase): self.fits[source, phase] for phase in range(len(self.times))}
+        if (whole := self.homogenisation) is not None:
+            raw = replace(whole.raw, values=whole.raw.values.sel(labels))
+            found = {index: whole.adjustments[indices[numbers[index]]] for index in part.indices}
+            part.homogenisation = replace(whole, raw=raw, adjustments=found)
         return part
 
 

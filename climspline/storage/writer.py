@@ -20,7 +20,7 @@ from climspline.storage.format2 import RAIN, SETTINGS
 from climspline.storage.packing import pack
 
 
-def _named(item: Any, names: str) -> dict[str, Any]:
+def named(item: Any, names: str) -> dict[str, Any]:
     """A dataclass's fields under their stored names. A new field fails here until the format has it."""
     return {} if item is None else dict(zip(names.split(), vars(item).values(), strict=True))
 
@@ -37,6 +37,10 @@ def packed_places(places: Places) -> xr.Dataset:
 
 
 def packed_timeline(timeline: Timeline) -> xr.Dataset:
+    return timeline_group(timeline)
+
+
+def timeline_group(timeline: Timeline) -> xr.Dataset:
     first = int(timeline.year[0] * timeline.cycle + timeline.phase[0])
     steps = {"cycle": timeline.cycle, "season": timeline.season, "start_month": timeline.start_month}
     return pack("timeline", {timeline.coord.name: timeline.coord.variable}, first=first, **steps)
@@ -53,7 +57,7 @@ def root_group(schedule: Schedule) -> xr.Dataset:
     root["covariates"] = (("place", "covariate"), schedule.network.covariates, names)
     if records.weights is not None:
         root["weights"] = ("place", records.weights)
-    return root.assign_attrs(settings=_json(_named(schedule.settings, SETTINGS)))
+    return root.assign_attrs(settings=_json(named(schedule.settings, SETTINGS)))
 
 
 def _spline(spline: Spline) -> dict[str, Any]:
@@ -69,9 +73,9 @@ def _spline(spline: Spline) -> dict[str, Any]:
         "columns": geography.columns,
         "stretch_km": geography.stretch_km,
         "settled": spline.settled,
-        **_named(spline.solution, SOLUTION),
-        **_named(geography.scales, SCALES),
-        **_named(spline.convergence, "history converged relaxation"),
+        **named(spline.solution, SOLUTION),
+        **named(geography.scales, SCALES),
+        **named(spline.convergence, "history converged relaxation"),
         **spline.basis.stored(),
     }
 
@@ -84,8 +88,8 @@ def month_group(month: MonthFit | Unfitted) -> xr.Dataset:
         own = [name for name, item in stored.items() if isinstance(item, np.ndarray)]
         arrays |= {f"stage{number}_{name}": stored.pop(name) for name in own}
         splines.append({"longitudes": 0} | stored)
-    arrays |= {f"screening_{name}": array for name, array in _named(month.screening, SCREENING).items()}
-    arrays |= {name: np.asarray(item) for name, item in _named(month.rain, RAIN).items()}
+    arrays |= {f"screening_{name}": array for name, array in named(month.screening, SCREENING).items()}
+    arrays |= {name: np.asarray(item) for name, item in named(month.rain, RAIN).items()}
     variables = {
         name: ([f"{name}_axis{i}" for i in range(array.ndim)], array) for name, array in arrays.items()
     }

@@ -14,6 +14,7 @@ import numpy as np
 
 from climspline.arrays import Floats, Ints
 from climspline.errors import ConvergenceWarning
+from climspline.ssanova.breaks.departures import Departures
 from climspline.ssanova.climatology import level_variances, with_offsets
 from climspline.ssanova.estimation.reml import probe_count
 from climspline.ssanova.fitting import stopping_for
@@ -64,8 +65,8 @@ class Sampler:
         modes, values = draws.amplitudes(term, steps, len(self.month.network))
         return modes, values[..., self.month.network.rank[self.month.used]]
 
-    def draw(self, draws: Draws) -> MonthFit:
-        """A month whose members are posterior draws."""
+    def draw(self, draws: Draws, departures: Departures | None = None) -> MonthFit:
+        """A month whose members are posterior draws. With `departures`, each has its own station breaks."""
         first, process = self.month.splines[0], self.month.splines[0].process
         noise = process.sites.noise * process.variance**0.5
         prior, values = self._truth(first, draws)
@@ -75,6 +76,8 @@ class Sampler:
             local[:, modes] += amplitudes * noise
         values += process.modes[:, : process.local_modes] @ local
         values += draws.generator("noise", False).standard_normal(values.shape, np.float32) * noise
+        if departures is not None:
+            values -= departures.of(draws, self.month)
         solution = first.solution.plus(self._refit(0, values).solution, -1)
         local = np.pad(local, ((0, 0), (0, solution.local.shape[1] - local.shape[1]), (0, 0)))
         drawn = replace(first, solution=solution, prior=prior).with_local(solution.local + local)

@@ -1,0 +1,44 @@
+"""What homogenising gives: the adjusted records, and the table of breaks."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from climspline.arrays import Ints
+from climspline.cf.station_history import station_ids
+from climspline.errors import InputError
+from climspline.results.fields import Fields
+from climspline.scheduling.homogenising import Homogenisation
+from climspline.scheduling.schedule import Schedule
+from climspline.ssanova.breaks.events import likely_breaks
+
+
+def _homogenisation(schedule: Schedule) -> Homogenisation:
+    if schedule.homogenisation is None:
+        raise InputError("This fit did not look for breaks. Fit again with homogenise=True.")
+    return schedule.homogenisation
+
+
+def homogenised(fields: Fields) -> xr.DataArray:
+    found = _homogenisation(fields.schedule)
+    monthly = Fields(replace(fields.schedule, records=found.raw, fits={}))
+    result = monthly.described(monthly.like_data(found.adjusted()[..., None, :, :]))
+    return result.rename(found.raw.name)
+
+
+def break_table(schedule: Schedule, places: Ints | None = None) -> pd.DataFrame:
+    found = _homogenisation(schedule)
+    schedule.require_one("List the breaks of")
+    adjustments = found.adjustments[()]
+    place, step, size, stderr, probability = likely_breaks(adjustments, places).T
+    if adjustments.by_ratio:
+        size, stderr = np.exp(size), np.exp(size) * stderr
+    station, time = station_ids(found.raw.places)[place.astype(int)], found.raw.timeline.coord.values
+    columns = {"time": time[step.astype(int)], "size": size, "stderr": stderr, "probability": probability}
+    table = pd.DataFrame({"station": station, **columns})
+    table.attrs["units"] = "ratio" if adjustments.by_ratio else found.raw.attrs.get("units", "")
+    return table

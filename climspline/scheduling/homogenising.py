@@ -1,0 +1,112 @@
+"""The step of a fit that sees all months at once: finding breaks, and adjusting the records for them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import dask
+import numpy as np
+from dask.delayed import Delayed
+
+from climspline.arrays import Floats, Ints
+from climspline.cf import reductions, resampling
+from climspline.cf.records import Records
+from climspline.cf.seasons import parse_season
+from climspline.cf.station_history import read_history
+from climspline.cf.timeline import Timeline
+from climspline.errors import InputError
+from climspline.scheduling.memory import on_cluster, require_memory
+from climspline.ssanova.breaks.adjustments import Adjustments
+from climspline.ssanova.breaks.departures import Departures
+from climspline.ssanova.breaks.search import find_breaks
+from climspline.ssanova.network import Network
+from climspline.ssanova.settings import Settings
+from climspline.tasks import compute, literal, task
+
+_BYTES_PER_VALUE = 150
+"""For each value that was reported: the chain's state and its temporaries, as measured on all of GHCN."""
+_COPIES = 3
+"""Of the whole matrix of time by station: the raw values, the adjusted ones, and one to work on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Homogenisation:
+    raw: Records
+    """At the data's own step, or by month if that is shorter, whatever the season of the fit."""
+    adjustments: dict[tuple[int, ...], Adjustments]
+    """By position along the extra dimensions."""
+    timeline: Timeline
+    """That of the fit."""
+    is_total: bool
+    """Whether its seasons are sums of months."""
+    bounds: tuple[float, float]
+
+    @cached_property
+    def months(self) -> Ints:
+        """(step of the fit, month): the raw steps that make each."""
+        raw, season = self.raw.timeline, parse_season(self.timeline.season)
+        if season is None or raw.cycle == 1:
+            return np.arange(raw.size)[:, None]
+        length = 12 // raw.cycle
+        first = 0 if season.name == "annual" else (season.start - raw.start_month) // length
+        starts = (self.timeline.year - raw.year[0]) * raw.cycle - raw.phase[0] + first
+        return starts[:, None] + np.arange(season.length // length)
+
+    def adjusted(self) -> Floats:
+        """A new (*extra, time, place) array of the raw records' shape."""
+        values = self.raw.values
+        parts = [
+            item.apply(np.asarray(values.data[at]), self.bounds) for at, item in self.adjustments.items()
+        ]
+        return (parts[0] if len(parts) == 1 else np.stack(parts)).reshape(values.shape)
+
+    def in_seasons(self, values: Floats) -> Floats:
+        """Values at the raw records' step, at that of the fit."""
+        if self.months.shape == (values.shape[-2], 1):
+            return values
+        return reductions.complete(values, self.months, 0, total=self.is_total)
+
+    def departures(self, index: tuple[int, ...], steps: list[Ints], values: list[Any]) -> list[Delayed]:
+        """Tasks for the `Departures` of each month of the fit, which has those `steps` and `values`."""
+        found = literal(self.adjustments[index])
+        return [
+            task(Departures, found, own, self.months[times], self.is_total, self.bounds)
+            for times, own in zip(steps, values, strict=True)
+        ]
+
+
+def _loaded(raw: Records) -> Records:
+    way_out = "Shorten the period, or homogenise one region at a time."
+    message = f"Homogenising {raw.places.size:,} stations needs {{}}. {way_out}"
+    held = (float(_COPIES * raw.values.nbytes), message)
+    require_memory([held])
+    values = raw.values.compute()
+    reported = np.count_nonzero(np.isfinite(values.data))
+    require_memory([held, (float(_BYTES_PER_VALUE * reported), message)])
+    return replace(raw, values=values)
+
+
+def homogenise(
+    raw: Records, timeline: Timeline, network: Network, settings: Settings, history: Any
+) -> Homogenisation:
+    """For a fit on `timeline`. It is never lazy: each result of each month would have to repeat all of it."""
+    if raw.places.is_grid:
+        raise InputError(
+            "homogenise=True compares stations with their neighbours, and these data are a grid. "
+            "Homogenise the station records from which it was made, or leave the option out."
+        )
+    known, raw = read_history(history, raw.places, raw.timeline), _loaded(raw)
+    by_ratio = settings.transform is not None or raw.quantity.is_precipitation
+    arguments = (network, raw.timeline.cycle, int(raw.timeline.phase[0]), known, by_ratio)
+    indices = list(np.ndindex(raw.values.shape[:-2]))
+    tasks = [task(find_breaks, raw.values.data[index], *arguments) for index in indices]
+    if len(tasks) == 1 and not on_cluster():  # in the caller's thread, the search can use every core
+        found = dask.compute(*tasks, scheduler=dask.get)
+    else:
+        found = compute("Homogenising", *tasks)
+    low, high = settings.bounds or (None, None)
+    bounds = (-np.inf if low is None else low, np.inf if high is None else high)
+    is_total = resampling.is_total(raw.name, raw.attrs)
+    return Homogenisation(raw, dict(zip(indices, found, strict=True)), timeline, is_total, bounds)

@@ -1,0 +1,1 @@
+"""Station breaks: steps in single records, sampled jointly with the weather that stations share."""
