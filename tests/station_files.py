@@ -3,7 +3,9 @@
 import calendar
 import io
 import tarfile
+import tomllib
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -203,3 +205,14 @@ def written(ds, form, folder):
     else:
         cf_layout(ds, form).to_netcdf(path)
     return path, options
+
+
+def samples():
+    """The small files in producers' layouts, by case, with what each must give."""
+    return tomllib.loads((Path(__file__).parent / "io" / "samples.toml").read_text("utf-8"))
+
+
+def write_all(files, folder):
+    for name, text in files.items():
+        (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return folder

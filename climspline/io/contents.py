@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,8 @@ class Contents:
     attrs: dict[str, Any] = field(default_factory=dict)
     # Producers serve single series, which are of use without their positions.
     may_lack_positions: bool = False
+    # Stations by the other IDs that a list may have for them.
+    aliases: dict[str, str] = field(default_factory=dict)
 
     def extend(self, other: Contents) -> None:
         """Add what another file holds."""
@@ -69,6 +71,13 @@ class Contents:
         self.places += other.places
         self.attrs = other.attrs | self.attrs
         self.may_lack_positions |= other.may_lack_positions
+        self.aliases |= other.aliases
+
+    def renamed(self, places: list[Station]) -> list[Station]:
+        """The `places` under the IDs that the records have."""
+        return [
+            replace(p, station=self.aliases[p.station]) if p.station in self.aliases else p for p in places
+        ]
 
 
 def position_id(lat: float, lon: float) -> str:

@@ -78,7 +78,8 @@ def drop_unplaced(dataset: xr.Dataset, report: Report) -> xr.Dataset:
 
 
 def _places(ids: list[str], found: Contents, listed: list[Station], report: Report) -> dict[str, Station]:
-    places = locate(ids, in_force(listed, found.records), in_force(found.places, found.records), report)
+    listed, own = (in_force(found.renamed(places), found.records) for places in (listed, found.places))
+    places = locate(ids, listed, own, report)
     if places:
         report.name(UNPLACED_STATIONS, [station for station in ids if station not in places])
         return places

@@ -19,7 +19,7 @@ from climspline.io.contents import Contents, Station
 from climspline.io.decoding import as_utf8
 from climspline.io.joining import drop_unplaced, join_stations
 from climspline.io.options import Options
-from climspline.io.producers.formats import is_companion
+from climspline.io.producers.formats import is_documentation
 from climspline.io.report import Report, line_error, quoted, some
 from climspline.io.sources import Paths, Source, find_files, read_sources
 from climspline.io.station_lists import match_ids
@@ -67,7 +67,9 @@ class StationReader:
     def read(self, source: Paths | pd.DataFrame, listed: list[Station]) -> xr.Dataset:
         """The records in `source`, at the places that are `listed` or that the files give."""
         paths = self._gather(source, "The DataFrame")
-        self._tables = [table for table in self._tables if not table.format.companion] or self._tables
+        main = [table for table in self._tables if not table.format.companion]
+        if listed or any(is_station_list(table, self.options) for table in main):
+            self._tables = main
         self._require_named_columns()
         found, options, report = self._found, self.options, self.report
         if len(self._datasets) == 1 and not (found.records or found.places or self._tables or listed):
@@ -140,7 +142,7 @@ class StationReader:
                 self._datasets.append((stations, origin))
 
     def _add(self, source: Source) -> None:
-        if is_companion(source.file_name):
+        if is_documentation(source.file_name, source.content):
             return
         if source.content.startswith(netcdf.MAGIC):
             path = netcdf.spill(io.BytesIO(source.content))
@@ -185,16 +187,18 @@ class StationReader:
         for path in dict.fromkeys(lists):
             if not wanted:
                 return
-            places = [place for place in self._producers_list(path) if place.station in wanted]
+            places = [place for place in found.renamed(self._producers_list(path)) if place.station in wanted]
             wanted -= {place.station for place in places}
-            blank = {"lat": math.nan, "lon": math.nan}
+            # A position in the records stands, and the list only adds the elevation.
             found.places[:0] = [
-                replace(place, **blank) if place.station in placed else place for place in places
-            ]  # type: ignore[arg-type]
+                replace(p, lat=math.nan, lon=math.nan) if p.station in placed else p for p in places
+            ]
 
     def _producers_list(self, path: Path) -> list[Station]:
         """The stations in a file that nobody named. One that only has a list's name is passed over."""
-        reader = StationReader(Options(encoding=self.options.encoding), self.report)
+        reader = StationReader(
+            Options(columns=self.options.columns, encoding=self.options.encoding), Report()
+        )
         for source in read_sources(path, self.report):
             if ghcn.INVENTORY_NAME.search(source.file_name):
                 reader._found.extend(ghcn.read_inventory(as_utf8(source, self.options.encoding, self.report)))
@@ -207,7 +211,7 @@ class StationReader:
         return reader._found.places + [
             place
             for table in tables
-            for place in read_station_list(table, reader.options, self.report).places
+            for place in read_station_list(table, reader.options, reader.report).places
         ]
 
 

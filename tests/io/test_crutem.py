@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from station_files import read
 
 from climspline import InputError
+from climspline.cf.account import dropped_in
 
 FILE = """\
 NUMBER= 037760
@@ -54,3 +57,18 @@ def test_a_missing_last_year_is_reported(tmp_path):
 def test_damage_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=f"037760.*{message}"):
         opened(tmp_path, text)
+
+
+def test_version_5_has_its_description_in_global_attributes(tmp_path):
+    for station, lat, height in [("009901", 51.5, 59), ("009902", 51.5, -999), ("009903", -99.9, 10)]:
+        xr.Dataset(
+            {"tas": ("time", np.arange(24.0), {"units": "degC"})},
+            {"time": pd.date_range("1961", periods=24, freq="MS"), "latitude": lat, "longitude": -0.25},
+            {"stationid": station, "name": "HILL----", "height": height, "first_good_year": 1962},
+        ).to_netcdf(tmp_path / f"{station}.nc")
+    found = read(tmp_path)
+    assert found["station"].values.tolist() == ["009901", "009902"]
+    assert (found["name"][0], found["lon"][0], found["tas"].min()) == ("HILL", -0.25, 12)
+    np.testing.assert_array_equal(found["elevation"], [59, np.nan])
+    assert dropped_in(found["tas"].attrs) == {"preceded the first good year": 24}
+    assert "no position: 009903" in found.attrs["report"]

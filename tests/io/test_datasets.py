@@ -6,6 +6,7 @@ import http.server
 import re
 import socket
 import threading
+from unittest.mock import Mock
 
 import pytest
 import station_files as files
@@ -72,6 +73,7 @@ def server(tmp_path, monkeypatch):
     monkeypatch.setattr(catalog, "ENTRIES", entries)
     monkeypatch.setenv("CLIMSPLINE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(downloads, "time", Mock())
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.answer = 0, lambda handler: handler.send(ARCHIVE)
         point_at(server.server_port)
@@ -142,6 +144,20 @@ def test_a_failed_download_leaves_nothing(server, answer, cause):
     with pytest.raises(InputError, match=cause):
         datasets.load("ghcnm_v4")
     assert cached() == []
+
+
+def test_a_busy_server_is_asked_again(server):
+    server.answer = lambda handler: handler.send(ARCHIVE) if server.requests > 2 else handler.send(b"", 503)
+    assert datasets.fetch("ghcnm_v4").read_bytes() == ARCHIVE
+    assert [call.args[0] for call in downloads.time.sleep.call_args_list] == [1, 2]
+
+
+@pytest.mark.parametrize(("status", "requests"), [(503, 4), (404, 1)])
+def test_only_a_passing_fault_is_waited_for_and_not_for_ever(server, status, requests):
+    server.answer = lambda handler: handler.send(b"", status)
+    with pytest.raises(InputError, match=f"answered {status}"):
+        datasets.fetch("ghcnm_v4")
+    assert server.requests == requests
 
 
 def test_a_stalled_download_is_given_up(server, monkeypatch):

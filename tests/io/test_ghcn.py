@@ -95,6 +95,19 @@ def test_daily_elements_flags_and_short_months(tmp_path):
         assert finding in found.attrs["report"]
 
 
+@pytest.mark.parametrize(("months_with_tavg", "expected"), [(1, 15.0), (3, 14.0)])
+def test_a_daily_record_never_changes_its_statistic(tmp_path, months_with_tavg, expected):
+    lines = [
+        f"USW00000001199{year}01{element}" + f"{value:5d}   " * 31
+        for year in range(3)
+        for element, value in {"TMAX": 200, "TMIN": 100, "TAVG": 140}.items()
+        if element != "TAVG" or year < months_with_tavg
+    ]
+    (tmp_path / "a.dly").write_text("\n".join(lines))
+    tas = read(tmp_path / "a.dly")["tas"]
+    assert (tas.min(), tas.max(), tas.count()) == (expected, expected, 93)
+
+
 def by_slicing(path, start, count, steps, allowed=" "):
     """Each line's ID, date, element and valid values, read the slow and obvious way."""
     for line in path.read_text().splitlines():

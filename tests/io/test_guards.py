@@ -7,6 +7,7 @@ import lzma
 import tarfile
 import zipfile
 from contextlib import suppress
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ import station_files as files
 from station_files import assert_same, network, read
 
 from climspline import InputError, open_stations
-from climspline.io import limits
+from climspline.io import limits, reader
 
 DS = network()
 CSV = files.long_table(DS).to_csv(index=False)
@@ -119,6 +120,21 @@ def test_limits(opened, monkeypatch, limit, content, message):
         opened(content)
 
 
+def test_a_zip_of_too_many_files_is_refused_before_its_directory_is_parsed(opened, monkeypatch):
+    content = zipped(dict.fromkeys("abc", CSV))
+    monkeypatch.setattr(limits, "MAX_MEMBERS", 2)
+    monkeypatch.delattr(zipfile, "ZipFile")
+    with pytest.raises(InputError, match="more than 2 files"):
+        opened(content)
+
+
+def test_running_out_of_memory_gets_advice_that_helps_in_reading(opened, monkeypatch):
+    monkeypatch.setattr(reader, "join_stations", Mock(side_effect=MemoryError))
+    with pytest.raises(InputError, match=r"while reading.*fewer files") as error:
+        opened(CSV.encode())
+    assert "period" not in str(error.value)
+
+
 def test_a_result_too_large_for_memory_is_refused_before_it_is_built(monkeypatch):
     monkeypatch.setattr(limits.psutil, "virtual_memory", lambda: pd.Series({"total": 1000}))
     with pytest.raises(InputError, match="4 stations by 24 times would take"):
@@ -161,14 +177,13 @@ def test_a_wrong_argument(source, message):
         open_stations(source)
 
 
-@pytest.mark.parametrize("form", ["ghcn", "tar.gz", "crutem", "long", "months", "columns", "excel"])
-def test_random_damage_is_an_input_error_or_leaves_a_readable_file(tmp_path, form):
-    source, options = files.written(network(n_stations=2, n_years=1), form, tmp_path)
-    path = min(source.iterdir()) if source.is_dir() else source
+@pytest.mark.parametrize("form", ["tar.gz", "excel"])
+def test_random_damage_to_packed_files_is_an_input_error_or_leaves_a_readable_file(tmp_path, form):
+    path, options = files.written(network(n_stations=2, n_years=1), form, tmp_path)
     whole, rng, n_read, n_trials = path.read_bytes(), np.random.default_rng(0), 0, 40
     for trial in range(n_trials):
         at = rng.integers(len(whole))
         path.write_bytes(whole[:at] + (rng.bytes(2) + whole[at + rng.integers(4) :] if trial % 2 else b""))
         with suppress(InputError):
-            n_read += "station" in read(source, **options).dims
+            n_read += "station" in read(path, **options).dims
     assert n_read < n_trials

@@ -175,3 +175,21 @@ def test_a_real_run_that_repeats_a_month(real_data):
     with found:
         months = 12 * found["time"].dt.year + found["time"].dt.month
         np.testing.assert_array_equal(months, np.arange(12 * 2005 + 12, 12 * 2299 + 13))
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_zarr_store_is_one_file(tmp_path, version):
+    coords = {"time": DS["time"].values, "lat": [0.0, 2], "lon": [5.0, 7]}
+    grid = xr.Dataset({"tas": (tuple(coords), np.arange(96.0).reshape(24, 2, 2))}, coords)
+    for name, part in {
+        "early": grid.isel(time=slice(12)),
+        "late.zarr": grid.isel(time=slice(12, None)),
+    }.items():
+        part.to_zarr(tmp_path / name, zarr_format=version, consolidated=version == 2)
+    assert open_files(tmp_path / "early")["tas"].chunks
+    xr.testing.assert_equal(open_files(tmp_path), grid)
+
+
+def test_stations_in_zarr(tmp_path):
+    DS.to_zarr(tmp_path / "store", zarr_format=2)
+    assert_same(open_files(tmp_path / "store"), DS)

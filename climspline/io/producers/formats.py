@@ -18,7 +18,7 @@ from climspline.errors import InputError
 
 @dataclass(frozen=True)
 class VariableRule:
-    """What the column, or the element, that matches `heading` holds."""
+    """What the column, or the element, that matches `heading` holds. A heading's second use ends in _2."""
 
     heading: str
     # A key of `elements.ATTRIBUTES`.
@@ -54,8 +54,8 @@ class Format:
     header: str = ""  # Its match ends on the line of headings.
     first_row: str = ""  # For a file that has no such line.
     requires: str = ""  # Must also be found, in the first lines as they are written.
-    file: str = ""  # Recognises a companion by its name.
-    companion: bool = False  # Shipped beside the data, and skipped unless it is passed as the station list.
+    file: str = ""  # The name of a file that has neither values nor positions, and is skipped.
+    companion: bool = False  # A station list that is used only if there is no other.
     refusal: str = ""  # Why the format is not read.
 
     # From lines to cells.
@@ -76,7 +76,8 @@ class Format:
     dayfirst: bool | None = None
     repeats: bool = False  # One time may have several reports, of which the first counts.
     not_in_id: str = ""  # Removed from IDs, so that records and lists agree.
-    # Groups named as roles describe a station. Others are `variable`, `units` and `missing`.
+    # Groups named as roles describe a station. Others are `variable`, `units`, `missing` and `alias`,
+    # a second ID by which a list may know the station.
     preamble: Sequence[str] = ()
     lists: Sequence[str] = ()  # Glob patterns for its station lists, which are sought beside the file.
     assumption: str = ""  # Reported whenever the format is read.
@@ -108,9 +109,12 @@ def formats() -> list[Format]:
     return found
 
 
-def is_companion(file_name: str) -> bool:
-    """Whether a producer ships a file of this name beside its data, with neither values nor positions."""
-    return any(matches(entry.file, file_name) for entry in formats())
+def is_documentation(file_name: str, content: bytes) -> bool:
+    """Whether this is one of the files that a producer ships beside its data, to explain them."""
+    return any(
+        matches(entry.file, file_name) and compiled(entry.requires).search(content[:4096].decode("latin-1"))
+        for entry in formats()
+    )
 
 
 def recognise(lines: Sequence[str], origin: str) -> tuple[Format, int | None]:

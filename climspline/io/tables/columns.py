@@ -127,8 +127,9 @@ class Columns:
         given = index[filled]
         if not filled[0] or 2 * len(given) > len(index) or (given[1:] == given[:-1]).any():
             return index, texts
-        finding = "Columns whose empty cells were filled from the row above"
-        self.report.name(finding, [self.table.headings[column].text])
+        if not self.table.format.title:
+            finding = "Columns whose empty cells were filled from the row above"
+            self.report.name(finding, [self.table.headings[column].text])
         index, used = pd.factorize(given[np.cumsum(filled) - 1])
         return index, texts[used]
 

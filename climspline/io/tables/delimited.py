@@ -141,7 +141,8 @@ def _dialect(source: Source, head: list[str], options: Options, at: int | None) 
             position, known = find_header(rows, options.columns)
             line, header = rows[position]
             if len(header) > 1 and (known or usual > 1):
-                rank = (usual > 1, known > 0, separator != _BLANKS, known, len(header) == usual, len(header))
+                sure = known > 0 or at is not None
+                rank = (usual > 1, sure, separator != _BLANKS, known, len(header) == usual, len(header))
                 found.append((rank, separator, line, header))
     if not found:
         return _BLANKS, 0, []

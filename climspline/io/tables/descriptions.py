@@ -28,11 +28,10 @@ def is_station_list(table: Table, options: Options) -> bool:
 
 def read_station_list(table: Table, options: Options, report: Report) -> Contents:
     """The stations that a table describes. Its other columns of numbers are kept as their extras."""
-    table = data_rows(table, report)
     if table.format.title and (ids := find_roles(table.headings, options.columns).get("station")) is not None:
-        # Producers list some stations that have no ID of this kind.
-        table = data_rows(table.select(table.filled()[:, ids]), report)
-    columns = Columns(table, options, report)
+        # Producers add footnotes, and list some stations that have no ID of this kind.
+        table = table.select(table.filled()[:, ids])
+    columns = Columns(data_rows(table, report), options, report)
     if "lat" not in columns.roles:
         raise columns.absent("is not a station list: it has no latitude and longitude", "lat")
     if not columns.roles.keys() & {"station", "name"}:

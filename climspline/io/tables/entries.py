@@ -27,7 +27,13 @@ def with_entry(table: Table, entry: Format, preamble: Sequence[str]) -> Table:
             table = _split(table, names.index(name), compiled(pattern))
     if entry.missing or entry.marks:
         table = replace(table, cells=np.array([_cleaned(cell, entry) for cell in table.cells], object))
-    return replace(table, headings=[with_role(heading, entry) for heading in table.headings])
+    headings: list[Heading] = []
+    for heading in table.headings:
+        is_second = any(other.name == heading.name for other in headings)
+        if is_second and entry.rule_for(f"{heading.name}_2"):
+            heading = replace(heading, name=f"{heading.name}_2")
+        headings.append(with_role(heading, entry))
+    return replace(table, headings=headings)
 
 
 def frame_table(frame: pd.DataFrame, origin: str) -> Table:

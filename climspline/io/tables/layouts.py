@@ -47,6 +47,7 @@ def read_table(table: Table, known: list[Station], options: Options, report: Rep
     contents = Contents([as_series(columns, ids, block, len(blocks) == 1) for block in blocks], places)
     if (entry := table.format).title:
         contents.attrs["source"], contents.may_lack_positions = entry.title, True
+        contents.aliases = {table.preamble.alias: ids[0]} if table.preamble.alias else {}
         report.name(entry.assumption, [table.origin] * bool(entry.assumption))
     return contents
 
@@ -112,6 +113,10 @@ def _by_variable(columns: Columns, station: Ints, time: np.ndarray | None) -> It
         for n, name in names.items()
         if n in listed or (not table.format.only_listed and n not in flags and _holds_values(columns, n))
     ]
+    # Some services follow each variable with an indicator, and give them all one heading.
+    repeated = [n for n in chosen if list(names.values()).count(names[n]) > 1]
+    if len(repeated) < len(chosen):
+        chosen = [n for n in chosen if n not in repeated or n in listed or _MEASURED.match(names[n])]
     if (time is not None or chosen) and not table.format.only_listed:
         unread = [table.headings[n].text for n in names if n not in (*chosen, *flags)]
         columns.report.name(UNREAD_COLUMNS, unread)

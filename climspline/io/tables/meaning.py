@@ -9,8 +9,12 @@ import numpy as np
 from climspline.arrays import Floats
 from climspline.io.elements import ATTRIBUTES
 from climspline.io.producers.formats import VariableRule
+from climspline.io.report import Reason
 from climspline.io.tables.columns import Columns
 from climspline.io.tables.headings import Heading, stored_scale
+
+# Such as 990 for a variable wind. The producer defines them, so they need no warning.
+_CODES = Reason("were codes")
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ def decoded(columns: Columns, meaning: Meaning, stored: Floats) -> tuple[Floats,
         traces[:] = False
     values = np.where(traces, 0.0, stored) if traces.any() else stored
     if rule and rule.codes:
-        values = np.where(np.isin(values, rule.codes), np.nan, values)
+        report.drop(name, _CODES, np.count_nonzero(coded := np.isin(values, rule.codes)))
+        values = np.where(coded, np.nan, values)
     # An entry that lists no codes leaves them to the file, whose author may have left them undeclared.
     if not (rule and (rule.codes or columns.table.format.missing)):
         values = columns.numbers.without_codes(values, name)

@@ -82,6 +82,7 @@ class Preamble:
     units: str = ""
     missing: Sequence[float] = ()
     traces: Sequence[float] = ()
+    alias: str = ""
 
     def units_of(self, heading: Heading) -> str:
         """The units, with any scale, that a legend gives for one column."""
@@ -112,11 +113,12 @@ def read_preamble(lines: Sequence[str], entry: Format) -> Preamble:
                 placed.append(groups)
             else:
                 shared = groups | shared
-    variable, units, code = (shared.pop(key, "") for key in ("variable", "units", "missing"))
+    variable, units, code, alias = (shared.pop(key, "") for key in ("variable", "units", "missing", "alias"))
     placed = placed or _small_table(lines) or [_labelled(lines)]
     stations = [station for description in placed if (station := description | shared)]
     missing = _numbers(_MISSING, text) + ([float(code)] if re.fullmatch(r"-?\d+\.?\d*", code) else [])
-    return Preamble(lines, stations, parse_heading(variable).name, units, missing, _numbers(_TRACE, text))
+    traces = _numbers(_TRACE, text)
+    return Preamble(lines, stations, parse_heading(variable).name, units, missing, traces, alias)
 
 
 def _numbers(pattern: re.Pattern[str], text: str) -> list[float]:
@@ -185,9 +187,10 @@ def _all_units(text: str) -> Iterator[str]:
         clause = re.split(r"[;,]|\. ", text[: match.start()])[-1] + match[1]
         words = re.sub(r"(?i)^in (?=\S)", "", match[1]).rstrip(". ").split()
         for count in range(len(words), 0, -1):
-            scale, units = stored_scale(" ".join(words[:count]).rstrip("."))
+            scale, units = stored_scale(spelt := " ".join(words[:count]).rstrip("."))
             # The start of a sentence may spell a unit, as "a" and "in" do.
             whole = count == len(words) or scale != 1 or (match[0].strip().isalpha() and len(units) > 2)
-            if whole and is_unit(units) and units not in _NOT_OF_VALUES and not _NOT_STORAGE.search(clause):
-                yield " ".join(words[:count]).rstrip(".")
+            is_word = units in _NOT_OF_VALUES or (spelt.lower() == "min" and match[0] not in "([")
+            if whole and is_unit(units) and not is_word and not _NOT_STORAGE.search(clause):
+                yield spelt
                 break

@@ -1,0 +1,166 @@
+"""What a table's numbers mean: their scale, units, flags and positions, and what is no number at all."""
+
+import datetime
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xarray as xr
+from station_files import read, write_all
+
+from climspline import DataWarning, InputError, open_stations
+from climspline.cf.account import dropped_in
+from climspline.io.archives import open_files
+
+TOP = "station,lat,lon,date"
+
+
+@pytest.fixture
+def opened(tmp_path):
+    return lambda text, **options: read(write_all({"t.csv": text}, tmp_path), **options)
+
+
+def monthly(heading, *cells):
+    return "".join(
+        [f"{TOP},{heading}\n", *(f"A,40,5,1990-{n:02d},{cell}\n" for n, cell in enumerate(cells, 1))]
+    )
+
+
+@pytest.mark.parametrize(
+    ("preamble", "heading"),
+    [
+        ("", "tas (0.1 °C)"),
+        ("", "tas [1/10 degC]"),
+        ("", "tas in tenths of degrees C"),
+        ("tas: mean temperature in 0.1 °C\n", "tas"),
+        ("# Values are in tenths of degrees Celsius\n", "tas"),
+        ("Einheit: 0,1 Grad C\n", "tas (°C)"),
+    ],
+)
+def test_tenths_that_a_file_declares(opened, preamble, heading):
+    ds = opened(preamble + monthly(heading, 61, -15))
+    assert (ds["tas"].values.tolist(), ds["tas"].attrs["units"], ds.attrs["report"]) == (
+        [[6.1, -1.5]],
+        "degC",
+        "",
+    )
+
+
+@pytest.mark.parametrize(
+    "preamble", ["Accuracy: 0.1 °C", "tas is rounded to the nearest 0.1 °C", "tas: min, daily"]
+)
+def test_other_words_in_a_preamble_are_no_units(opened, preamble):
+    tas = opened(f"{preamble}\n{monthly('tas', 6, -15)}")["tas"]
+    assert (tas.values.tolist(), tas.attrs.get("units")) == ([[6, -15]], None)
+
+
+def test_scale(opened):
+    text = monthly("tas,pr", "61,12", "-15,30", "-9999,0")
+    np.testing.assert_allclose(opened(text, scale=0.1)["tas"][0], [6.1, -1.5, np.nan])
+    ds = opened(text, scale={"pr": 25.4})
+    assert (ds["tas"][0, 0], ds["pr"][0, 1]) == (61, 762)
+
+
+@pytest.mark.parametrize(
+    ("scale", "message"), [(0, "must be a number"), ("a", "must be a"), ({"t": 2}, "are: tas")]
+)
+def test_a_wrong_scale(opened, scale, message):
+    with pytest.raises(InputError, match=message):
+        opened(monthly("tas", 1, 2), scale=scale)
+
+
+def test_scaling_twice_is_not_silent(tmp_path):
+    with pytest.warns(DataWarning, match="rescaled already"):
+        open_stations(write_all({"t.csv": monthly("tas (0.1 C)", 61, 15)}, tmp_path), scale=0.1)
+
+
+def test_a_grid_is_scaled_lazily_and_keeps_its_coordinates(tmp_path):
+    coords = {"time": pd.date_range("1990", periods=2, freq="YS"), "lat": [0.0, 2], "lon": [5.0, 7]}
+    xr.Dataset({"tas": (tuple(coords), np.full((2, 2, 2), 150))}, coords).to_netcdf(tmp_path / "a.nc")
+    with open_files(tmp_path / "a.nc", scale=0.1) as ds:
+        assert ds["tas"].chunks
+        assert (ds["tas"].max(), ds["lat"].max()) == (15, 2)
+
+
+def test_guessed_codes_and_flags_enter_the_account(opened):
+    tas = opened(monthly("tas,qc", "1.5,", "-9999,", "40.0,bad", "2.5,"))["tas"]
+    assert dropped_in(tas.attrs) == {"failed a quality check": 1, "were codes for missing": 1}
+
+
+@pytest.mark.parametrize("n_flagged", [1, 6, 11])
+def test_a_flag_counts_whatever_its_share(opened, n_flagged):
+    cells = ["9.5,1"] * n_flagged + ["1.5,0"] * (12 - n_flagged)
+    assert opened(monthly("tas,qc", *cells))["tas"].max() == 1.5
+
+
+def test_a_legend_says_which_flags_are_failures(opened):
+    ds = opened("qc: 1 = good, 2 = suspect, 3 = estimated\n" + monthly("tas,qc", "1.5,1", "9.5,2", "2.5,3"))
+    np.testing.assert_array_equal(ds["tas"][0], [1.5, np.nan, 2.5])
+
+
+def test_a_value_and_its_flag_are_no_decimal_number(opened):
+    with pytest.raises(InputError, match="a value and its flag"):
+        opened(monthly("tas", '"+0150,1"', '"-0012,5"'))
+
+
+@pytest.mark.parametrize(("preamble", "trace"), [("", "Tr"), ("", "<0.1"), ("Trace = -1\n", "-1")])
+def test_traces_are_zero(opened, preamble, trace):
+    assert opened(preamble + monthly("rain (mm)", 3.5, trace, 8.0))["rain"].values.tolist() == [[3.5, 0, 8]]
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("lat,lon,HGHT", "-00:30:00,+009:15:00,1200"),
+        ("lat_deg,lat_min,lon_deg,lon_min,Stationshoehe", "-0,30,9,15,1200"),
+        ("lat,lat_dir,lon,lon_dir,ALTI", "0.5,S,9.25,E,1200"),
+        ("lat,lon,elevation (kilometers)", "-0.5,9.25,1.2"),
+        ("lat,lon,height above ground (m),altitude", "-0.5,9.25,2,1200"),
+    ],
+)
+def test_positions(opened, headings, cells):
+    ds = opened(f"station,{headings},year,tas\nA,{cells},1990,1.5\nA,{cells},1991,2.5\n")
+    assert [ds[key].item() for key in ("lat", "lon", "elevation")] == pytest.approx([-0.5, 9.25, 1200])
+
+
+def test_a_sensors_height_is_no_elevation(opened):
+    ds = opened(monthly("height,tas", "2,1.5", "2,2.5"))
+    assert np.isnan(ds["elevation"]).all()
+    assert "sensors" in ds.attrs["report"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        monthly("tas", "1.5,moved to the roof", 2.5),
+        monthly("tas,", "1.5,a note", "2.5,") + ",,,,,and another\n",
+        "station,lat,lon,year,month,day,tas\nA,40,5,1990,1,,1.5\nA,40,5,1990,2,,2.5\n",
+        "station,lat,lon,date,hour,tas\nA,40,5,1990-01-01,0000 UTC,1.5\nA,40,5,1990-01-01,1200 UTC,2.5\n",
+        "Lat 40.0 Lon 5.0\nyear month tas\n           degC\n1990 1 1.5\n1990 2 2.5\n",
+    ],
+    ids=["note after the values", "spare column", "empty day", "hours in UTC", "short row of units"],
+)
+def test_intact_files_are_not_called_broken(opened, text):
+    assert opened(text)["tas"].values.tolist() == [[1.5, 2.5]]
+
+
+def workbook(path, rows, epoch=None):
+    book = openpyxl.Workbook()
+    book.epoch = epoch or book.epoch
+    for row in [[*TOP.split(","), "tas"], *rows]:
+        book.active.append(row)
+    book.save(path)
+    return path
+
+
+def test_a_workbook_that_counts_from_1904(tmp_path):
+    rows = [["A", 40, 5, 31412, 1.5], ["A", 40, 5, 31443, 2.5]]
+    ds = read(workbook(tmp_path / "a.xlsx", rows, datetime.datetime(1904, 1, 1)))
+    assert ds["time"].dt.strftime("%F").values.tolist() == ["1990-01-01", "1990-02-01"]
+
+
+def test_a_formula_without_a_result_is_not_taken_for_a_gap(tmp_path):
+    rows = [["A", 40, 5, "1990-01", 1.5], ["A", 40, 5, "1990-02", "=E2+1"]]
+    with pytest.raises(InputError, match=r"row 3.*never evaluated"):
+        read(workbook(tmp_path / "a.xlsx", rows))
