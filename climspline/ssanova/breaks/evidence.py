@@ -25,7 +25,7 @@ _NEGLIGIBLE = 20.0
 """Dates this far below the best in log odds are not worth an exponential."""
 
 
-class StationSeries(NamedTuple):
+class RecordEvidence(NamedTuple):
     """A station's departures from its neighbours, without the gaps."""
 
     values: Floats
@@ -60,7 +60,7 @@ def _across(m: Message, mean: float, variance: float, seasonal: float) -> Messag
 
 @compiled(fastmath={"contract", "reassoc", "arcp"})
 def _draw_date(
-    series: StationSeries,
+    series: RecordEvidence,
     start: int,
     stop: int,
     allowed: tuple[int, int],
@@ -108,7 +108,7 @@ def _draw_date(
 
 @compiled
 def redraw_breaks(
-    series: StationSeries, scales: Floats, variance: float, seasonal: float, width: int, shortest: int
+    series: RecordEvidence, scales: Floats, variance: float, seasonal: float, width: int, shortest: int
 ) -> None:
     """Redraw `scales`, positive at the breaks, in windows of `width` values that hold at most one."""
     values, weights, wave, odds, drift = series
@@ -149,7 +149,7 @@ def redraw_breaks(
 
 @compiled
 def draw_levels(
-    series: StationSeries, dates: Ints, scales: Floats, variance: float, seasonal: float
+    series: RecordEvidence, dates: Ints, scales: Floats, variance: float, seasonal: float
 ) -> Floats:
     """(segment, part) levels, for segments that begin at `dates`. The last date ends the record."""
     values, weights, wave, _, drift = series

@@ -10,7 +10,7 @@ import numpy as np
 from climspline.arrays import Bools, Floats, Ints
 from climspline.kernels.compiled import compiled
 from climspline.ssanova.breaks.contrasts import combine_rows
-from climspline.ssanova.breaks.evidence import StationSeries, draw_levels, redraw_breaks
+from climspline.ssanova.breaks.evidence import RecordEvidence, draw_levels, redraw_breaks
 
 _NARROWEST, _WIDEST = 0.7, 16.0
 """Windows, in years. Narrow ones separate close breaks, and wide ones let a vague date move far."""
@@ -85,7 +85,7 @@ def _store(transposed: tuple, first_row: int, new: Floats, weather: Weather, wid
 
 
 @compiled
-def _screen(series: StationSeries, misfit: Floats, limit: float, shortest: int) -> None:
+def _screen(series: RecordEvidence, misfit: Floats, limit: float, shortest: int) -> None:
     """Give no weight to values that are far from their level, and from most of those around them."""
     values, weights, count = series.values, series.weights, len(misfit)
     spread = np.inf
@@ -146,7 +146,7 @@ def sweep_stations(
                 table[4, count], table[5, count] = rules.drift[row], scale
                 table[6, count], positions[count] = abs(misfit) * math.sqrt(weight), position
                 count, last_time = count + 1, time
-        series = StationSeries(
+        series = RecordEvidence(
             table[0, :count], table[1, :count], table[2, :count], table[3, :count], table[4, :count]
         )
         scales = table[5, :count]
