@@ -139,6 +139,7 @@ class _Accessor:
         published: bool = False,
         max_centres: int | None = None,
         idf: float | None = None,
+        transform: str | None = None,
     ) -> Surface:
         """Fit one field, with no time, at stations or on any grid.
 
@@ -164,6 +165,9 @@ class _Accessor:
             The most centres that the published procedure tries; 500 by default.
         idf : float, optional
             The degrees of freedom that it charges for each; 1.2 by default. Higher values keep fewer.
+        transform : {"rain", "sqrt", "log", "none"}, optional
+            The scale of the fit; results are means in the data's units. By default, unless `published`,
+            precipitation is fitted as square roots and other quantities are kept within their bounds.
 
         Returns
         -------
@@ -180,6 +184,7 @@ class _Accessor:
             published=published,
             max_centres=max_centres,
             idf=idf,
+            transform=transform,
         )
 
 

@@ -17,8 +17,17 @@ from climspline.cf.records import Field
 from climspline.errors import DataWarning, InputError
 from climspline.kernels.sphere import unit_vectors
 from climspline.results.targets import find_targets
+from climspline.ssanova.checks import surface_scale
 from climspline.ssanova.geometry import local_average
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
+from climspline.ssanova.transforms import (
+    kept_bounds,
+    require_amounts,
+    transformed,
+    true_mean,
+    true_variance,
+    within,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,9 +46,11 @@ class Surface:
         Standard deviation about the surface of an observation of mean weight.
     slopes : dict
         The change in the field for one unit of each covariate; for elevation, one metre.
+
+    With a transform, `noise` and `slopes` are those of the square roots or logarithms.
     """
 
-    def __init__(self, field: Field, **options: Any) -> None:
+    def __init__(self, field: Field, transform: str | None = None, **options: Any) -> None:
         if extra := field.values.dims[:-1]:
             raise InputError(
                 f"A surface is one field, but {field.name!r} also has the dimension {extra[0]!r}. Average or "
@@ -60,13 +71,20 @@ class Surface:
             Points(points, known, np.arange(len(points)))[np.flatnonzero(self._used)]
         )
         values, weights = values[self._used], weights[self._used]
+        bounds = kept_bounds(field.quantity.bounds, values)
+        self._transform, self._bounds = surface_scale(
+            transform, field.quantity.is_precipitation, bounds, bool(options.get("published"))
+        )
+        if self._transform == "rain":
+            require_amounts(values)
+        values = transformed(values, self._transform)
         self._level, self._scale = float(values.mean()), float(values.std()) * (np.ptp(values) > 0)
         standard = (values - self._level) / (self._scale or np.inf)
         data = Observations(
             self._sources.vectors, standard, self._null(self._sources), weights / weights.mean()
         )
         self._fit = fit_sphere(data, **options)
-        self._settings = option_attrs(**options, covariates=self._names)
+        self._settings = option_attrs(**options, transform=self._transform, covariates=self._names)
         noise, self.df = self._fit.summary()
         self.noise = self._scale * float(np.sqrt(noise))
         slopes = self._fit.spline.null_coefficients[1:, 0] * self._scale / self._spreads
@@ -108,7 +126,7 @@ class Surface:
         return self._evaluate(at, stderr=False)
 
     def stderr(self, at: Any = None) -> xr.DataArray:
-        """The standard error of ``predict(at)``. For a new observation, add `noise` in quadrature.
+        """The standard error of ``predict(at)``. It leaves out the `noise` of a new observation.
 
         Parameters
         ----------
@@ -194,6 +212,14 @@ class Surface:
                 variance[unknown] += slope**2 * np.maximum(spread, 0)
         return variance
 
+    def _mean(self, targets: Points) -> Floats:
+        """On the scale of the fit, as is `_variance`."""
+        return self._level + self._scale * self._fit(targets.vectors, self._null(targets))
+
+    def _variance(self, targets: Points) -> Floats:
+        fitted = self._fit.stderr(targets.vectors, self._null(targets))
+        return self._scale**2 * (fitted**2 + self._guess_variance(targets))
+
     def _evaluate(self, at: Any, *, stderr: bool) -> xr.DataArray:
         targets = find_targets(at, self._places, self._covariates)
         shown = np.flatnonzero(targets.shown(self._used))
@@ -201,11 +227,16 @@ class Surface:
         wanted = Points(targets.points[shown], covariates, targets.cell[shown])
         values, name, attrs = np.full(targets.places.size, np.nan), self._name, self._attrs | self._settings
         if stderr:
-            fitted = self._fit.stderr(wanted.vectors, self._null(wanted))
-            values[shown] = self._scale * np.sqrt(fitted**2 + self._guess_variance(wanted))
+            variance = self._variance(wanted)
+            if self._transform:
+                variance = true_variance(self._mean(wanted), variance, self.noise**2, self._transform)
+            values[shown] = np.sqrt(variance)
             name, attrs["long_name"] = f"{name}_stderr", f"standard error of {attrs.get('long_name', name)}"
             if "standard_name" in attrs:
                 attrs["standard_name"] += " standard_error"
         else:
-            values[shown] = self._level + self._scale * self._fit(wanted.vectors, self._null(wanted))
+            mean = self._mean(wanted)
+            if self._transform:
+                mean = true_mean(mean, self._variance(wanted) + self.noise**2, self._transform)
+            values[shown] = within(mean, self._bounds)
         return targets.places.fold(xr.DataArray(values, dims="place", name=name, attrs=attrs))

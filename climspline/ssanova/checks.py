@@ -14,7 +14,7 @@ from climspline.ssanova.bases import BASES
 from climspline.ssanova.models import MODELS
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.terms import penalised
-from climspline.ssanova.transforms import TRANSFORMS
+from climspline.ssanova.transforms import TRANSFORMS, Bounds
 
 
 def checked(settings: Settings) -> Settings:
@@ -44,22 +44,38 @@ def checked(settings: Settings) -> Settings:
     return replace(settings, smoothing=_smoothing(settings), groups=_groups(settings))
 
 
-def suited(settings: Settings, is_precipitation: bool, bounds: tuple[float, float]) -> Settings:
-    """With the choices that the caller left open made for this quantity. The classic model makes none."""
-    has_levels, transform = bool(MODELS[settings.model].climatology_terms), settings.transform
-    if transform is None and has_levels and is_precipitation and bounds[0] == 0:
+def _scale(
+    transform: str | None, is_precipitation: bool, bounds: tuple[float, float], is_published: bool
+) -> tuple[str | None, Bounds | None]:
+    """The transform, and the bounds that it does not keep by itself. Published methods get no defaults."""
+    if transform == "none" or is_published:
+        return None if transform == "none" else transform, None
+    if transform is None and is_precipitation and bounds[0] == 0:
         transform = "rain"
-    low, high = (end if math.isfinite(end) else None for end in bounds)
-    low = None if transform in TRANSFORMS and low == 0 else low  # which every transform keeps by itself
-    is_free = not has_levels or transform == "none" or settings.back_transform == "median"
-    transform = None if transform == "none" else transform
+    low, high = (float(end) if math.isfinite(end) else None for end in bounds)
+    low = None if transform and low == 0 else low
+    return transform, None if low is high is None else (low, high)
+
+
+def suited(settings: Settings, is_precipitation: bool, bounds: tuple[float, float]) -> Settings:
+    """With the choices that the caller left open made for this quantity."""
+    has_levels = bool(MODELS[settings.model].climatology_terms)
+    transform, kept = _scale(settings.transform, is_precipitation, bounds, not has_levels)
     return replace(
         settings,
         transform=transform,
         back_transform=transform and (settings.back_transform or "mean"),
         fill=settings.fill or ("learned" if has_levels else None),
-        bounds=None if is_free or low is high is None else (low, high),
+        bounds=None if settings.back_transform == "median" else kept,
     )
+
+
+def surface_scale(
+    transform: str | None, is_precipitation: bool, bounds: tuple[float, float], is_published: bool
+) -> tuple[str | None, Bounds | None]:
+    """The transform and the bounds of a single field. With no normals, rain is fitted as square roots."""
+    require_choice("transform", transform, (None, "none", *TRANSFORMS))
+    return _scale(transform, is_precipitation, bounds, is_published)
 
 
 def _smoothing(settings: Settings) -> Any:

@@ -81,6 +81,20 @@ def true_mean(mean: Floats, variance: Floats, transform: str | None) -> Floats:
     return np.maximum((mean**2 + variance) * scipy.special.ndtr(score) + mean * spread * density, 0)
 
 
+def true_variance(mean: Floats, error: Floats, noise: float, transform: str) -> Floats:
+    """The variance of the `true_mean` over the noise, when the field itself has the variance `error`."""
+    centre = true_mean(mean, error + noise, transform)
+    if transform == "log":
+        return centre**2 * np.expm1(error)
+    # Exact for a square. Where zero cuts it off, twelve nodes are within a few per cent.
+    scores, weights = np.polynomial.hermite_e.hermegauss(12)
+    squares = (
+        weight * (true_mean(mean + score * np.sqrt(error), np.asarray(noise), transform) - centre) ** 2
+        for score, weight in zip(scores, weights / weights.sum(), strict=True)
+    )
+    return sum(squares, np.zeros_like(centre))
+
+
 def within(values: Floats, bounds: Bounds | None) -> Floats:
     return values if bounds is None else np.clip(values, *bounds)
 

@@ -158,3 +158,32 @@ def test_a_bounded_quantity_stays_within_its_bounds():
     interval = fit.mean_interval({"lat": (37, 40), "lon": (5, 9)})
     for result in (fit.fill(), fit.sample(5, seed=0).fill(), interval.lower, interval.upper):
         assert 0 <= result.min() < result.max() <= 100 + 1e-9
+
+
+def test_a_surface_of_rain_is_a_true_mean_and_never_negative():
+    totals = np.zeros(3)
+    for year in range(8):
+        fitted, plain = (SEEN[year].spline.surface(transform=name) for name in (None, "none"))
+        roots = np.sqrt(SEEN[year]).spline.surface(transform="none").predict(AT)
+        assert fitted.predict().min() >= 0
+        assert (fitted.predict(AT) >= roots.clip(0) ** 2).all()
+        totals += [fitted.predict(AT).sum(), plain.predict(AT).sum(), plain.predict().min()]
+    assert_allclose(totals[0], totals[1], rtol=0.04)
+    assert totals[2] < 0
+
+
+def test_a_surface_of_logarithms_is_lognormal():
+    positive = SEEN[0].copy(data=SEEN[0].values + 1)
+    fitted, logs = positive.spline.surface(transform="log"), np.log(positive).spline.surface(transform="none")
+    mean = np.exp(logs.predict(AT) + (logs.stderr(AT) ** 2 + logs.noise**2) / 2)
+    assert_allclose(fitted.predict(AT), mean)
+    assert_allclose(fitted.stderr(AT), mean * np.sqrt(np.expm1(logs.stderr(AT) ** 2)))
+    assert fitted.predict(AT).units == "mm"
+    with pytest.raises(InputError, match="transform"):
+        positive.spline.surface(transform="cube")
+
+
+def test_a_surface_keeps_only_the_bounds_that_its_data_keep():
+    humidity = SEEN[0].copy(data=(SEEN[0].values * 8).clip(0, 100)).rename("hurs").assign_attrs(units="%")
+    assert humidity.spline.surface().predict().max() == 100
+    assert humidity.copy(data=humidity.values * 1.1).spline.surface().predict().max() > 105

@@ -7,7 +7,7 @@ import synthetic
 from numpy.testing import assert_allclose
 
 from climspline.ssanova.posterior.local_errors import local_variances
-from climspline.ssanova.transforms import restored, skewed_interval, true_mean
+from climspline.ssanova.transforms import restored, skewed_interval, true_mean, true_variance
 
 
 @pytest.mark.parametrize("transform", ["sqrt", "log"])
@@ -18,6 +18,15 @@ def test_true_means_match_quadrature(transform, mean, spread):
     assert_allclose(
         true_mean(np.array(mean), np.array(spread**2), transform), expected, rtol=1e-6, atol=1e-12
     )
+
+
+@pytest.mark.parametrize("transform", ["sqrt", "log"])
+@pytest.mark.parametrize("mean", [2.0, 0.1, -0.5])
+def test_the_variance_of_a_true_mean_matches_quadrature(transform, mean):
+    scores = np.linspace(-10, 10, 2001)
+    means = true_mean(mean + 0.6 * scores, np.array(0.04), transform)
+    expected = np.cov(means, aweights=np.exp(-(scores**2) / 2), ddof=0)
+    assert_allclose(true_variance(np.array(mean), np.array(0.36), 0.04, transform), expected, rtol=0.03)
 
 
 @pytest.mark.parametrize(
