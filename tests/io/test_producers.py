@@ -117,6 +117,36 @@ def test_bad_flags_replace_a_producers_rule(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,TMAX\nXXM00000001,1/31/1990,40,5,9,PARK,256\n",
+        '"DATE","STATION","TMAX"\n"1990-01-31","XXM00000001","  256"\n',
+        "YYYYMMDD;STN;TX\n19900131;901;256\n",
+        "DATE,TX,Q_TX\n19900131,256,0\n",
+    ],
+)
+def test_tenths_are_known_in_a_copy_that_was_saved_again(tmp_path, text):
+    (values,) = read(write_all({"a.csv": text}, tmp_path)).values()
+    assert values.item() == 25.6
+
+
+def test_tenths_that_cannot_be_proved_are_reported(tmp_path):
+    ds = read(
+        write_all({"a.csv": "STATION,DATE,PRCP,TMAX,TMIN\nXXM00000001,1990-01-31,8,256,90\n"}, tmp_path)
+    )
+    assert ds["tmax"].item() == 256
+    assert re.search(r"may be tenths.*: prcp, tmax\.", ds.attrs["report"])
+
+
+@pytest.mark.parametrize("case", ["sef_monthly", "cpt"])
+def test_quotes_and_commas_from_a_spreadsheet_do_not_hide_the_preamble(tmp_path, case):
+    sample = SAMPLES[case]
+    (text,) = sample["files"].values()
+    quoted = "".join('"' + line.replace("\t", '","') + '"\n' for line in text.splitlines())
+    assert_gives(read(write_all({"a.csv": quoted}, tmp_path)), sample["place"], sample["values"])
+
+
 def test_tenths_that_someone_has_converted_are_not_divided_again(tmp_path):
     ds = read(write_all({"a.txt": "STN,YYYYMMDD,TG\n901,19900101,6.1\n901,19900102,7.0\n"}, tmp_path))
     assert ds["tg"].values.tolist() == [[6.1, 7.0]]

@@ -5,8 +5,10 @@ Patterns are regular expressions that ignore letter case. One for a heading or a
 
 from __future__ import annotations
 
+import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -32,6 +34,8 @@ class VariableRule:
     # Stored numbers that mean "no value", and those that mean a trace, which is read as zero.
     codes: Sequence[float] = ()
     traces: Sequence[float] = ()
+    # Where the units are unknown, whole numbers that go beyond this are reported as likely tenths.
+    tenths_above: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -119,6 +123,7 @@ def is_documentation(file_name: str, content: bytes) -> bool:
 
 def recognise(lines: Sequence[str], origin: str) -> tuple[Format, int | None]:
     """The format of a table that starts with `lines`, and the position of its header or first row."""
+    lines = [unicodedata.normalize("NFC", line) for line in lines]
     written = "\n".join(lines)
     plain = "\n".join(_plain(line) for line in lines)
     for entry in formats():
@@ -127,7 +132,7 @@ def recognise(lines: Sequence[str], origin: str) -> tuple[Format, int | None]:
         if match and compiled(entry.requires).search(written):
             if entry.refusal:
                 raise InputError(f"{origin} holds {entry.title}. {entry.refusal}")
-            evidence = f"{Path(origin).name}\n{written}"
+            evidence = f"{Path(origin).name}\n{written}".replace('"', "")
             rules = [rule for rule in entry.variables if compiled(rule.when).search(evidence)]
             return replace(entry, variables=rules), plain.count("\n", 0, match.end())
     return Format(), None

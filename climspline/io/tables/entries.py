@@ -11,6 +11,7 @@ import pandas as pd
 
 from climspline.io.producers.formats import Format, compiled, matches, recognise
 from climspline.io.tables.headings import FLAGS, IGNORED, VALUES, Heading, parse_heading
+from climspline.io.tables.numbers import DASHES
 from climspline.io.tables.preamble import read_preamble
 from climspline.io.tables.table import Table, as_line, as_text, from_frame
 
@@ -59,7 +60,7 @@ def with_role(heading: Heading, entry: Format) -> Heading:
 
 
 def _cleaned(cell: str | float, entry: Format) -> str | float:
-    if matches(entry.missing, as_text(cell)):
+    if matches(entry.missing, as_text(cell).translate(DASHES)):
         return ""
     return cell.rstrip(entry.marks) if isinstance(cell, str) and entry.marks else cell
 

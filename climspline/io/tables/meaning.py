@@ -55,7 +55,9 @@ def decoded(columns: Columns, meaning: Meaning, stored: Floats) -> tuple[Floats,
 
     scale, units = stored_scale(meaning.units)
     attrs = (ATTRIBUTES.get(rule.element, {}) if rule else {}) | ({"units": units} if units else {})
-    if scale < 1 and (values % 1 > 0).any():
+    if rule and not units and (np.abs(values) > rule.tenths_above).any() and not (values % 1 > 0).any():
+        report.name("Whole numbers that may be tenths, and were not rescaled (scale=0.1 does it)", [name])
+    elif scale < 1 and (values % 1 > 0).any():
         finding = (
             "Said to be in fractions of a unit, but not rescaled, as they have decimals (scale= does it)"
         )

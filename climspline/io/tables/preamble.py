@@ -107,7 +107,7 @@ def read_preamble(lines: Sequence[str], entry: Format) -> Preamble:
     shared: Description = {}
     placed: list[Description] = []
     for pattern in entry.preamble:
-        for match in compiled(pattern).finditer(text):
+        for match in compiled(pattern).finditer(text.replace('"', "")):
             groups = {key: value.strip() for key, value in match.groupdict("").items()}
             if "lat" in groups:
                 placed.append(groups)
