@@ -36,6 +36,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     bad_flags: Sequence[str | float] | None = None
+    has_scale: bool = False
 
     def __post_init__(self) -> None:
         require_choice("dayfirst", self.dayfirst, (None, True, False))

@@ -104,7 +104,15 @@ def open_stations(
     [67.5, 71.2]
     """
     options = Options(
-        variable, columns, _listed(missing), dayfirst, decimal, encoding, sheet, _listed(bad_flags)
+        variable,
+        columns,
+        _listed(missing),
+        dayfirst,
+        decimal,
+        encoding,
+        sheet,
+        _listed(bad_flags),
+        scale is not None,
     )
     reader = StationReader(options, Report())
     with advice_on_memory():

@@ -55,6 +55,66 @@ def test_other_words_in_a_preamble_are_no_units(opened, preamble):
     assert (tas.values.tolist(), tas.attrs.get("units")) == ([[6, -15]], None)
 
 
+@pytest.mark.parametrize(
+    ("preamble", "heading"),
+    [
+        ("From a reanalysis (0.1°)", "tas"),
+        ("Soil temperature in 0.1 m depth", "tsoil"),
+        ("Values", "soil temp 0.1m"),
+        ("Values", "wet days (0.1 mm)"),
+        ("wet: days with rain >= 0.1 mm", "wet"),
+        ("Converted from tenths of degrees C", "tas"),
+        ("No data when colder than -15", "tas"),
+    ],
+)
+def test_a_depth_or_a_threshold_is_no_scale_and_no_code(opened, preamble, heading):
+    ds = opened(f"{preamble}\n{monthly(heading, 6, -15)}")
+    assert ([array.values.tolist() for array in ds.values()], ds.attrs["report"]) == ([[[6, -15]]], "")
+
+
+@pytest.mark.parametrize("preamble", ["Values are multiplied by 10", "In Zehntelgrad", "scale_factor: 0.1"])
+def test_a_scale_in_words_is_applied_to_one_variable_and_reported_for_several(opened, preamble):
+    text = f"{preamble}\n{monthly('tas', 61, -15)}"
+    assert (opened(text)["tas"].max(), opened(text, scale=1)["tas"].max()) == (6.1, 61)
+    ds = opened(f"{preamble}\n{monthly('tas,cloud', '61,8', '-15,3')}")
+    assert ds["tas"].max() == 61
+    assert "may be in units of 0.1" in ds.attrs["report"]
+
+
+def test_units_go_to_the_variables_that_they_can_measure(opened):
+    ds = opened(
+        "Temperatures are in degrees Fahrenheit, totals in 0.01 inch\n" + monthly("tmax,prcp", "61,25")
+    )
+    assert [(array.item(), array.attrs["units"]) for array in ds.values()] == [(61, "degF"), (0.25, "inch")]
+
+
+@pytest.mark.parametrize(
+    "preamble",
+    [
+        "Latitude: -33 30 00\nLongitude: -70 45 00",
+        "Latitude 33 deg 30 min South\nLongitude 70 deg 45 min West",
+        "Latitud: 33,5 Sur\nLongitud: 70,75 Oeste",
+        "Lat (deg S): 33.5\nLong=70.75 (degrees west)",
+    ],
+)
+def test_positions_in_a_preamble(opened, preamble):
+    ds = opened(f"{preamble}\ndate,tas\n1990-01,1.5\n1990-02,2.5\n")
+    assert (ds["lat"].item(), ds["lon"].item()) == (-33.5, -70.75)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Latitude: 40 to 50\nLongitude: 5 to 10\ndate,tas\n1990-01,1.5\n",
+        "Latitude: 48°30'N\nLongitude: 4°15'O\ndate,tas\n1990-01,1.5\n",
+        "station,lat,lon,lon_dir,date,tas\nA,48.5,4.25,O,1990-01,1.5\n",
+    ],
+)
+def test_a_position_that_could_be_elsewhere_is_not_taken(opened, text):
+    with pytest.raises(InputError, match=r"no latitude and longitude|neither E nor W"):
+        opened(text)
+
+
 def test_scale(opened):
     text = monthly("tas,pr", "61,12", "-15,30", "-9999,0")
     np.testing.assert_allclose(opened(text, scale=0.1)["tas"][0], [6.1, -1.5, np.nan])

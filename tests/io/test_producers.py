@@ -136,7 +136,7 @@ def test_tenths_that_cannot_be_proved_are_reported(tmp_path):
         write_all({"a.csv": "STATION,DATE,PRCP,TMAX,TMIN\nXXM00000001,1990-01-31,8,256,90\n"}, tmp_path)
     )
     assert ds["tmax"].item() == 256
-    assert re.search(r"may be tenths.*: prcp, tmax\.", ds.attrs["report"])
+    assert re.search(r"units of 0.1.*: prcp, tmax\.", ds.attrs["report"])
 
 
 @pytest.mark.parametrize("case", ["sef_monthly", "cpt"])

@@ -49,6 +49,12 @@ _MONTH_NAMES = (
     "december dec dezember dez decembre diciembre dic dicembre dezembro",
 )
 _MONTHS = {word: number for number, words in enumerate(_MONTH_NAMES, 1) for word in words.split()}
+_SIDES = {
+    "N": "n north nord norte noord",
+    "S": "s south sud sur sul zuid",
+    "E": "e east est este leste ost oost",
+    "W": "w west ouest oeste ovest",
+}
 # The units that are taken for such at the end of a name, as in rain_mm. Others are too like ordinary words.
 SUFFIX_UNITS = ("degC", "degF", "K", "mm", "cm", "inch", "hPa", "m", "ft", "km")
 # The roles that only a producer's entry gives.
@@ -98,7 +104,7 @@ def stated_units(text: str) -> str:
 def suffix_units(word: str) -> str:
     """The units that the last word of a name spells, if any."""
     units = standard_units(word)
-    return units if units in SUFFIX_UNITS and not re.fullmatch(r"..?s", word) else ""
+    return units if units in SUFFIX_UNITS and not re.fullmatch(r"..?s|\d.*", word) else ""
 
 
 def stored_scale(text: str) -> tuple[float, str]:
@@ -108,13 +114,19 @@ def stored_scale(text: str) -> tuple[float, str]:
     if parse_units(text) == parse_units("10 degree"):
         return 10.0, "degree"
     scale, rest = split_scale(text)
-    return scale, standard_units(rest)
+    # These are the depth of a sensor and the spacing of a grid.
+    return (1.0, text) if scale != 1 and rest in ("m", "degree") else (scale, standard_units(rest))
 
 
 def is_unit(text: str) -> bool:
     """Whether `text` is a unit, or a tenth or hundredth of one."""
     unit = parse_units(stored_scale(text)[1])
     return unit is not None and bool(unit.terms) and unit.scale == 1
+
+
+def hemisphere(word: str) -> str:
+    """N, S, E or W for a point of the compass, or nothing. O could be Ost as well as Ouest."""
+    return next((side for side, words in _SIDES.items() if _plain(word) in words.split()), "")
 
 
 def month_number(text: str) -> int | None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from climspline.arrays import Floats
+from climspline.cf.quantity import identify
 from climspline.io.elements import ATTRIBUTES
 from climspline.io.producers.formats import VariableRule
 from climspline.io.report import Reason
@@ -15,15 +17,22 @@ from climspline.io.tables.headings import Heading, stored_scale
 
 # Such as 990 for a variable wind. The producer defines them, so they need no warning.
 _CODES = Reason("were codes")
+_COUNT = re.compile(r"days|tage\b|jours|dias")
+# A preamble that mentions these at all means them for its temperatures or its rain.
+_USUAL = ("degC", "degF", "mm", "inch")
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """The `name` of one variable, its `units` as stated, with any scale, and an entry's `rule` for it."""
+    """The `name` of one variable, its `units` as stated, with any scale, and an entry's `rule` for it.
+
+    It is `alone` if its table has no other.
+    """
 
     name: str
     units: str
     rule: VariableRule | None
+    alone: bool
 
 
 def meaning_of(columns: Columns, heading: Heading, alone: bool) -> Meaning:
@@ -36,7 +45,9 @@ def meaning_of(columns: Columns, heading: Heading, alone: bool) -> Meaning:
     units = (rule and rule.units) or heading.units or preamble.units
     if not (rule and rule.units) and stored_scale(units)[0] == 1:
         units = _with_legend(columns, heading, units, alone)
-    return Meaning(columns.options.variable if alone and columns.options.variable else name, units, rule)
+    if not rule and _COUNT.search(name) and stored_scale(units)[0] != 1:
+        units = ""  # As in "wet days (0.1 mm)", which gives a threshold.
+    return Meaning((alone and columns.options.variable) or name, units, rule, alone)
 
 
 def decoded(columns: Columns, meaning: Meaning, stored: Floats) -> tuple[Floats, dict[str, str]]:
@@ -53,16 +64,9 @@ def decoded(columns: Columns, meaning: Meaning, stored: Floats) -> tuple[Floats,
     if not (rule and (rule.codes or columns.table.format.missing)):
         values = columns.numbers.without_codes(values, name)
 
-    scale, units = stored_scale(meaning.units)
+    scale, units = _scale(columns, meaning, values), stored_scale(meaning.units)[1]
     attrs = (ATTRIBUTES.get(rule.element, {}) if rule else {}) | ({"units": units} if units else {})
-    if rule and not units and (np.abs(values) > rule.tenths_above).any() and not (values % 1 > 0).any():
-        report.name("Whole numbers that may be tenths, and were not rescaled (scale=0.1 does it)", [name])
-    elif scale < 1 and (values % 1 > 0).any():
-        finding = (
-            "Said to be in fractions of a unit, but not rescaled, as they have decimals (scale= does it)"
-        )
-        report.name(finding, [f"{name} in {meaning.units}"])
-    elif scale != 1:
+    if scale != 1:
         # Dividing by ten gives the nearest number to the decimal, and multiplying by 0.1 may not.
         values = values / round(1 / scale) if scale < 1 else values * scale
         attrs["stored_units"] = f"{scale:g} {units}".strip()
@@ -71,16 +75,45 @@ def decoded(columns: Columns, meaning: Meaning, stored: Floats) -> tuple[Floats,
 
 def _with_legend(columns: Columns, heading: Heading, units: str, alone: bool) -> str:
     """The preamble's units, where the heading has none or has the same without their scale."""
-    preamble = columns.table.preamble
+    preamble, subject = columns.table.preamble, identify(heading.name, {}).subject
     own = preamble.units_of(heading) if heading.text else ""
     candidates = [own] if own else preamble.unassigned_units()
+    if subject and not own:
+        usual = [text for text in preamble.all_units() if stored_scale(text)[1] in _USUAL]
+        candidates = [
+            text for text in candidates + usual if identify(heading.name, {"units": text}).subject == subject
+        ]
     if units:
         candidates = [text for text in candidates if stored_scale(text)[1] == stored_scale(units)[1]]
-    scaled = [text for text in candidates if stored_scale(text)[0] != 1]
-    if len({stored_scale(text)[1] for text in candidates}) == 1 and (own or alone or units):
-        return (scaled or candidates)[0]
-    claimed = {preamble.units_of(other) for other in columns.table.headings}
-    if set(scaled) - claimed:
-        finding = f"The preamble speaks of {' and '.join(scaled)}, but not for these (scale= rescales them)"
-        columns.report.name(finding, [heading.name])
+    if len({stored_scale(text)[1] for text in candidates}) == 1 and (own or alone or units or subject):
+        return min(candidates, key=lambda text: stored_scale(text)[0])
     return units
+
+
+def _scale(columns: Columns, meaning: Meaning, values: Floats) -> float:
+    """What to multiply the stored values by. Any doubt about it is reported."""
+    preamble, rule, report = columns.table.preamble, meaning.rule, columns.report
+    stated, has_decimals = stored_scale(meaning.units)[0], (values % 1 > 0).any()
+    if stated < 1 and has_decimals:
+        finding = (
+            "Said to be in fractions of a unit, but not rescaled, as they have decimals (scale= does it)"
+        )
+        report.name(finding, [f"{meaning.name} in {meaning.units}"])
+        return 1.0
+    if stated != 1 or has_decimals or columns.options.has_scale:
+        return stated
+    if rule:
+        likely = 0.1 if not meaning.units and (np.abs(values) > rule.tenths_above).any() else 1.0
+    elif meaning.alone and (said := preamble.fraction()) < 1:
+        report.name(
+            f"Multiplied by {said:g}, as the preamble seems to ask (scale=1 stops it)", [meaning.name]
+        )
+        return said
+    elif any(preamble.units_of(heading) for heading in columns.table.headings):
+        likely = 1.0  # The legend goes column by column, and has no fraction for this one.
+    else:
+        likely = min([preamble.fraction(), *(stored_scale(text)[0] for text in preamble.unassigned_units())])
+    if likely < 1:
+        finding = f"Whole numbers that may be in units of {likely:g} (scale={likely:g} rescales them)"
+        report.name(finding, [meaning.name])
+    return 1.0

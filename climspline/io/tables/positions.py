@@ -11,7 +11,7 @@ import xarray as xr
 from climspline.arrays import Floats
 from climspline.cf.coordinates import in_degrees
 from climspline.cf.units import convert
-from climspline.io.tables.headings import Heading
+from climspline.io.tables.headings import Heading, hemisphere
 from climspline.io.tables.numbers import DASHES, Numbers
 from climspline.io.tables.table import Table, as_text
 
@@ -65,14 +65,17 @@ def angles(numbers: Numbers, role: str, column: int) -> Floats:
     for part, position in angle_parts(table, role, column).items():
         if part == "side":
             index, texts = table.texts(position)
-            negative = np.array([text[:1].upper() == sides[1] for text in texts])[index]
+            stated = np.array([hemisphere(text) or text for text in texts])[index]
+            for row in np.flatnonzero(~np.isin(stated, ["", *sides]) & ~np.isnan(degrees))[:1]:
+                raise table.error(row, position, f"is neither {sides[0]} nor {sides[1]}. Use one of them.")
+            negative = stated == sides[1]
             degrees = np.where(negative, -np.abs(degrees), degrees)
         else:
             # The sign of the degrees, even of -0, is that of the whole. Some put it on the minutes too.
             extra = np.nan_to_num(numbers.read([position])[:, 0]) / (60 if part == "minutes" else 3600)
             degrees = (np.abs(degrees) + np.abs(extra)) * np.where(np.signbit(degrees) | (extra < 0), -1, 1)
     side = _stated_side(table.headings[column])
-    if re.fullmatch(r"(?i)(°|deg\w*?)?[ _]?(s|south|w|west)|long?w", side):
+    if hemisphere(re.sub(r"(?i)^(deg(ree)?s?|long?)", "", side)) == sides[1]:
         if (degrees < 0).any() and not (degrees > 0).any():
             cause = "is negative, so it could lie in either hemisphere. Remove the sign, or the heading's."
             raise table.error(int(np.argmax(degrees < 0)), column, cause)

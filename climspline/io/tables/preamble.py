@@ -8,17 +8,26 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from climspline.io.producers.formats import Format, compiled
-from climspline.io.tables.headings import Heading, find_roles, is_unit, parse_heading, stored_scale
+from climspline.io.tables.headings import (
+    Heading,
+    find_roles,
+    hemisphere,
+    is_unit,
+    parse_heading,
+    stored_scale,
+)
 
 # A station as one row of a list: text by heading.
 Description = dict[str, str]
 
 _NUMBER = r"\d{1,3}(?:[.,]\d+)?"
 _ANGLE = (
-    rf"[-+−]?(?:\d{{1,3}}(?::\d\d?){{1,2}}(?:\.\d+)?|\d{{1,3}}(?: \d\d?){{1,2}}(?:\.\d+)?(?= ?[NSEW]\b)"
+    rf"[-+−]?(?:\d{{1,3}}(?::\d\d?){{1,2}}(?:\.\d+)?"
+    rf"|\d{{1,3}}(?: \d\d?){{1,2}}(?:\.\d+)?(?= ?[NSEW]\b| *(?:[,;]|$))"
     rf"|{_NUMBER}(?: ?[°º](?: ?{_NUMBER}['′](?: ?{_NUMBER}(?:″|''|\"))?)?)?)(?!\d)"
 )
-_SIDE = r"(?: ?(?:deg\w* ?)?(?P<side>[NSEW])(?:orth|outh|ast|est)?\b)?"
+_SIDE = r"(?: ?(?P<side>[NSEWO])\b)?(?P<range> ?(?:to|bis|à|-|–|\.\.+) ?-?\d)?"
+_SPELT_OUT = {r"deg(ree)?s?|grad(os)?": "°", "min(ute)?s?": "'", "sec(ond)?s?": "″"}
 _BRACKET = r"\.? ?(?P<note>\([^()]{0,30}\)|\[[^][]{0,30}\])?"
 _IS = r"[\s\":=,;]{1,60}"
 _LABELLED = {
@@ -42,8 +51,8 @@ _LENGTH = r"(?P<units>m|met(?:er|re)s?|ft|feet|km)"
 _SEA = r"(?:a\.?m?\.?s\.?l\.?|above (?:mean )?sea(?: level)?|ü\. ?M\.|ü\. ?N?NN)"
 _ELEVATIONS = [
     re.compile(
-        rf"(?i)\b(?:elev(?:ation)?|alt(?:itud(?:e|ine)?)?|height|hght|(?:stations)?h(?:ö|oe)he)(?: {_SEA})?"
-        rf"{_BRACKET}{_IS}{_HEIGHT}(?: ?{_LENGTH}\b)?"
+        rf"(?i)\b(?:elev(?:ation)?|alt(?:itud(?:e|ine)?)?|height|hght|(?:stations|see)?h(?:ö|oe)he)"
+        rf"(?: {_SEA})?{_BRACKET}{_IS}{_HEIGHT}(?: ?{_LENGTH}\b)?"
     ),
     re.compile(rf"(?i)(?<![\w.,]){_HEIGHT} ?{_LENGTH} ?{_SEA}(?P<note>)"),
     re.compile(rf"(?i)^elevation\b[^=]*= ?{_HEIGHT} ?{_LENGTH}\b(?P<note>)"),
@@ -52,9 +61,13 @@ _INSTRUMENT = re.compile(r"(?i)(sensor|instrument|measur\w+|meter|screen|gauge|r
 _ABOVE_GROUND = re.compile(r"(?i)^\W*(above (the )?(ground|surface)|a\.?g\.?l|über grund)")
 _KEY = re.compile(r'"?([^\W\d][\w .]{0,30}?)"? *[:=,;\t][\s"]*([^,;\t"]+?)(?:  |[,;\t"]|$)')
 
-_CODE = r"(?<![\w.-])(-\d{2,}(?:\.\d+)?|999+(?:\.9+)?|99\.9+)(?![\w-]|\.\d)"
+# In a sentence, only a number that looks like a code is taken for one.
+_CODE = r"(?<![\w.-])(-(?:99|88|77|66|3276)\d*(?:\.\d+)?|999+(?:\.9+)?|99\.9+)(?![\w-]|\.\d)"
 _ABSENT = r"(?:missing|no.?data|fill.?value|fehlwert|fehlkennung)"
-_MISSING = re.compile(rf"(?i){_ABSENT}[^\d\n]{{0,40}}?{_CODE}|{_CODE}[^\d\n]{{1,20}}{_ABSENT}")
+_MISSING = re.compile(
+    rf"(?i){_ABSENT}[^\d\n]{{0,40}}?{_CODE}|{_CODE}[^\d\n]{{1,20}}{_ABSENT}"
+    rf"|{_ABSENT}(?:[ _](?:value|code))*s? ?[:=] ?(-\d+\.?\d*)(?![\w-])"
+)
 _TRACE = re.compile(
     r"(?i)traces?\b[^\d\n]{0,30}?(-\d+(?:\.\d+)?|888+(?:\.8+)?)"
     r"|(?<![\w.])(-\d+(?:\.\d+)?|888+(?:\.8+)?)[^\d\n]{1,20}(?:trace|< ?0[.,])"
@@ -67,7 +80,14 @@ _UNITS_START = re.compile(
 # A tenth of a unit in such a clause is not the unit in which the values are stored.
 _NOT_STORAGE = re.compile(
     r"(?i)accura|precis|resol|round|nearest|thresh|error|uncert|genauig|depth of|at least"
+    r"|\bdays\b|[<>≥≤]|or more|exceed"
 )
+_CONVERTED = re.compile(r"(?i)convert|original|umgerechnet")  # Such a line may give the former units.
+_FRACTIONS = {
+    0.1: r"tenths|zehntel|dixièmes|décim[ao]s|decimi\b|tienden|tiondel|{by}10\b|scale.?factor\W+0[.,]1\b",
+    0.01: r"hundredths|hundertstel|centièmes|centésim[ao]s|{by}100\b|scale.?factor\W+0[.,]01\b",
+}
+_BY = r"(?:multiplied|divide)[a-z ]{0,20} by "
 _NOT_OF_VALUES = ("day", "week", "month", "year", "decade", "g", "L")  # As in "the mean in month", or "(G)".
 _LONGEST_LINE = 2000  # Characters. Longer lines are data, and would only slow the search.
 
@@ -99,6 +119,18 @@ class Preamble:
         scaled = [units for line in self.lines for units in _all_units(line) if stored_scale(units)[0] != 1]
         return list(dict.fromkeys(filter(None, keyed + scaled)))
 
+    def all_units(self) -> list[str]:
+        """Every unit that is mentioned as one."""
+        return list(dict.fromkeys(units for line in self.lines for units in _all_units(line)))
+
+    def fraction(self) -> float:
+        """The scale that a sentence gives in words, as in "values are multiplied by 10". 1 if none does."""
+        text = "\n".join(
+            line for line in self.lines if not (_NOT_STORAGE.search(line) or _CONVERTED.search(line))
+        )
+        said = [n for n, words in _FRACTIONS.items() if re.search(words.format(by=_BY), text, re.I)]
+        return said[0] if len(said) == 1 else 1.0
+
 
 def read_preamble(lines: Sequence[str], entry: Format) -> Preamble:
     """What the lines say. An entry's own patterns come before the search for the usual wordings."""
@@ -122,7 +154,7 @@ def read_preamble(lines: Sequence[str], entry: Format) -> Preamble:
 
 
 def _numbers(pattern: re.Pattern[str], text: str) -> list[float]:
-    return [float(before or after) for before, after in pattern.findall(text)]
+    return [float("".join(groups)) for groups in pattern.findall(text)]
 
 
 def _small_table(lines: Sequence[str]) -> list[Description]:
@@ -139,17 +171,26 @@ def _small_table(lines: Sequence[str]) -> list[Description]:
 
 def _labelled(lines: Sequence[str]) -> Description:
     """One station, from wordings such as "Latitude: 47.5", "47°32'N 7°35'E" and "316 m amsl"."""
-    text = "\n".join(lines)
+    text = _with_symbols("\n".join(lines))
     found: Description = {}
     if pair := next(filter(None, (pattern.search(text) for pattern in _PAIRS)), None):
         found = pair.groupdict()
     else:
         for role, pattern in _LABELLED.items():
-            if match := next(filter(None, map(pattern.search, lines)), None):
+            match = next(filter(None, map(pattern.search, text.split("\n"))), None)
+            if match and not match["range"]:
                 side = (match["first"] or match["side"] or "").strip().upper()
                 found[f"{role} {match['note'] or ''}".strip()] = match["angle"] + side
         found = found if len(found) == 2 else {}
     return found | next(_elevations(lines), {}) | _identity(lines)
+
+
+def _with_symbols(text: str) -> str:
+    """33°51'S for "33 deg 51 min South"."""
+    for words, symbol in _SPELT_OUT.items():
+        text = re.sub(rf"(?i)(?<=\d) ?(?:{words})\b\.? ?", symbol, text)
+    after_angle = r"(?<=[\d°'′″\"]) ?\(?(?:degrees )?([^\W\d]+)\)?"
+    return re.sub(after_angle, lambda match: hemisphere(match[1]) or match[0], text)
 
 
 def _elevations(lines: Sequence[str]) -> Iterator[Description]:
@@ -183,7 +224,7 @@ def _units_in(text: str) -> str:
 
 
 def _all_units(text: str) -> Iterator[str]:
-    for match in _UNITS_START.finditer(text):
+    for match in () if _CONVERTED.search(text) else _UNITS_START.finditer(text):
         clause = re.split(r"[;,]|\. ", text[: match.start()])[-1] + match[1]
         words = re.sub(r"(?i)^in (?=\S)", "", match[1]).rstrip(". ").split()
         for count in range(len(words), 0, -1):
