@@ -12,28 +12,48 @@ from dask.delayed import Delayed
 
 from climspline.scheduling.members import Members
 from climspline.scheduling.schedule import Index, Schedule, Unfitted, if_fitted
-from climspline.ssanova.gaps.learning import MonthlyWeather
-from climspline.ssanova.gaps.months import gap_corrections, monthly_weather
+from climspline.ssanova.gaps.learning import (
+    TESTED_PATCHES,
+    Correction,
+    GapLearner,
+    Lesson,
+    MonthlyWeather,
+    Trial,
+    lesson_of,
+)
+from climspline.ssanova.gaps.months import gathered, monthly_weather
 from climspline.ssanova.month_fit import GapCorrection, MonthFit
 from climspline.tasks import Remembered, task
+
+_SHARE_PLACES = 1000
+"""Places for one task: some seconds of work."""
+
+
+def _given(values: Any) -> Any:
+    return values
 
 
 def _weather(month: MonthFit, read: Any) -> MonthlyWeather:
     return monthly_weather(month, dask.compute(read(), scheduler=dask.get)[0])
 
 
-def _learn(
-    vectors: Any, phases: Sequence[int], *months: MonthlyWeather | Unfitted
-) -> dict[int, GapCorrection]:
+def _learner(vectors: Any, phases: Sequence[int], *months: MonthlyWeather | Unfitted) -> GapLearner | None:
     fitted = {
-        phase: month for phase, month in zip(phases, months, strict=True) if not isinstance(month, Unfitted)
+        phase: each for phase, each in zip(phases, months, strict=True) if not isinstance(each, Unfitted)
     }
-    found = gap_corrections(list(fitted.values()), vectors) if fitted else None
-    return dict(zip(fitted, found, strict=True)) if found else {}
+    return GapLearner(fitted, vectors) if fitted else None
 
 
-def _corrected(month: MonthFit, corrections: dict[int, GapCorrection], phase: int) -> MonthFit:
-    return replace(month, gap_correction=corrections.get(phase))
+def _trial(learner: GapLearner | None, number: int) -> Trial | None:
+    return learner.trial(number) if learner else None
+
+
+def _share(learner: GapLearner | None, lesson: Lesson | None, share: slice) -> list[dict[int, Correction]]:
+    return learner.corrections(lesson, share) if learner else []
+
+
+def _corrected(month: MonthFit, correction: GapCorrection | None) -> MonthFit:
+    return replace(month, gap_correction=correction)
 
 
 class GapFilling:
@@ -43,35 +63,30 @@ class GapFilling:
         self._schedule, self._source = schedule, members or schedule
         self.batch = 1 if members is None else members.batch
 
-    def _learning(self, index: Index, phase: int) -> Remembered:
-        schedule = self._schedule
+    def _learning(self, index: Index, phases: Sequence[int]) -> list[Remembered]:
+        """The corrections of each share of the network, for months that learn together."""
+        schedule, vectors = self._schedule, self._schedule.network.points.vectors
+        # The values are read inside each task, as they are for the fit.
+        readers = (partial(_given, schedule.values(index, phase)) for phase in phases)
+        months = (
+            task(if_fitted, _weather, *schedule.parts(index, phase), read)
+            for phase, read in zip(phases, readers, strict=True)
+        )
+        learner, keep = task(_learner, vectors, phases, *months), schedule.is_kept
+        trials = (Remembered(_trial, learner, number, keep=keep).task() for number in range(TESTED_PATCHES))
+        lesson, count = task(lesson_of, *trials), -(-len(vectors) // _SHARE_PLACES)
+        return [Remembered(_share, learner, lesson, slice(n, None, count), keep=keep) for n in range(count)]
+
+    def parts(self, index: Index, phase: int) -> list[Delayed]:
+        schedule, parts = self._schedule, self._source.parts(index, phase)
+        if schedule.settings.fill != "learned":
+            return parts
         if (index, phase) not in schedule.gap_corrections:
             # Fits that memory cannot hold are never all there at once, so each month then learns alone.
             everyone = sorted(range(len(schedule.times)), key=lambda other: schedule.times[other][0])
             phases = everyone if schedule.is_kept else [phase]
-            # The values are read inside each task, as they are for the fit.
-            months = [
-                task(
-                    if_fitted,
-                    _weather,
-                    *schedule.parts(index, other),
-                    partial(_given, schedule.values(index, other)),
-                )
-                for other in phases
-            ]
-            learning = Remembered(
-                _learn, schedule.network.points.vectors, phases, *months, keep=schedule.is_kept
-            )
-            schedule.gap_corrections.update({(index, other): learning for other in phases})
-        return schedule.gap_corrections[index, phase]
-
-    def parts(self, index: Index, phase: int) -> list[Delayed]:
-        parts = self._source.parts(index, phase)
-        if self._schedule.settings.fill != "learned":
-            return parts
-        corrections = self._learning(index, phase).task()
-        return [task(if_fitted, _corrected, part, corrections, phase) for part in parts]
-
-
-def _given(values: Any) -> Any:
-    return values
+            shares = self._learning(index, phases)
+            schedule.gap_corrections.update({(index, other): shares for other in phases})
+        found = (share.task() for share in schedule.gap_corrections[index, phase])
+        correction = task(gathered, phase, len(schedule.network), *found)
+        return [task(if_fitted, _corrected, part, correction) for part in parts]

@@ -49,7 +49,7 @@ class Schedule:
     settings: Settings
     fits: dict[tuple[Index, int], Remembered] = field(default_factory=dict)
     """By position along the extra dimensions, then by month."""
-    gap_corrections: dict[tuple[Index, int], Remembered] = field(default_factory=dict)
+    gap_corrections: dict[tuple[Index, int], list[Remembered]] = field(default_factory=dict)
     """Likewise, once a fill has been asked for."""
     homogenisation: Homogenisation | None = None
     """If there is one, `records` have been adjusted by it."""

@@ -11,9 +11,10 @@ from scipy.spatial.transform import Rotation
 
 from climspline.kernels.sphere import SphereKernel, unit_vectors
 from climspline.ssanova.gaps import covariance
-from climspline.ssanova.gaps.covariance import MEMORIES, Patch, Shrinkage, expectation, recent_mean
-from climspline.ssanova.gaps.learning import MonthlyWeather
-from climspline.ssanova.gaps.months import gap_corrections
+from climspline.ssanova.gaps.conditioning import expectation
+from climspline.ssanova.gaps.covariance import MEMORIES, Patch, Shrinkage, recent_mean
+from climspline.ssanova.gaps.learning import TESTED_PATCHES, GapLearner, MonthlyWeather, lesson_of
+from climspline.ssanova.gaps.months import gathered
 from climspline.ssanova.gaps.patches import patches_of
 
 KERNEL = SphereKernel("exponential", 4000.0)
@@ -91,6 +92,8 @@ def test_patches_learn_what_the_kernel_misses_and_do_no_harm_where_it_is_right(h
     gaps = rng.random(values.shape) < 0.05
     month = MonthlyWeather(np.where(gaps, np.nan, values), KERNEL, points, ones, 0.1**0.5 * ones, 0.0)
     errors = (expectation(kernel, values[None], gaps).values[0] - values)[gaps]
-    found = gap_corrections([month], points)
-    after = errors + (found[0].shift[gaps] if found else 0)
+    learner = GapLearner({0: month}, points)
+    lesson = lesson_of(*map(learner.trial, range(TESTED_PATCHES)))
+    found = gathered(0, 300, *(learner.corrections(lesson, slice(n, None, 2)) for n in range(2)))
+    after = errors + (found.shift[gaps] if found else 0)
     assert after.std() < most * errors.std()

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.signal
-from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from climspline.arrays import Bools, Floats
+from climspline.ssanova.gaps.conditioning import Expectation, expectation
 
 MEMORIES = (1.0, 24.0)
 """Time steps over which a place's departure from its neighbours may last: weather, and drift."""
@@ -33,63 +33,6 @@ class Shrinkage(NamedTuple):
     """The kernel counts as much as this many time steps."""
     reach: float
     """The range of the taper, in units of the usual distance to the eighth neighbour."""
-
-
-class Expectation(NamedTuple):
-    """What a covariance implies for the gaps of some (series, time, place) values."""
-
-    values: Floats
-    scatter: Floats
-    """The covariance of the gaps given the observations, summed over time."""
-
-
-def _factor(matrix: Floats) -> Floats:
-    """The lower Cholesky factor. A ridge restores the definiteness that rounding can take."""
-    for ridge in (0, _JITTER, _JITTER**0.5, 1):
-        padded = matrix + ridge * np.diag(matrix.diagonal()) if ridge else matrix
-        factor, failed = lapack.dpotrf(padded.T, lower=True)  # the transpose is already in Fortran's order
-        if not failed:
-            return factor
-    raise np.linalg.LinAlgError("The learned covariance is not positive definite. Fit with fill='kernel'.")
-
-
-def _symmetric(lower: Floats) -> Floats:
-    return np.ascontiguousarray(lower + np.tril(lower, -1).T)
-
-
-def _solve_each(matrix: Floats, parts: Bools, right: Floats, with_sum: bool) -> tuple[Floats, Floats]:
-    """Solve for (series, time, place) values with each time's part of the matrix, and sum the inverses."""
-    solutions, total = np.zeros_like(right), np.zeros(matrix.shape)
-    starts = np.flatnonzero(np.r_[True, (parts[1:] != parts[:-1]).any(axis=1)])
-    for start, stop in zip(starts, [*starts[1:], len(parts)], strict=True):  # runs with the same gaps
-        if not (part := np.flatnonzero(parts[start])).size:
-            continue
-        cells = part[:, None] * len(matrix) + part
-        factor, sides = _factor(matrix.take(cells)), right[:, start:stop, part]
-        solved = lapack.dpotrs(factor, sides.reshape(-1, len(part)).T, lower=True)[0]
-        solutions[:, start:stop, part] = solved.T.reshape(sides.shape)
-        if with_sum:
-            total.ravel()[cells] += (stop - start) * lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    return solutions, _symmetric(total)
-
-
-def expectation(covariance: Floats, series: Floats, gaps: Bools, with_scatter: bool = True) -> Expectation:
-    """Replace the (time, place) `gaps` of every series by their mean given the rest, for a mean of zero.
-
-    Each time step factors a matrix the size of its gaps or of its observations, whichever are fewer.
-    """
-    values, scatter = np.where(gaps, 0.0, series), np.zeros_like(covariance)
-    is_sparse = 2 * gaps.sum(axis=1) > len(covariance)
-    if (steps := np.flatnonzero(gaps.any(axis=1) & ~is_sparse)).size:
-        precision = _symmetric(lapack.dpotri(_factor(covariance), lower=True)[0])
-        pull, scatter = _solve_each(precision, gaps[steps], values[:, steps] @ precision, with_scatter)
-        values[:, steps] -= pull
-    if (steps := np.flatnonzero(is_sparse)).size:
-        weights, explained = _solve_each(covariance, ~gaps[steps], values[:, steps], with_scatter)
-        values[:, steps] = np.where(gaps[steps], weights @ covariance, values[:, steps])
-        if with_scatter:
-            scatter += len(steps) * covariance - covariance @ explained @ covariance
-    return Expectation(values, scatter)
 
 
 def recent_mean(values: Floats, memory: float) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,13 +11,14 @@ import scipy.optimize
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.kernels.sphere import SphereKernel
-from climspline.ssanova.gaps.covariance import MEMORIES, Patch, Shrinkage
+from climspline.ssanova.gaps.covariance import Patch, Shrinkage
 from climspline.ssanova.gaps.patches import PatchPlaces, patches_of
 from climspline.ssanova.geometry import canonical_order
 
 _CANDIDATES = (Shrinkage(50, 50), Shrinkage(30, 15), Shrinkage(60, 6))
 """From what suits long, dense records to what suits short ones."""
-_TESTED_PATCHES = 4
+TESTED_PATCHES = 4
+"""Enough withheld values to fix three weights, from different parts of a large network."""
 _MOST_WITHHELD, _SINGLES = 0.1, 0.02
 """Shares of the observations: withheld in the shapes of the real gaps, and withheld one by one."""
 _CAUTION = 16.0
@@ -47,18 +48,29 @@ class MonthlyWeather:
         return field + self.common + np.diag(self.noise[places] ** 2)
 
 
+class Trial(NamedTuple):
+    """At the withheld values of one patch."""
+
+    errors: Floats
+    """Of kriging with the kernel."""
+    corrections: Floats
+    """(candidate, kind, value)."""
+    is_beside: Bools
+    """Whether the step before or after has an observation."""
+
+
 class Lesson(NamedTuple):
     """What the test on withheld values showed."""
 
     shrinkage: Shrinkage
     weights: Floats
-    """For each kind of correction. Zeros leave the fit's own values."""
+    """For each kind of correction."""
     spreads: Floats
     """Errors after the correction over those before: deep in a gap, and next to an observation."""
 
 
 class Correction(NamedTuple):
-    """(time, place) changes to some places' fitted values, and the factor by which their errors shrink."""
+    """(year, place) changes to some places' fitted values, and the factor by which their errors shrink."""
 
     places: Ints
     shift: Floats
@@ -85,35 +97,51 @@ def _weights(corrections: Floats, errors: Floats) -> tuple[Floats, Floats]:
     return weights, errors - weights @ corrections
 
 
-class GapLearner:
-    """Learns from the months of one fit. Their years are padded to the same number, and interleaved."""
+def lesson_of(*trials: Trial | None) -> Lesson | None:
+    """The shrinkage and the weights that do best in the trials. None if no correction helps."""
+    if not (made := [trial for trial in trials if trial is not None and trial.errors.any()]):
+        return None
+    errors, corrections, is_beside = (np.concatenate(part, axis=-1) for part in zip(*made, strict=True))
+    outcomes = [_weights(candidate, errors) for candidate in corrections]
+    best = int(np.argmin([left @ left for _, left in outcomes]))
+    weights, left = outcomes[best]
+    prior = _PRIOR_VALUES * np.mean(errors**2)
+    before, after = (np.bincount(is_beside, part**2, 2) + prior for part in (errors, left))
+    return Lesson(_CANDIDATES[best], weights, np.sqrt(after / before)) if weights.any() else None
 
-    def __init__(self, months: Sequence[MonthlyWeather], points: Floats) -> None:
-        self._months, self._points = months, points
-        self.steps = len(months) * max(len(month.anomalies) for month in months)
+
+class GapLearner:
+    """Learns from the months of one fit, given in the order of time. Their years are interleaved."""
+
+    def __init__(self, by_phase: Mapping[int, MonthlyWeather], points: Floats) -> None:
+        self._months, self._points, months = by_phase, points, by_phase.values()
+        self._steps = len(months) * max(len(month.anomalies) for month in months)
         counts = sum(np.isfinite(month.anomalies).sum(axis=0) for month in months)
         squares = sum(np.nansum(month.anomalies**2, axis=0, dtype=float) for month in months)
         places = np.flatnonzero(counts)
         places = places[canonical_order(points[places], counts[places], squares[places])]
         is_gappy = counts < sum(len(month.anomalies) for month in months)
         everywhere = (PatchPlaces(places[found.places], found.core) for found in patches_of(points[places]))
-        self.patches = [members for members in everywhere if is_gappy[members.places[: members.core]].any()]
+        self._patches = [each for each in everywhere if is_gappy[each.places[: each.core]].any()]
         """Those that answer for a gap."""
 
     def _patch(self, places: Ints) -> tuple[Patch, Floats]:
         """The patch, and the unit of its anomalies at each time."""
         cycle = len(self._months)
-        kernels = np.array([month.covariance(places) for month in self._months])
+        kernels = np.array([month.covariance(places) for month in self._months.values()])
         variances = np.einsum("mpp->m", kernels) / len(places)
         variances[variances <= 0] = 1.0
-        anomalies = np.full((self.steps, len(places)), np.nan)
-        for phase, month in enumerate(self._months):
+        anomalies = np.full((self._steps, len(places)), np.nan)
+        for phase, month in enumerate(self._months.values()):
             anomalies[phase::cycle][: len(month.anomalies)] = month.anomalies[:, places]
-        units = np.tile(np.sqrt(variances), self.steps // cycle)[:, None]
+        units = np.tile(np.sqrt(variances), self._steps // cycle)[:, None]
         return Patch(anomalies / units, kernels / variances[:, None, None], self._points[places]), units
 
-    def _trial(self, members: PatchPlaces) -> tuple[Floats, Floats, Bools]:
-        """At withheld values: the kernel's errors, each candidate's corrections, and which adjoin data."""
+    def trial(self, number: int) -> Trial | None:
+        """On one of `TESTED_PATCHES` from across the network. None if there are too few for this number."""
+        if number >= (count := min(TESTED_PATCHES, len(self._patches))):
+            return None
+        members = self._patches[(2 * number + 1) * len(self._patches) // (2 * count)]
         whole = self._patch(members.places)[0]
         withheld = _withheld(np.isfinite(whole.anomalies))
         patch = replace(whole, anomalies=np.where(withheld, np.nan, whole.anomalies))
@@ -122,34 +150,26 @@ class GapLearner:
         patch = replace(patch, anomalies=patch.anomalies - levels)
         withheld[:, members.core :] = False
         by_kernel = patch.by_kernel()
-        return (
+        return Trial(
             (whole.anomalies - levels - by_kernel.values[0])[withheld],
             np.array([patch.corrections(by_kernel, shrinkage)[:, withheld] for shrinkage in _CANDIDATES]),
             _beside_observation(np.isnan(patch.anomalies))[withheld],
         )
 
-    def lesson(self) -> Lesson:
-        """Choose the shrinkage and the weights, on a few patches from across the network."""
-        nothing = Lesson(_CANDIDATES[-1], np.zeros(1 + len(MEMORIES)), np.ones(2))
-        if not self.patches:
-            return nothing
-        count = min(_TESTED_PATCHES, len(self.patches))
-        chosen = (2 * np.arange(count) + 1) * len(self.patches) // (2 * count)
-        trials = [self._trial(self.patches[number]) for number in chosen]
-        errors, corrections, is_beside = (np.concatenate(part, axis=-1) for part in zip(*trials, strict=True))
-        if not errors.any():
-            return nothing
-        outcomes = [_weights(candidate, errors) for candidate in corrections]
-        best = int(np.argmin([left @ left for _, left in outcomes]))
-        weights, left = outcomes[best]
-        prior = _PRIOR_VALUES * np.mean(errors**2)
-        before, after = (np.bincount(is_beside, part**2, 2) + prior for part in (errors, left))
-        return Lesson(_CANDIDATES[best], weights, np.sqrt(after / before))
+    def corrections(self, lesson: Lesson | None, share: slice = slice(None)) -> list[dict[int, Correction]]:
+        """For each patch of a share of the network, by month."""
+        return [self._corrections(members, lesson) for members in self._patches[share]] if lesson else []
 
-    def correction(self, members: PatchPlaces, lesson: Lesson) -> Correction:
-        patch, units = self._patch(members.places)
-        core, shift = slice(members.core), np.zeros_like(patch.anomalies)
-        if lesson.weights.any():
-            shift = np.tensordot(lesson.weights, patch.corrections(patch.by_kernel(), lesson.shrinkage), 1)
-        spread = lesson.spreads[_beside_observation(np.isnan(patch.anomalies[:, core])).astype(int)]
-        return Correction(members.places[core], shift[:, core] * units, spread)
+    def _corrections(self, members: PatchPlaces, lesson: Lesson) -> dict[int, Correction]:
+        (patch, units), core = self._patch(members.places), slice(members.core)
+        shift = (
+            np.tensordot(lesson.weights, patch.corrections(patch.by_kernel(), lesson.shrinkage), 1) * units
+        )
+        spread = lesson.spreads[_beside_observation(np.isnan(patch.anomalies)).astype(int)]
+        found = {}
+        for number, (phase, month) in enumerate(self._months.items()):
+            parts = (
+                part[number :: len(self._months), core][: len(month.anomalies)] for part in (shift, spread)
+            )
+            found[phase] = Correction(members.places[core], *(p.astype(month.anomalies.dtype) for p in parts))
+        return found

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from climspline.arrays import Floats
-from climspline.ssanova.gaps.learning import GapLearner, MonthlyWeather
+from climspline.ssanova.gaps.learning import Correction, MonthlyWeather
 from climspline.ssanova.month_fit import GapCorrection, MonthFit, block_size
 from climspline.ssanova.spline import LOCAL
 from climspline.ssanova.transforms import transformed
@@ -33,18 +31,12 @@ def monthly_weather(month: MonthFit, values: Floats) -> MonthlyWeather:
     return MonthlyWeather(anomalies, process.kernel, sites.vectors, amplitude, noise, common)
 
 
-def gap_corrections(months: Sequence[MonthlyWeather], vectors: Floats) -> list[GapCorrection] | None:
-    """For each of the months, which are in the order of time. None if there is nothing to correct."""
-    learner = GapLearner(months, vectors)
-    if not (lesson := learner.lesson()).weights.any():
+def gathered(phase: int, places: int, *shares: list[dict[int, Correction]]) -> GapCorrection | None:
+    """One month's corrections from all the patches. None if there is nothing to correct."""
+    if not (found := [patch[phase] for share in shares for patch in share if phase in patch]):
         return None
-    shift = np.zeros((learner.steps, len(vectors)), months[0].anomalies.dtype)
+    shift = np.zeros((len(found[0].shift), places), found[0].shift.dtype)
     spread = np.ones_like(shift)
-    for members in learner.patches:
-        found = learner.correction(members, lesson)
-        shift[:, found.places], spread[:, found.places] = found.shift, found.spread
-    cycle = len(months)
-    return [
-        GapCorrection(*(part[phase::cycle][: len(month.anomalies)] for part in (shift, spread)))
-        for phase, month in enumerate(months)
-    ]
+    for each in found:
+        shift[:, each.places], spread[:, each.places] = each.shift, each.spread
+    return GapCorrection(shift, spread)
