@@ -43,6 +43,8 @@ class _Accessor:
         fill: str | None = None,
         homogenise: bool = False,
         known_breaks: Any = None,
+        persistence: float | None = None,
+        pool_months: bool = True,
     ) -> Fit:
         """Fit a smoothing-spline ANOVA model over the sphere and time.
 
@@ -62,8 +64,9 @@ class _Accessor:
             model and GCV for the classic.
         solver : {"auto", "cg", "sor", "backfit", "direct"}
             All give the same fit. The default is conjugate gradients.
-        basis : {"auto", "full", "even", "has"}
-            Every place, or `n_basis` centres that are spread evenly or chosen from the data.
+        basis : {"auto", "full", "local", "even", "has"}
+            Every place, exactly or by its nearest neighbours; or `n_basis` centres that are spread evenly or
+            chosen from the data. The default is ``"full"`` up to 3,500 places, and then ``"local"``.
         n_basis : int, optional
             The number of centres, 2,500 by default.
         covariates : list of str, optional
@@ -94,6 +97,11 @@ class _Accessor:
         known_breaks : DataFrame, dict or path, optional
             Dates from the station history: a table or CSV file with the columns ``station`` and ``time``, or
             dates by station. Their sizes are estimated and other breaks sought, so it implies `homogenise`.
+        persistence : float, optional
+            The correlation of the weather from one year to the next, from 0 up to 1. By default it is
+            estimated, unless `smoothing` fixes the weather's θ.
+        pool_months : bool
+            Whether the calendar months share what they estimate, so that it varies smoothly through the year.
 
         Returns
         -------
@@ -124,6 +132,8 @@ class _Accessor:
             max_iterations=max_iterations,
             back_transform=back_transform,
             fill=fill,
+            persistence=persistence,
+            pool_months=pool_months,
         )
         return fit(self._obj, name, reading, settings, homogenise, known_breaks)
 

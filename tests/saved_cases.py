@@ -54,6 +54,7 @@ CASES = {
     "members": _members,
     "monthly": lambda: synthetic.stations(count=8, years=4, monthly=True, missing=0.1).spline.fit("tas"),
     "zonal": lambda: synthetic.grid(5.0, 3).astype(np.float32).spline.fit("tas"),
+    "local": lambda: synthetic.stations(count=40, years=6).spline.fit("tas", basis="local", persistence=0.5),
 }
 
 

@@ -14,6 +14,7 @@ from climspline.cli.messages import StepLog, plain_messages
 _READER = ("stations", "units", "columns", "missing", "dayfirst", "decimal", "encoding", "sheet")
 _FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "robust")
 _AMOUNTS = ("transform", "back_transform")
+_ESTIMATION = ("persistence", "pool_months")
 _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 
 
@@ -26,7 +27,7 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 @click.option("--select", type=Pair(), multiple=True, help="One level or member, such as plev=85000.")
 # The model
 @click.option("--model", type=click.Choice(["climate", "classic"]), help="Default: climate.")
-@click.option("--basis", type=click.Choice(["auto", "full", "even", "has"]), help="Default: auto.")
+@click.option("--basis", type=click.Choice(["auto", "full", "local", "even", "has"]), help="Default: auto.")
 @click.option("--n-basis", type=click.IntRange(1), metavar="N", help="Centres of a reduced basis.")
 @click.option(
     "--covariate", "covariates", metavar="NAME", multiple=True, help="Default: elevation. Or 'none'."
@@ -37,6 +38,12 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 )
 @click.option(
     "--back-transform", type=click.Choice(["mean", "median"]), help="Of sqrt or log. Default: mean."
+)
+@click.option(
+    "--persistence", type=float, metavar="RHO", help="Of weather between years. Default: estimated."
+)
+@click.option(
+    "--pool-months/--no-pool-months", default=None, help="Share estimates between months. Default: yes."
 )
 @click.option("--robust", is_flag=True, help="Down-weight outliers, and list the suspects.")
 # The results
@@ -75,7 +82,7 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
     """
     if options["resolution"] and options["at"]:
         raise click.UsageError("Give --resolution or --at, not both.")
-    reader, settings = (_given(options, names) for names in (_READER, _FIT + _AMOUNTS))
+    reader, settings = (_given(options, names) for names in (_READER, _FIT + _AMOUNTS + _ESTIMATION))
     if "columns" in reader:
         reader["columns"] = dict(reader["columns"])
     if "=" in reader.get("units", ""):

@@ -40,3 +40,16 @@ def time_modes(steps: int) -> TimeModes:
     for array in (vectors, smooth, persistent):
         array.flags.writeable = False
     return TimeModes(vectors, smooth, persistent)
+
+
+@lru_cache(maxsize=4)
+def _lag_products(steps: int) -> Floats:
+    """(lag, mode): the sum of a mode's products with itself at that lag, either way."""
+    power = np.abs(np.fft.rfft(time_modes(steps).vectors, 2 * steps, axis=0)) ** 2
+    return np.fft.irfft(power, axis=0)[:steps] * np.r_[1, np.full(steps - 1, 2)][:, None]
+
+
+def persistent_spectrum(steps: int, coefficient: float) -> tuple[Floats, Floats]:
+    """The variance in each mode of an AR(1) series of unit variance, and its derivative."""
+    lags, products = np.arange(steps), _lag_products(steps)
+    return coefficient**lags @ products, lags * coefficient ** (lags - 1).clip(0) @ products

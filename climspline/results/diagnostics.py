@@ -21,6 +21,7 @@ _MEANINGS = {
     "smoothing": "θ: each term's variance over that of the noise",
     "degrees_of_freedom": "trace of the influence matrix, from random probes",
     "noise": "typical standard deviation of the noise",
+    "persistence": "correlation of the weather from one year to the next",
     "range": "range of the kernel",
     "power": "power of the exponential kernel",
     "stretch": "horizontal distance that a kilometre of elevation counts for",
@@ -48,6 +49,7 @@ def parameters(month: MonthFit) -> dict[str, Any]:
             name: theta for spline in month.splines for name, theta in penalised(spline.process.terms).items()
         },
         "noise": float(process.variance**0.5 * np.median(process.sites.noise)),
+        "persistence": process.persistence,
         "range": process.kernel.range_km if process.kernel.is_ranged else np.nan,
         "power": process.kernel.power if process.kernel.name == "exponential" else np.nan,
         "stretch": first.geography.stretch_km,

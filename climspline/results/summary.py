@@ -25,11 +25,11 @@ def _lines(schedule: Schedule) -> dict[str, str]:
     places = "cells" if records.places.is_grid else "stations"
     lines = {
         "Data": f"{records.places.size:,} {places}, {describe_years(timeline)}, {step}",
-        "Process": ", ".join([settings.model, *records.covariates, *(["robust"] if settings.robust else [])]),
+        "Model": ", ".join([settings.model, *records.covariates, *(["robust"] if settings.robust else [])]),
     }
     for name, column in records.covariates.items():
         if unknown := np.isnan(column).sum():
-            lines["Process"] += f"; {name} of {unknown:,} {places} taken from their neighbours"
+            lines["Model"] += f"; {name} of {unknown:,} {places} taken from their neighbours"
     if schedule.shape:
         lines["Fits"] = ", ".join(
             f"{dim}: {size}" for dim, size in zip(schedule.extra_dims, schedule.shape, strict=True)

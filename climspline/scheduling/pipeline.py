@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,10 +13,11 @@ from dask.utils import parse_bytes
 
 from climspline.cf.records import Records
 from climspline.errors import ConvergenceWarning, DataWarning
+from climspline.scheduling.estimating import pooled_estimates, prepared, run_step
 from climspline.scheduling.homogenising import homogenise
-from climspline.scheduling.memory import month_bytes, month_needs, require_memory, reserved
+from climspline.scheduling.memory import month_needs, require_memory
 from climspline.scheduling.schedule import Schedule, Unfitted
-from climspline.ssanova.estimation.pooling import Pooled, pool
+from climspline.ssanova.estimation.pooling import Pooled
 from climspline.ssanova.models import fit_month
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
@@ -41,21 +41,23 @@ def schedule_fit(schedule: Schedule) -> Schedule:
         literal(schedule.network),
         schedule.is_kept and not schedule.shape,
     )
-    kernel = settings.kernel or schedule.model.kernel
     for index in schedule.indices:
-        months = [schedule.values(index, phase) for phase in range(len(schedule.times))]
+        values = [schedule.values(index, phase) for phase in range(len(schedule.times))]
         # A solve over chunks runs dask itself, which a task cannot do without tying up a worker.
-        here = _is_chunked(months[0])
+        here = _is_chunked(values[0])
+        months: list[Any] = values
         if here or not schedule.is_kept:
-            months = [partial(_read, values) for values in months]
-        pooled: Any = task(_pool, network, settings, kernel, *months)
-        pooled = pooled.compute(scheduler=dask.get) if here else pooled
-        for phase, values in enumerate(months):
-            label = None if now else schedule.label(index, phase)
+            months = [partial(_read, month) for month in values]
+        elif schedule.network.global_rows is None:  # such a grid needs its data only once
+            months = [task(prepared, month, network, settings) for month in values]
+        pooled = pooled_estimates(schedule, network, values, months)
+        pooled = list(dask.compute(*pooled, scheduler=dask.get)) if here else pooled
+        for phase, month in enumerate(months):
+            rest = (settings, pooled[phase], None if now else schedule.label(index, phase))
             schedule.fits[index, phase] = (
-                Remembered.known(_fit(values, schedule.network, settings, pooled, label))
+                Remembered.known(_fit(month, len(values[phase]), schedule.network, *rest))
                 if here
-                else Remembered(_fit, values, network, settings, pooled, label, keep=schedule.is_kept)
+                else Remembered(_fit, month, len(values[phase]), network, *rest, keep=schedule.is_kept)
             )
     if now:
         schedule.load()
@@ -91,24 +93,11 @@ def _read(values: Any) -> Any:
     return values if _is_chunked(values) else dask.compute(values, scheduler=dask.get)[0]
 
 
-def _reader(values: Any) -> Callable[[], Any]:
-    return values if callable(values) else lambda: values
-
-
-def _pool(network: Network, settings: Settings, kernel: str, *months: Any) -> Pooled:
-    return pool([_reader(values) for values in months], network, settings, kernel)
-
-
 def _fit(
-    values: Any, network: Network, settings: Settings, pooled: Pooled, label: str | None
+    data: Any, years: int, network: Network, settings: Settings, pooled: Pooled, label: str | None
 ) -> MonthFit | Unfitted:
     """With a `label`, nobody is waiting to report on the fit, so it reports on itself."""
-    month: MonthFit | Unfitted
-    try:
-        with reserved(month_bytes(network, settings, len(values.args[0] if callable(values) else values))):
-            month = fit_month(_reader(values)(), network, settings, pooled)
-    except TooFewData as error:
-        month = Unfitted(str(error))
+    month = run_step(fit_month, data, years, network, settings, pooled, network)
     if label is not None:
         _report(month, label)
     return month

@@ -34,11 +34,18 @@ def checked(settings: Settings) -> Settings:
         )
     if settings.robust not in (True, False):
         raise InputError(f"robust must be True or False, not {settings.robust!r}.")
+    if settings.pool_months not in (True, False):
+        raise InputError(f"pool_months must be True or False, not {settings.pool_months!r}.")
+    if (persistence := settings.persistence) is not None:
+        if not isinstance(persistence, Real) or not 0 <= float(persistence) < 1:
+            raise InputError(f"persistence must be at least 0 and less than 1, not {persistence!r}.")
+        if persistence and not any(term.is_weather for term in MODELS[settings.model].terms):
+            raise InputError(f"The {settings.model} model has no weather to persist. Leave out persistence.")
     require_whole("max_iterations", settings.max_iterations, 1)
     if settings.n_basis is not None:
         require_whole("n_basis", settings.n_basis, 4)
-        if settings.basis == "full":
-            raise InputError("basis='full' uses every place. Leave out n_basis, or use basis='even'.")
+        if settings.basis in ("full", "local"):
+            raise InputError(f"basis={settings.basis!r} uses every place. Leave out n_basis, or use 'even'.")
     if settings.tolerance is not None:
         require_share("tolerance", settings.tolerance)
     return replace(settings, smoothing=_smoothing(settings), groups=_groups(settings))

@@ -64,7 +64,7 @@ def _solve(matrix: Floats, vector: Floats, size: int) -> float:
 
 
 @compiled
-def _fill_weights(local: Floats, weights: Floats, leftover: Floats) -> None:
+def _fill_weights(local: Floats, noise: Floats, weights: Floats, leftover: Floats) -> None:
     size = weights.shape[1]
     matrix = np.empty((size, size))
     for target in range(len(local)):
@@ -72,18 +72,23 @@ def _fill_weights(local: Floats, weights: Floats, leftover: Floats) -> None:
             weights[target, i] = local[target, _pair(i + 1, 0)]
             for j in range(i + 1):
                 matrix[i, j] = local[target, _pair(i + 1, j + 1)]
+            matrix[i, i] += noise[target, i]
         leftover[target] = max(local[target, 0] - _solve(matrix, weights[target], size), 0.0)
 
 
 def kriging_weights(
-    kernel: SphereKernel, points: Floats, targets: Floats, index: Ints
+    kernel: SphereKernel, points: Floats, targets: Floats, index: Ints, noise: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """Weights that interpolate each target from the points in its row of `index`, and the error variance."""
+    """Weights that interpolate each target from the points in its row of `index`, and the error variance.
+
+    `noise` is like `index`, and gives the variance with which each of those points is seen.
+    """
+    noise = np.zeros(index.shape) if noise is None else noise
     weights, leftover = np.empty(index.shape), np.empty(len(index))
 
     def work(part: slice) -> None:
         groups = np.concatenate([targets[part, None], points[index[part]]], axis=1)
-        _fill_weights(kernel.of_half_chords(_half_chords(groups)), weights[part], leftover[part])
+        _fill_weights(kernel.of_half_chords(_half_chords(groups)), noise[part], weights[part], leftover[part])
 
     in_parallel(work, len(index), _BLOCK)
     return weights, leftover

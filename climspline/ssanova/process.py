@@ -61,8 +61,12 @@ class Process:
 
     @property
     def has_weather(self) -> bool:
-        """Whether the field has a part that is independent between years."""
-        return any(term.space == "field" and term.time == "white" and term.theta for term in self.terms)
+        """Whether the field has a part that changes quickly from year to year."""
+        return any(term.is_weather and term.theta for term in self.terms)
+
+    @property
+    def persistence(self) -> float:
+        return max(term.persistence for term in self.terms)
 
     @property
     def random_columns(self) -> int:

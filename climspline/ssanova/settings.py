@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from climspline.ssanova.terms import PERSISTENCE
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -25,11 +27,15 @@ class Settings:
     fill: str | None = None
     bounds: tuple[float | None, float | None] | None = None
     """Of the quantity, if results must stay within them."""
+    persistence: float | None = None
+    pool_months: bool = True
 
     @property
     def thetas(self) -> Mapping[str, float]:
-        """The smoothing that the caller fixed."""
-        return self.smoothing if isinstance(self.smoothing, Mapping) else {}
+        """The smoothing that the caller fixed. A θ for the weather alone is one for white weather."""
+        given = self.smoothing if isinstance(self.smoothing, Mapping) else {}
+        is_fixed = self.persistence is not None or "weather" in given
+        return {**given, PERSISTENCE: self.persistence or 0.0} if is_fixed else given
 
     def criterion(self, default: str) -> str:
         """How the rest of the smoothing is chosen."""

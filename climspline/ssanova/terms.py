@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from climspline.arrays import Floats
-from climspline.kernels.time import time_modes
+from climspline.kernels.time import persistent_spectrum, time_modes
 
 UNPENALISED = np.inf
+PERSISTENCE = "persistence"
+"""The name of the weather's correlation from one year to the next, where it stands among the θ."""
 SLOW_MODES = 16
 """Station drift stops at this many modes. Faster changes look like noise, and each costs memory."""
 
@@ -31,6 +33,12 @@ class Term:
     space: Space
     time: Time
     theta: float = 1.0
+    persistence: float = 0.0
+    """Makes a white term AR(1), with this coefficient."""
+
+    @property
+    def is_weather(self) -> bool:
+        return self.space == "field" and self.time == "white"
 
     def eigenvalues(self, steps: int) -> Floats:
         """Eigenvalues of the temporal covariance, by time mode."""
@@ -45,7 +53,9 @@ class Term:
             last = min(SLOW_MODES, max(2, steps // 3), steps - 1)
             return np.where((index > 0) & (index < last), modes.persistent - modes.persistent[last], 0.0)
         # The mean over time belongs to the climatology.
-        return np.where(index > 0, 1.0, 0.0)
+        return np.where(
+            index > 0, persistent_spectrum(steps, self.persistence)[0] if self.persistence else 1.0, 0.0
+        )
 
     def spectrum(self, steps: int) -> Floats:
         """`eigenvalues` times θ: infinite in the modes that the term leaves unpenalised."""
@@ -59,10 +69,23 @@ def total_spectrum(terms: Iterable[Term], space: Space, steps: int) -> Floats:
 
 
 def with_thetas(terms: Iterable[Term], thetas: Mapping[str, float]) -> tuple[Term, ...]:
-    """The same terms, with θ replaced where `thetas` names them."""
-    return tuple(replace(term, theta=float(thetas.get(term.name, term.theta))) for term in terms)
+    """The same terms, with θ and the persistence replaced where `thetas` names them."""
+    return tuple(
+        replace(
+            term,
+            theta=float(thetas.get(term.name, term.theta)),
+            persistence=float(thetas.get(PERSISTENCE, term.persistence) if term.is_weather else 0),
+        )
+        for term in terms
+    )
 
 
 def penalised(terms: Iterable[Term]) -> dict[str, float]:
     """θ by name, for the terms that have one."""
     return {term.name: term.theta for term in terms if term.theta != UNPENALISED}
+
+
+def parameters_of(terms: Sequence[Term]) -> dict[str, float]:
+    """All that can be estimated: each θ, and the persistence of any weather."""
+    weather = [term.persistence for term in terms if term.is_weather]
+    return penalised(terms) | ({PERSISTENCE: weather[0]} if weather else {})

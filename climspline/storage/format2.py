@@ -9,14 +9,17 @@ from typing import Any
 import xarray as xr
 
 from climspline.scheduling.schedule import Schedule, Unfitted
+from climspline.ssanova.bases.local import LocalBasis
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
 from climspline.ssanova.rain import RainScale
 from climspline.ssanova.settings import Settings
+from climspline.ssanova.spline import Spline
+from climspline.ssanova.terms import PERSISTENCE
 from climspline.storage import format1
 
 # The stored names, in the order of the fields that they fill. Those may be renamed; these may not.
-SETTINGS = f"{format1.SETTINGS} back_transform fill bounds"
+SETTINGS = f"{format1.SETTINGS} back_transform fill bounds persistence pool_months"
 RAIN = "rain_gain rain_shift rain_floor"
 
 
@@ -26,9 +29,20 @@ def read_schedule(root: xr.Dataset, data: Any) -> Schedule:
     return Schedule(format1.read_records(root, data), settings)
 
 
+def _spline(spline: Spline, described: dict[str, Any], order: xr.DataArray | None) -> Spline:
+    basis = spline.basis if order is None else LocalBasis(order.values)
+    return replace(
+        spline, basis=basis, process=spline.process.with_thetas({PERSISTENCE: described["persistence"]})
+    )
+
+
 def read_month(group: xr.Dataset, network: Network, settings: Settings) -> MonthFit | Unfitted:
     month = format1.read_month(group, network, settings)
     if isinstance(month, MonthFit) and "rain_gain" in group:
         gain, shift, floor = (group[name].values for name in RAIN.split())
         month = replace(month, rain=RainScale(gain, shift, float(floor)))
+    if isinstance(month, MonthFit):
+        described = enumerate(zip(month.splines, json.loads(group.attrs["stages"]), strict=True))
+        splines = (_spline(*pair, group.get(f"stage{number}_order")) for number, pair in described)
+        month = replace(month, splines=tuple(splines))
     return month

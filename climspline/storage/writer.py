@@ -66,6 +66,7 @@ def _spline(spline: Spline) -> dict[str, Any]:
         "terms": [
             [t.name, t.space, t.time, None if t.theta == UNPENALISED else t.theta] for t in process.terms
         ],
+        "persistence": process.persistence,
         "kernel": [kernel.name, kernel.range_km, kernel.power],
         "steps": process.steps,
         "variance": process.variance,

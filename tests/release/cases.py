@@ -129,6 +129,7 @@ class Case:
 stations = synthetic.stations
 THETA = {"space": 100.0, "time": 0.1, "trend": 0.01, "interaction": 0.1}
 CLASSIC = {"model": "classic", "smoothing": THETA}
+OF_FITS, EVERY_FIT = (products, uncertainty, validation), {"persistence": 0, "pool_months": False}
 KERNEL_FILL = {"fill": "kernel"}
 MEDIANS = KERNEL_FILL | {"back_transform": "median"}
 CASES = {

@@ -79,7 +79,8 @@ def test_the_comparison_passes_additions_and_nothing_else(now, faults):
 @pytest.mark.parametrize("name", cases.CASES)
 def test_results_are_kept(name):
     case = cases.CASES[name]
-    results = case.results(case.data(), **case.options | case.as_released)
+    every_fit = cases.EVERY_FIT if case.results in cases.OF_FITS else {}
+    results = case.results(case.data(), **case.options | every_fit | case.as_released)
     stored = {key.split()[1]: each for key, each in read("results").items() if key.split()[0] == name}
     assert stored
     for part, before in stored.items():

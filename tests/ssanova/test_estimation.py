@@ -41,7 +41,9 @@ def test_time_modes_diagonalise_the_pseudo_inverse_of_second_differences():
 @pytest.mark.parametrize("missing", [0, 0.25])
 def test_reml_reaches_the_dense_optimum(name, free, missing):
     process, values = from_prior(name, 30, 10, missing)
-    fixed = {key: theta for key, theta in penalised(process.terms).items() if key not in free}
+    fixed = {key: theta for key, theta in penalised(process.terms).items() if key not in free} | {
+        "persistence": 0
+    }
     chosen = choose_smoothing(process, FullBasis(), values, np.isfinite(values), fixed, "reml")
 
     def deviance(logs):

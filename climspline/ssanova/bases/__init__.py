@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from climspline.errors import InputError
 from climspline.ssanova.bases.base import Basis
 from climspline.ssanova.bases.full import FullBasis
+from climspline.ssanova.bases.local import LocalBasis
 from climspline.ssanova.bases.reduced import DEFAULT_CENTRES, AdaptiveBasis, ReducedBasis
 from climspline.ssanova.bases.zonal import ZonalBasis
 from climspline.ssanova.network import Network
 from climspline.ssanova.settings import Settings
 
-BASES: dict[str, type[Basis]] = {kind.name: kind for kind in (FullBasis, ReducedBasis, AdaptiveBasis)}
+BASES: dict[str, type[Basis]] = {
+    kind.name: kind for kind in (FullBasis, LocalBasis, ReducedBasis, AdaptiveBasis)
+}
 """What `basis=` may name."""
 LARGEST_FULL = 3500
 """Places whose eigenvectors take a few seconds and half a gigabyte."""
@@ -25,6 +29,11 @@ def choose_basis(network: Network, settings: Settings, reporting: int) -> Basis:
         kind = AdaptiveBasis if settings.basis == "has" else ReducedBasis
         return kind(settings.n_basis or DEFAULT_CENTRES)
     if settings.basis not in ("auto", "full"):
+        if settings.basis == "local" and not LocalBasis.serves(settings):
+            raise InputError(
+                "basis='local' needs the climate model's weather, an exponential or Matérn kernel and "
+                "solver='cg'. Leave out those options, or use basis='even'."
+            )
         return BASES[settings.basis]()
     exact, rows = settings.basis == "full", network.global_rows if settings.solver != "direct" else None
     covered = reporting >= (0.9 if len(network) > _FINE_GRID else 0.5) * len(network)
@@ -32,4 +41,6 @@ def choose_basis(network: Network, settings: Settings, reporting: int) -> Basis:
         return ZonalBasis(rows)
     if reporting <= LARGEST_FULL:
         return FullBasis()
-    return (FullBasis() if rows is None else ZonalBasis(rows)) if exact else ReducedBasis()
+    if exact:
+        return FullBasis() if rows is None else ZonalBasis(rows)
+    return LocalBasis() if LocalBasis.serves(settings) else ReducedBasis()

@@ -6,12 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.optimize
+import scipy.special
 from scipy import sparse
 
 from climspline.arrays import Floats
+from climspline.kernels.time import persistent_spectrum
 from climspline.ssanova.process import Process
 from climspline.ssanova.solvers.interface import Eigenvectors
 from climspline.ssanova.solvers.smoother import blocks_of_modes, inverse_normal_matrices
+from climspline.ssanova.terms import PERSISTENCE
 
 _BIN_WIDTH = 0.1
 """Eigenvalues within this many e-folds are pooled, which moves the likelihood only at second order."""
@@ -19,13 +22,28 @@ _SMALLEST_VARIANCE = 1e-12
 """Of standardised data: what rounding leaves when the model fits them exactly."""
 _PRIOR_WIDTH = 4.0
 """A wide prior on log θ keeps terms that the data say nothing about from wandering."""
+_USUAL_ODDS, _ODDS_BOUNDS = -2.0, (-6.0, 3.0)
+"""A persistence of about 0.1 is usual over land. Beyond 0.95, the smooth terms describe it as well."""
+
+
+def _change_with_odds(process: Process) -> Floats:
+    """The derivative of the field's spectrum by the log odds of the persistence."""
+    change = np.zeros(process.steps)
+    for term in (term for term in process.terms if term.is_weather):
+        slope = persistent_spectrum(process.steps, term.persistence)[1]
+        change[1:] += term.theta * term.persistence * (1 - term.persistence) * slope[1:]
+    return change
 
 
 class Likelihood:
-    """-2 log L as a function of log θ for the terms named in `free`, with the noise variance profiled out."""
+    """-2 log L as a function of log θ for the terms named in `free`, with the noise variance profiled out.
+
+    The persistence, if it is free, comes last. It enters as the log of its odds, ρ / (1 - ρ).
+    """
 
     def __init__(self, process: Process, eigen: Eigenvectors, free: Sequence[str], largest: float) -> None:
-        self.process, self._eigen, self.free = process, eigen, list(free)
+        self.process, self._eigen, self.free = process, eigen, [name for name in free if name != PERSISTENCE]
+        free, self._persists = self.free, PERSISTENCE in free
         eigenvalues = eigen.eigenvalues
         scaled = np.log(np.maximum(eigenvalues / eigenvalues.max(), 1e-14))
         _, bins = np.unique(np.round(scaled / _BIN_WIDTH), return_inverse=True)
@@ -37,10 +55,10 @@ class Likelihood:
         self._live = np.isfinite(process.local)
 
         terms = {term.name: term for term in process.terms}
-        self._in_time = np.array([terms[name].eigenvalues(process.steps) for name in free]).reshape(
+        in_time = np.array([terms[name].eigenvalues(process.steps) for name in free]).reshape(
             -1, process.steps
         )
-        self._spaces = np.array([terms[name].space for name in free], dtype=str)
+        spaces = np.array([terms[name].space for name in free], dtype=str)
         # θ at which a term has the variance of the noise.
         powers = np.mean(process.whitened_design**2, axis=0)
         sizes = {
@@ -49,11 +67,14 @@ class Likelihood:
             "field": eigenvalues.mean(),
             "local": 1.0,
         }
-        self.neutral = -np.log([sizes[space] for space in self._spaces] * self._in_time.mean(axis=1))
+        self.neutral = -np.log([sizes[space] for space in spaces] * in_time.mean(axis=1))
         # Weather is usually larger than the noise, and what is slow or common to all places smaller.
         offsets = {("field", "white"): 1.0, ("field", "constant"): 4.0, ("local", "slow"): -1.0}
         self.start = self.neutral + [offsets.get((terms[n].space, terms[n].time), -2.0) for n in free]
         self.bounds = np.c_[self.neutral - 14, self.neutral + np.log(largest)]
+        if self._persists:
+            self.neutral, self.start = np.r_[self.neutral, _USUAL_ODDS], np.r_[self.start, _USUAL_ODDS]
+            self.bounds = np.r_[self.bounds, [_ODDS_BOUNDS]]
 
     def observe(
         self, completed: Floats, deviations: Floats | None = None, noise: Floats | None = None
@@ -71,7 +92,8 @@ class Likelihood:
                     self._cross[member, mode] = self._pool @ (self._design * row).T
 
     def at(self, log_thetas: Floats) -> Process:
-        return self.process.with_thetas(dict(zip(self.free, np.exp(log_thetas), strict=True)))
+        persistence = {PERSISTENCE: scipy.special.expit(log_thetas[-1])} if self._persists else {}
+        return self.process.with_thetas(dict(zip(self.free, np.exp(log_thetas), strict=False)) | persistence)
 
     def evaluate(self, log_thetas: Floats) -> tuple[float, Floats, float]:
         """The value, its gradient and the noise variance."""
@@ -101,16 +123,16 @@ class Likelihood:
             "uniform": by_column[:, 0],
             "covariates": by_column[:, 1:].sum(axis=1),
         }
-        gradient = np.array(
-            [
-                slopes[space] @ in_time[live]
-                for space, in_time in zip(self._spaces, self._in_time, strict=True)
-            ]
-        )
+        terms = {term.name: term for term in process.terms}
+        gradient = [
+            slopes[terms[name].space] @ terms[name].spectrum(process.steps)[live] for name in self.free
+        ]
+        if self._persists:
+            gradient.append(slopes["field"] @ _change_with_odds(process)[live])
         distance = (log_thetas - self.neutral) / _PRIOR_WIDTH
         return (
             value + distance @ distance,
-            gradient * np.exp(log_thetas) + 2 * distance / _PRIOR_WIDTH,
+            np.array(gradient) + 2 * distance / _PRIOR_WIDTH,
             variance,
         )
 
@@ -123,7 +145,7 @@ class Likelihood:
         return (rows + rows.T) / 2
 
     def maximise(self, start: Floats) -> Floats:
-        if not self.free:
+        if not len(start):
             return start
         # The terms' information spans many decades, which L-BFGS learns slowly unless it is scaled away.
         scale = np.sqrt(np.abs(np.diag(self.curvature(start))).clip(1.0))

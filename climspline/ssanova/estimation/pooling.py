@@ -1,63 +1,161 @@
-"""What is estimated from all the calendar months, before any of them is solved."""
+"""Estimates that are pooled over the calendar months, so that they vary smoothly through the year.
+
+A month has only a few decades of data, and its neighbours in the calendar have much the same weather.
+Each keeps the overall size of its own weather and noise, so that a bad month cannot spoil the others.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import SphereKernel
-from climspline.ssanova.estimation.scales import rough_anomalies
-from climspline.ssanova.estimation.variogram import VARIOGRAM_SITES, fit_variogram
-from climspline.ssanova.geometry import multiscale_subset
-from climspline.ssanova.network import Network
-from climspline.ssanova.points import Geography
-from climspline.ssanova.preparation import MonthData
-from climspline.ssanova.process import Process
-from climspline.ssanova.settings import Settings
-from climspline.ssanova.solvers.interface import Eigenvectors
-from climspline.ssanova.terms import Term
-from climspline.ssanova.transforms import transformed
+from climspline.ssanova.estimation.smoothing import Smoothing
+from climspline.ssanova.points import LocalScales
+from climspline.ssanova.terms import PERSISTENCE, Term, parameters_of, with_thetas
+
+_WEATHER_MONTHS, _SLOW_MONTHS, _STATION_MONTHS = 1.2, 2.5, 5.0
+"""Widths of the windows. The first weakens an annual cycle by under a tenth. Slow terms are worse
+known than the weather, and the quality of a station has little to do with the season."""
+_APART = np.log(4.0)
+"""An estimate that is this factor from those of the months around it is no accident of sampling."""
 
 
+@dataclass(frozen=True)
+class MonthScales:
+    """A month's kernel, and the size of its weather and noise at some of the places."""
+
+    places: Ints
+    kernel: SphereKernel
+    stretch_km: float
+    local: LocalScales
+    noise_seen: Floats
+    noise_expected: Floats
+    """Each place's squared errors, and what they would be if it were as noisy as its surroundings."""
+
+
+@dataclass(frozen=True)
 class Pooled:
-    """The kernel that the months of a global grid share. While it lives, so do their eigenvectors."""
+    """What one month takes from all of them. It estimates for itself whatever is None."""
 
-    def __init__(self, kernel: SphereKernel) -> None:
-        self.kernel = kernel
-        self._eigen: Eigenvectors | None = None
+    kernel: SphereKernel
+    """For a basis that needs the same kernel everywhere. Others take only its name."""
+    scales: MonthScales | None = None
+    smoothing: Smoothing | None = None
+    shared: list[Any] = field(default_factory=list)
+    """Keeps alive the eigenvectors that the months of a large grid have in common."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Pooled, (self.kernel,)
-
-    def uniform_process(
-        self, terms: tuple[Term, ...], data: MonthData, columns: tuple[int, ...]
-    ) -> tuple[Geography, Process]:
-        """With the same weather everywhere, and noise that follows the weights."""
-        geography, is_shared = Geography(data.sources, columns), data.basis.is_stationary
-        sites = replace(geography.sites(data.sources), noise=data.weights**-0.5)
-        kernel = self.kernel if is_shared else SphereKernel(self.kernel.name)
-        # REML starts from noise with a tenth of the data's variance, as is usual for stations.
-        process = Process(terms, len(data.values), sites, kernel, 0.1)
-        self._eigen = data.basis.decompose(process) if is_shared else self._eigen
-        return geography, process
+        return Pooled, (self.kernel, self.scales, self.smoothing)
 
 
-def pool(months: Sequence[Callable[[], Any]], network: Network, settings: Settings, kernel: str) -> Pooled:
-    """Each of `months` reads one calendar month's (year, place) values."""
-    plain = Pooled(SphereKernel(kernel))
-    if network.global_rows is None or not plain.kernel.is_ranged:
-        return plain
-    cells = network.global_rows.ravel()
-    subset = cells[multiscale_subset(network.points.vectors[cells], VARIOGRAM_SITES // 2)]
-    sample = np.asarray(transformed(months[0]()[:, subset], settings.transform), float)
-    varied = np.isfinite(sample).sum(axis=0) > 1
-    if varied.sum() < 4:
-        return plain
-    anomalies, subset = rough_anomalies(sample[:, varied]), subset[varied]
-    anomalies /= np.nanstd(anomalies) or 1.0
-    noise = np.sqrt(network.weights.mean() / network.weights[subset])
-    points = network.points.vectors[subset]
-    return Pooled(fit_variogram(kernel, points, None, anomalies, np.ones(len(subset)), noise).kernel)
+def _window(months: Sequence[Any], width: float) -> Floats:
+    """(month, other) weights among those of the `months` that are not None."""
+    known = np.flatnonzero([month is not None for month in months]) * 12 / len(months)
+    return np.exp(-((((known[:, None] - known + 6) % 12 - 6) / width) ** 2))
+
+
+def _usual(logs: Floats, window: Floats) -> Floats:
+    """The median of each month's estimate and those around it."""
+    return np.array([np.median(logs[weights > 0.05]) for weights in window])
+
+
+def _smoothed_logs(logs: Floats, window: Floats) -> Floats:
+    alike = np.abs(logs - _usual(logs, window)) < _APART
+    return np.where(alike, window @ (logs * alike) / (window @ alike).clip(1e-300), logs)
+
+
+def _smoothed_variances(variances: Floats, window: Floats) -> Floats:
+    """A term that is far larger in one month, such as a trend at the edge of the ice, stays so."""
+    logs = np.log(variances.clip(1e-300))
+    clipped = np.exp(np.minimum(logs, _usual(logs, window) + _APART))
+    mean = window @ clipped / window.sum(axis=1)
+    return np.where(variances > np.exp(_APART) * mean, variances, mean)
+
+
+def _scattered(months: Sequence[Any], results: Sequence[Any]) -> list[Any]:
+    rest = iter(results)
+    return [None if month is None else next(rest) for month in months]
+
+
+def pool_kernels(months: Sequence[SphereKernel | None]) -> list[SphereKernel | None]:
+    if not (kernels := [kernel for kernel in months if kernel is not None]) or not kernels[0].is_ranged:
+        return list(months)
+    window, logs = _window(months, _WEATHER_MONTHS), np.log([(k.range_km, k.power) for k in kernels])
+    # Powers span a factor of three, where ranges span a hundred.
+    ranges, powers = np.exp([_smoothed_logs(logs[:, 0], window), _smoothed_logs(5 * logs[:, 1], window) / 5])
+    return _scattered(
+        months,
+        [SphereKernel(kernels[0].name, *map(float, pair)) for pair in zip(ranges, powers, strict=True)],
+    )
+
+
+def _by_place(found: Sequence[MonthScales], values: Sequence[Floats]) -> Floats:
+    table = np.zeros((len(found), max(month.places.max() for month in found) + 1))
+    for row, month, own in zip(table, found, values, strict=True):
+        row[month.places] = own
+    return table
+
+
+def _patterns(found: Sequence[MonthScales], logs: Sequence[Floats], window: Floats) -> Floats:
+    """(month, place): each month's map of a log variance, averaged with those around it at its own level."""
+    support, table = _by_place(found, [month.local.support for month in found]), _by_place(found, logs)
+    out = np.empty_like(table)
+    for month, weights in enumerate(window):
+        both = support * support[month]
+        level = ((table - table[month]) * both).sum(axis=1) / both.sum(axis=1).clip(1e-300)
+        out[month] = weights @ ((table - level[:, None]) * support) / (weights @ support).clip(1e-300)
+    return out
+
+
+def pool_scales(months: Sequence[MonthScales | None]) -> list[MonthScales | None]:
+    if not (found := [month for month in months if month is not None]):
+        return list(months)
+    window, wide = _window(months, _WEATHER_MONTHS), _window(months, _STATION_MONTHS)
+    kernels = [kernel for kernel in pool_kernels([month and month.kernel for month in months]) if kernel]
+    stretches = np.array([month.stretch_km for month in found])
+    stretches = np.exp(_smoothed_logs(np.log(stretches), window)) if stretches.all() else stretches
+    signal = _patterns(found, [month.local.log_signal for month in found], window)
+    noise = _patterns(found, [month.local.log_noise for month in found], window)
+    seen = wide @ _by_place(found, [month.noise_seen for month in found])
+    expected = wide @ _by_place(found, [month.noise_expected for month in found])
+    pooled = []
+    for number, month in enumerate(found):
+        own = (number, month.places)
+        scales = replace(month.local, log_signal=signal[own], log_noise=noise[own])
+        parts = (kernels[number], float(stretches[number]), scales, seen[own], expected[own])
+        pooled.append(MonthScales(month.places, *parts))
+    return _scattered(months, pooled)
+
+
+def _yardstick(term: Term, terms: Sequence[Term]) -> float:
+    """What a term's size is taken relative to: the noise for a station's own, and otherwise the weather."""
+    return (
+        1.0 if term.space == "local" else next((other.theta for other in terms if other.is_weather), 0) or 1.0
+    )
+
+
+def pool_smoothing(months: Sequence[Smoothing | None]) -> list[Smoothing | None]:
+    if not (found := [month for month in months if month is not None]):
+        return list(months)
+    window, pooled = _window(months, _SLOW_MONTHS), [parameters_of(month.terms) for month in found]
+    for name in found[0].free:
+        values = np.array([month[name] for month in pooled])
+        if name == PERSISTENCE:
+            values = window @ values / window.sum(axis=1)
+        elif not (term := next(term for term in found[0].terms if term.name == name)).is_weather:
+            units = np.array([_yardstick(term, month.terms) for month in found])
+            values = units * _smoothed_variances(values / units, window)
+        for month, value in zip(pooled, values, strict=True):
+            month[name] = value
+    return _scattered(
+        months,
+        [
+            replace(month, terms=with_thetas(month.terms, new))
+            for month, new in zip(found, pooled, strict=True)
+        ],
+    )

@@ -22,6 +22,8 @@ _REGION = 40
 """Sites that share a correction to the signal and the noise: about a thousand values' worth."""
 _UPDATES = 4
 """The scales act on one another only weakly, so a few fixed-point steps settle them."""
+_LARGE = 5000
+"""Beyond this many sites the updates are much of a fit's time, and half of them serve a pooled month."""
 _PRIOR_VALUES = 8.0
 """A site's own estimate outweighs its surroundings' once it has about this many values."""
 _CLIP = 25.0
@@ -34,6 +36,14 @@ class Calibration:
     scales: LocalScales
     noise: Floats
     """Each site's own noise. The amplitudes in `scales` and this are in the units of the data."""
+    noise_seen: Floats
+    noise_expected: Floats
+    """The evidence for that, as `noise_factors` takes it."""
+
+
+def noise_factors(seen: Floats, expected: Floats) -> Floats:
+    """Each site's noise variance, over that of a typical site around it."""
+    return (seen + _PRIOR_VALUES) / (expected + _PRIOR_VALUES)
 
 
 def site_means(values: Floats) -> Floats:
@@ -87,14 +97,21 @@ def _evidence(errors: Floats, guess: Predictions, part: Floats) -> tuple[Floats,
 
 
 def calibrate(
-    kernel: str, points: Floats, elevation: Floats | None, values: Floats, weights: Floats
+    kernel: str,
+    points: Floats,
+    elevation: Floats | None,
+    values: Floats,
+    weights: Floats,
+    pooled: bool = False,
 ) -> Calibration:
-    """Estimate the kernel and the local scales of (time, site) data."""
+    """Estimate the kernel and the local scales of (time, site) data, roughly if they will be `pooled`."""
     anomalies = rough_anomalies(values)
     scales = variance_scales(points, anomalies)
     averages = scales.weights(points)
     amplitude, usual = scales.averaged(averages)
-    variogram = fit_variogram(kernel, points, elevation, anomalies, amplitude, usual / np.sqrt(weights))
+    variogram = fit_variogram(
+        kernel, points, elevation, anomalies, amplitude, usual / np.sqrt(weights), pooled
+    )
     log_signal, log_noise = (
         scales.log_signal + 2 * np.log(variogram.signal),
         scales.log_noise + 2 * np.log(variogram.noise),
@@ -103,11 +120,12 @@ def calibrate(
     lifted = points if elevation is None else stretched(points, elevation[:, None], variogram.stretch_km)
     series, candidates = np.ascontiguousarray(anomalies.T), neighbour_lists(lifted)
     region, own = local_average(points, points, _REGION) * _REGION / 2, np.ones(len(points))
-    for update in range(_UPDATES + 1):
+    updates = _UPDATES // 2 if pooled and len(points) > _LARGE else _UPDATES
+    for update in range(updates + 1):
         scales = LocalScales(points, log_signal, log_noise, scales.support)
         amplitude, usual = scales.averaged(averages)
         noise = usual * np.sqrt(own / weights)
-        if update == _UPDATES:
+        if update == updates:
             break
         guess = predict_from_neighbours(variogram.kernel, lifted, amplitude, noise, series, candidates)
         errors = series - guess.expected
@@ -123,5 +141,6 @@ def calibrate(
         found, expected = _evidence(errors, guess, guess.noise)
         factor = (region @ (found * own) + _PRIOR_VALUES) / (region @ expected + _PRIOR_VALUES)
         log_noise = log_noise + np.log(factor)
-        own = (found * own / factor + _PRIOR_VALUES) / (expected + _PRIOR_VALUES)
-    return Calibration(variogram, scales, noise)
+        seen = found * own / factor
+        own = noise_factors(seen, expected)
+    return Calibration(variogram, scales, noise, seen, expected)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +17,10 @@ from climspline.ssanova.geometry import farthest_first, multiscale_subset
 from climspline.ssanova.process import Process
 from climspline.ssanova.solvers.interface import Eigenvectors
 from climspline.ssanova.solvers.iteration import SMALL_PROBLEM, Stopping
-from climspline.ssanova.terms import penalised
+from climspline.ssanova.terms import PERSISTENCE, Term, parameters_of
 
 _SUBSET = 1000
-"""Sites that settle the smoothing about as well as any larger number."""
+"""Sites that settle the smoothing about as well as any larger number. A month that is pooled needs half."""
 _LARGEST_RATIO = 1e4
 """Of a term's variance to the noise's. Beyond it the fit interpolates, and only the solves get harder."""
 
@@ -32,13 +32,28 @@ class Choice(NamedTuple):
     """Those of the basis, if the choice needed them."""
 
 
-def _sample_sites(process: Process, observed: Bools, criterion: str) -> Ints:
+@dataclass(frozen=True)
+class Smoothing:
+    """A choice, apart from the sites that it was made for."""
+
+    terms: tuple[Term, ...]
+    variance: float
+    free: list[str]
+    """The parameters that were chosen, and not given."""
+    settled: bool
+
+
+def free_parameters(process: Process, fixed: Mapping[str, float]) -> list[str]:
+    return [name for name in parameters_of(process.terms) if name not in fixed]
+
+
+def _sample_sites(process: Process, observed: Bools, criterion: str, count: int) -> Ints:
     points, counts = process.sites.vectors, observed.sum(axis=0)
     # Long records say more about the slow terms, and leave fewer gaps to impute.
-    least = np.median(counts[counts > 0]) if np.count_nonzero(counts) > 4 * _SUBSET else 1
+    least = np.median(counts[counts > 0]) if np.count_nonzero(counts) > 4 * count else 1
     subset = np.flatnonzero(counts >= least)
-    if len(subset) > 1.2 * _SUBSET:
-        subset = subset[multiscale_subset(points[subset], _SUBSET)]
+    if len(subset) > 1.2 * count:
+        subset = subset[multiscale_subset(points[subset], count)]
     if criterion == "gcv":
         # A record that is listed twice predicts itself, and GCV would answer by interpolating.
         subset = np.sort(subset[farthest_first(points[subset], len(subset))])
@@ -46,13 +61,24 @@ def _sample_sites(process: Process, observed: Bools, criterion: str) -> Ints:
 
 
 def choose_smoothing(
-    process: Process, basis: Basis, values: Any, observed: Bools, fixed: Mapping[str, float], criterion: str
+    process: Process,
+    basis: Basis,
+    values: Any,
+    observed: Bools,
+    fixed: Mapping[str, float],
+    criterion: str,
+    pooled: bool = False,
 ) -> Choice:
     """Set the `fixed` θ, choose the others by `criterion`, and estimate the noise variance."""
     process = process.with_thetas(fixed)
-    free = [name for name in penalised(process.terms) if name not in fixed]
+    free = free_parameters(process, fixed)
+    count = _SUBSET // 2 if pooled else _SUBSET
     exact = basis if basis.is_cheap(observed) else FullBasis()
-    subset = np.arange(len(process.sites)) if exact is basis else _sample_sites(process, observed, criterion)
+    subset = (
+        np.arange(len(process.sites))
+        if exact is basis
+        else _sample_sites(process, observed, criterion, count)
+    )
     whole = len(subset) == len(process.sites)
     sample = process if whole else replace(process, sites=process.sites[subset])
     values = np.asarray(values if whole else values[:, subset])
@@ -61,7 +87,7 @@ def choose_smoothing(
     largest = _LARGEST_RATIO * (1 if process.kernel.is_ranged else 1e4) * (100 if process.steps == 1 else 1)
     rough = Stopping(1e-6, 500) if values.size <= SMALL_PROBLEM / 4 else Stopping(0.1, 200)
     sample, settled = choose_by_reml(sample, eigen, values, free, rough, largest)
-    if criterion == "gcv" and free:
-        sample, settled = choose_by_gcv(sample, eigen, values, free, Stopping(1e-6, 1000), largest)
+    if criterion == "gcv" and (thetas := [name for name in free if name != PERSISTENCE]):
+        sample, settled = choose_by_gcv(sample, eigen, values, thetas, Stopping(1e-6, 1000), largest)
     chosen = replace(process, terms=sample.terms, variance=sample.variance)
     return Choice(chosen, settled or not free, eigen if whole and type(exact) is type(basis) else None)

@@ -51,17 +51,29 @@ def _predecessors(points: Floats) -> Ints:
 
 
 def fit_variogram(
-    name: str, points: Floats, elevation: Floats | None, anomalies: Floats, amplitude: Floats, noise: Floats
+    name: str,
+    points: Floats,
+    elevation: Floats | None,
+    anomalies: Floats,
+    amplitude: Floats,
+    noise: Floats,
+    pooled: bool = False,
 ) -> Variogram:
-    """Fit the kernel `name` to (time, site) anomalies. `elevation` is in km; None keeps it horizontal."""
-    subset = multiscale_subset(points, VARIOGRAM_SITES)
+    """Fit the kernel `name` to (time, site) anomalies. `elevation` is in km; None keeps it horizontal.
+
+    An estimate that will be `pooled` with those of other months needs only half the sample.
+    """
+    share = 2 if pooled else 1
+    subset = multiscale_subset(points, VARIOGRAM_SITES // share)
     points, amplitude, noise, anomalies = (
         points[subset],
         amplitude[subset],
         noise[subset],
         anomalies[:, subset],
     )
-    times = np.sort(np.argsort(-np.isfinite(anomalies).sum(axis=1), kind="stable")[: _VALUES // len(points)])
+    times = np.sort(
+        np.argsort(-np.isfinite(anomalies).sum(axis=1), kind="stable")[: _VALUES // share // len(points)]
+    )
     series = np.ascontiguousarray(anomalies[times].T, float)
     heights = np.zeros((len(points), 1)) if elevation is None else elevation[subset, None]
     candidates = _predecessors(points)

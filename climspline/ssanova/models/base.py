@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from climspline.ssanova.estimation.pooling import Pooled
+from climspline.kernels.sphere import SphereKernel
+from climspline.ssanova.estimation.pooling import MonthScales, Pooled
+from climspline.ssanova.estimation.smoothing import Smoothing
+from climspline.ssanova.points import Geography
 from climspline.ssanova.preparation import MonthData
+from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import Term
@@ -27,6 +31,27 @@ class Model(ABC):
     @property
     def all_terms(self) -> tuple[Term, ...]:
         return self.terms + self.climatology_terms
+
+    def calibrate(self, data: MonthData, settings: Settings, pooled: Pooled) -> MonthScales | None:
+        """A month's own estimate of its scales, if the model pools them over the months."""
+        return None
+
+    def choose(self, data: MonthData, settings: Settings, pooled: Pooled) -> Smoothing | None:
+        """Likewise of its smoothing, once the scales are pooled."""
+        return None
+
+    def uniform_process(
+        self, data: MonthData, columns: tuple[int, ...], pooled: Pooled
+    ) -> tuple[Geography, Process]:
+        """With the same weather everywhere, and noise that follows the weights."""
+        geography, is_shared = Geography(data.sources, columns), data.basis.is_stationary
+        sites = replace(geography.sites(data.sources), noise=data.weights**-0.5)
+        kernel = pooled.kernel if is_shared else SphereKernel(pooled.kernel.name)
+        # REML starts from noise with a tenth of the data's variance, as is usual for stations.
+        process = Process(self.terms, len(data.values), sites, kernel, 0.1)
+        if is_shared:
+            pooled.shared[:] = [data.basis.decompose(process)]
+        return geography, process
 
     @abstractmethod
     def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> tuple[Spline, ...]:

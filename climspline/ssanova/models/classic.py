@@ -20,7 +20,7 @@ from climspline.ssanova.terms import UNPENALISED, Term, penalised
 
 class ClassicModel(Model):
     def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> tuple[Spline, ...]:
-        geography, process = pooled.uniform_process(self.terms, data, informative_columns(data.sources))
+        geography, process = self.uniform_process(data, informative_columns(data.sources), pooled)
         require_identifiable(process, data.observed)
         rest = (data.basis, data.values, data.observed, settings)
         if set(penalised(self.terms)) <= set(settings.thetas) and isinstance(data.basis, FullBasis):

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from climspline.ssanova.climatology import LEVELS, fit_climatology
-from climspline.ssanova.estimation.pooling import Pooled
-from climspline.ssanova.estimation.scales import calibrate
-from climspline.ssanova.fitting import fit_spline
+from climspline.ssanova.estimation.pooling import MonthScales, Pooled
+from climspline.ssanova.estimation.scales import calibrate, noise_factors
+from climspline.ssanova.estimation.smoothing import Smoothing, choose_smoothing, free_parameters
+from climspline.ssanova.fitting import fit_spline, solve_spline
 from climspline.ssanova.geometry import multiscale_subset
 from climspline.ssanova.models.base import Model
 from climspline.ssanova.points import Geography, informative_columns
@@ -25,39 +26,60 @@ _CALIBRATED_CELLS, _CALIBRATED_STATIONS = 4000, 60_000
 
 
 class ClimateModel(Model):
-    def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> tuple[Spline, ...]:
-        columns = (
-            informative_columns(data.sources) if any(t.space == "covariates" for t in self.terms) else ()
-        )
+    def calibrate(self, data: MonthData, settings: Settings, pooled: Pooled) -> MonthScales | None:
+        return None if data.basis.is_stationary else _scales(data, pooled.kernel.name, will_pool=True)
+
+    def choose(self, data: MonthData, settings: Settings, pooled: Pooled) -> Smoothing | None:
         if data.basis.is_stationary:
-            geography, process = pooled.uniform_process(self.terms, data, columns)
-        else:
-            geography, process = self._calibrated(data, columns, pooled.kernel.name)
-        require_identifiable(process, data.observed)
-        spline = fit_spline(
-            geography, process, data.basis, data.values, data.observed, settings, self.criterion
+            return None
+        _, process = self._process(data, pooled)
+        criterion = settings.criterion(self.criterion)
+        chosen, settled, _ = choose_smoothing(
+            process, data.basis, data.values, data.observed, settings.thetas, criterion, pooled=True
         )
+        return Smoothing(chosen.terms, chosen.variance, free_parameters(process, settings.thetas), settled)
+
+    def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> tuple[Spline, ...]:
+        geography, process = self._process(data, pooled)
+        rest = (data.basis, data.values, data.observed, settings)
+        if (chosen := pooled.smoothing) is None:
+            spline = fit_spline(geography, process, *rest, self.criterion)
+        else:
+            process = replace(process, terms=chosen.terms, variance=chosen.variance)
+            spline = replace(solve_spline(geography, process, *rest), settled=chosen.settled)
         anomalies, levels = spline.in_units(data.unit).split_levels()
         levels = np.where(data.observed.any(axis=0), data.origin + levels[0, 0], np.nan)
         splines = (anomalies, fit_climatology(self.climatology_terms, anomalies, levels, data, settings))
         return tuple(spline.with_one_value_at_poles() for spline in splines) if data.is_grid else splines
 
-    def _calibrated(
-        self, data: MonthData, columns: tuple[int, ...], kernel: str
-    ) -> tuple[Geography, Process]:
-        """With the kernel and the local scales that the data show."""
-        vectors = data.sources.vectors
-        some = multiscale_subset(vectors, _CALIBRATED_CELLS if data.is_grid else _CALIBRATED_STATIONS)
-        heights = None if data.elevation is None else data.elevation[some]
-        sample = np.asarray(data.values[:, some], float)
-        found = calibrate(kernel, vectors[some], heights, sample, data.weights[some])
-        geography = Geography(data.sources, columns, found.variogram.stretch_km, found.scales)
-        sites = geography.sites(data.sources)
-        noise = sites.noise / np.sqrt(data.weights)
-        noise[some] = found.noise
-        return geography, Process(
-            self.terms, len(sample), replace(sites, noise=noise), found.variogram.kernel
+    def _process(self, data: MonthData, pooled: Pooled) -> tuple[Geography, Process]:
+        columns = (
+            informative_columns(data.sources) if any(t.space == "covariates" for t in self.terms) else ()
         )
+        if data.basis.is_stationary:
+            geography, process = self.uniform_process(data, columns, pooled)
+        else:
+            found = pooled.scales or _scales(data, pooled.kernel.name, will_pool=False)
+            geography = Geography(data.sources, columns, found.stretch_km, found.local)
+            sites, factors = geography.sites(data.sources), np.ones(data.sources.place.max() + 1)
+            factors[found.places] = noise_factors(found.noise_seen, found.noise_expected)
+            noise = sites.noise * np.sqrt(factors[data.sources.place] / data.weights)
+            process = Process(self.terms, len(data.values), replace(sites, noise=noise), found.kernel)
+        require_identifiable(process, data.observed)
+        return geography, process
+
+
+def _scales(data: MonthData, kernel: str, will_pool: bool) -> MonthScales:
+    """The kernel and the local scales that one month's data show."""
+    vectors = data.sources.vectors
+    some = multiscale_subset(vectors, _CALIBRATED_CELLS if data.is_grid else _CALIBRATED_STATIONS)
+    heights = None if data.elevation is None else data.elevation[some]
+    sample = np.asarray(data.values[:, some], float)
+    found = calibrate(kernel, vectors[some], heights, sample, data.weights[some], will_pool)
+    variogram, evidence = found.variogram, (found.noise_seen, found.noise_expected)
+    return MonthScales(
+        data.sources.place[some], variogram.kernel, variogram.stretch_km, found.scales, *evidence
+    )
 
 
 CLIMATE = ClimateModel(

@@ -68,7 +68,14 @@ class Draws:
         spectrum = np.zeros(steps) if term.theta == UNPENALISED else term.spectrum(steps)
         modes = np.flatnonzero(spectrum[:stop])
         generator = self.generator(term.name, term.time != "white", *more)
-        white = generator.standard_normal((len(modes), self.size, width), np.float32).transpose(1, 0, 2)
+        shape = (len(modes), self.size, width)
+        white = generator.standard_normal(shape, np.float32).transpose(1, 0, 2)
+        if term.persistence and modes.size:
+            # Weather that lasts from one year to the next also lasts through the months between.
+            fastest = term.theta * (1 - term.persistence) / (1 + term.persistence)
+            own = np.minimum(fastest / spectrum[modes, None], 1).astype(np.float32)
+            lasting = self.generator(term.name, True, *more).standard_normal(shape, np.float32)
+            white = white * own**0.5 + lasting.transpose(1, 0, 2) * (1 - own) ** 0.5
         return modes, white * np.sqrt(spectrum[modes, None]).astype(np.float32)
 
 

@@ -10,6 +10,7 @@ import dask
 import numpy as np
 
 from climspline.arrays import Floats
+from climspline.kernels.compiled import compiled
 from climspline.progress import progress
 
 SMALL_PROBLEM = 40_000
@@ -62,6 +63,24 @@ def _ratio(top: Floats, bottom: Floats, dtype: Any) -> Floats:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0).astype(dtype)
 
 
+@compiled(fastmath=True)
+def _combine_in_place(first: Floats, own: Floats, second: Floats, other: Floats) -> None:
+    for member in range(len(first)):
+        for i in range(first.shape[1]):
+            first[member, i] = own[member] * first[member, i] + other[member] * second[member, i]
+
+
+def _combined(first: Any, own: Floats, second: Any, other: Floats) -> Any:
+    """``own * first + other * second``, in the memory of `first` if that is a NumPy array."""
+    if not isinstance(first, np.ndarray) or not isinstance(second, np.ndarray):
+        return own * first + other * second
+    first, second = np.ascontiguousarray(first), np.ascontiguousarray(second)
+    _combine_in_place(
+        first.reshape(len(first), -1), own.ravel(), second.reshape(len(first), -1), other.ravel()
+    )
+    return first
+
+
 def conjugate_gradients(
     operator: Callable[[Any], Any],
     precondition: Callable[[Any], Any],
@@ -69,13 +88,14 @@ def conjugate_gradients(
     stopping: Stopping,
     start: Any = None,
 ) -> tuple[Any, Convergence]:
-    """Solve ``operator(x) = target`` for a batch of right-hand sides."""
-    residual, direction = settle(target, precondition(target))
+    """Solve ``operator(x) = target`` for a batch of right-hand sides. The functions may reuse an output."""
+    residual, direction = settle(target.copy(), precondition(target).copy())
     reference = energy = inner(residual, direction)
-    solution = np.zeros_like(target) if start is None else start
+    solution = np.zeros_like(target) if start is None else start.copy()
+    one = np.ones(energy.shape, target.dtype)
     if start is not None:
         (residual,) = settle(target - operator(start))
-        (direction,) = settle(precondition(residual))
+        (direction,) = settle(precondition(residual).copy())
         energy = inner(residual, direction)
 
     def remaining() -> float:
@@ -86,10 +106,12 @@ def conjugate_gradients(
         while remaining() > stopping.tolerance and len(history) < stopping.max_iterations:
             (image,) = settle(operator(direction))
             step = _ratio(energy, inner(direction, image), target.dtype)
-            solution, residual = settle(solution + step * direction, residual - step * image)
+            solution, residual = settle(
+                _combined(solution, one, direction, step), _combined(residual, one, image, -step)
+            )
             (improved,) = settle(precondition(residual))
             previous, energy = energy, inner(residual, improved)
-            (direction,) = settle(improved + _ratio(energy, previous, target.dtype) * direction)
+            (direction,) = settle(_combined(direction, _ratio(energy, previous, target.dtype), improved, one))
             history.append(remaining())
             bar.set_postfix_str(f"residual {history[-1]:.0e}", refresh=False)
             bar.update()
