@@ -62,7 +62,7 @@ class Contents:
     attrs: dict[str, Any] = field(default_factory=dict)
     # Producers serve single series, which are of use without their positions.
     may_lack_positions: bool = False
-    # Stations by the other IDs that a list may have for them.
+    # Stations by the other IDs that a list may have for them, such as the names of their files.
     aliases: dict[str, str] = field(default_factory=dict)
 
     def extend(self, other: Contents) -> None:
@@ -74,10 +74,10 @@ class Contents:
         self.aliases |= other.aliases
 
     def renamed(self, places: list[Station]) -> list[Station]:
-        """The `places` under the IDs that the records have."""
-        return [
-            replace(p, station=self.aliases[p.station]) if p.station in self.aliases else p for p in places
-        ]
+        """The `places`, and again under the records' IDs those that are known only by an alias."""
+        placed = {place.station for place in places if not np.isnan(place.lat)}
+        aliases = {alias: station for alias, station in self.aliases.items() if station not in placed}
+        return places + [replace(p, station=aliases[p.station]) for p in places if p.station in aliases]
 
 
 def position_id(lat: float, lon: float) -> str:

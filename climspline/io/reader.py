@@ -205,14 +205,11 @@ class StationReader:
             else:
                 with suppress(InputError):
                     reader._add(source)
-        tables = [
-            table for table in reader._tables if table.format.title and is_station_list(table, reader.options)
-        ]
-        return reader._found.places + [
-            place
-            for table in tables
-            for place in read_station_list(table, reader.options, reader.report).places
-        ]
+        for table in reader._tables:
+            if is_station_list(table, reader.options):
+                with suppress(InputError):
+                    reader._found.extend(read_station_list(table, reader.options, reader.report))
+        return reader._found.places
 
 
 def _has_faulty_start(source: Source) -> bool:

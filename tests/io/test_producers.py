@@ -2,6 +2,8 @@
 
 import re
 import shutil
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ from climspline.cf.account import dropped_in
 from climspline.cf.quantity import identify
 from climspline.cf.units import parse_units
 from climspline.io.elements import ATTRIBUTES
-from climspline.io.producers.formats import formats
+from climspline.io.producers.formats import formats, read_entries
 
 SAMPLES = samples()
 
@@ -48,6 +50,13 @@ def test_a_producers_list_is_found_beside_a_file(tmp_path, case):
     sample = SAMPLES[case]
     first = write_all(sample["files"], tmp_path) / next(iter(sample["files"]))
     assert_gives(read(first), sample["place"], sample["values"][:1])
+
+
+def test_a_list_may_know_a_station_by_its_files_name(tmp_path):
+    listed = pd.DataFrame({"id": ["uurgeg_901", "other"], "lat": [52.0, 50.0], "lon": [5.0, 6.0]})
+    assert_gives(
+        read(write_all(SAMPLES["knmi_hourly"]["files"], tmp_path), stations=listed), ["901", 52, 5, nan], []
+    )
 
 
 def test_the_sources_of_one_ecad_station_can_be_kept_apart(tmp_path):
@@ -165,6 +174,17 @@ def test_tenths_that_someone_has_converted_are_not_divided_again(tmp_path):
 def test_what_cannot_be_read_is_refused_by_name(tmp_path, text, name):
     with pytest.raises(InputError, match=name):
         read(write_all({"a.txt": text}, tmp_path))
+
+
+def test_the_manuals_example_of_an_entry(tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text("utf-8")
+    (tmp_path / "hill.toml").write_text(re.search("(?s)```toml(.*?)```", manual)[1], "utf-8")
+    monkeypatch.setattr("climspline.io.producers.formats.formats", partial(read_entries, tmp_path))
+    text = "site;day;tt;q\nA;1990-01-01;15;0\nA;1990-01-02;-888;0\nA;1990-01-03;400;2\n"
+    write_all({"a.csv": text, "sites.txt": "site;lat;lon\nA;40;5\n"}, tmp_path)
+    ds = read(tmp_path / "a.csv")
+    assert_gives(ds, ["A", 40, 5, nan], [["tt", "1990-01-01", 1.5, "degC"]])
+    assert ds["tt"].count() == 1
 
 
 def test_entries_name_known_elements_and_units():

@@ -104,9 +104,14 @@ def compiled(pattern: str) -> re.Pattern[str]:
 
 @cache
 def formats() -> list[Format]:
-    """Every entry. Keys at the top of a file hold for all of its entries."""
+    """Every entry, in the order in which they are tried."""
+    return read_entries(Path(__file__).parent)
+
+
+def read_entries(folder: Path) -> list[Format]:
+    """The entries in a folder. Keys at the top of a file hold for all of its entries."""
     found = []
-    for path in sorted(Path(__file__).parent.glob("*.toml")):
+    for path in sorted(folder.glob("*.toml")):
         shared = tomllib.loads(path.read_text("utf-8"))
         entries = shared.pop("format")
         found += [_entry(shared | entry) for entry in entries]
@@ -145,7 +150,6 @@ def _plain(line: str) -> str:
 
 
 def _entry(keys: dict[str, Any]) -> Format:
-    variables = [VariableRule(**rule) for rule in keys.get("variables", ())]
-    return Format(
-        **keys | {"variables": variables, "flags": [FlagRule(**rule) for rule in keys.get("flags", ())]}
-    )
+    keys["variables"] = [VariableRule(**rule) for rule in keys.get("variables", ())]
+    keys["flags"] = [FlagRule(**rule) for rule in keys.get("flags", ())]
+    return Format(**keys)

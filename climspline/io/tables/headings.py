@@ -164,5 +164,6 @@ def is_called(heading: Heading, text: object) -> bool:
     return str(text).strip().casefold() in (heading.text.casefold(), heading.name)
 
 
+@lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text.lower().replace("º", "")) if c.isalnum())

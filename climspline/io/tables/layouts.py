@@ -47,7 +47,8 @@ def read_table(table: Table, known: list[Station], options: Options, report: Rep
     contents = Contents([as_series(columns, ids, block, len(blocks) == 1) for block in blocks], places)
     if (entry := table.format).title:
         contents.attrs["source"], contents.may_lack_positions = entry.title, True
-        contents.aliases = {table.preamble.alias: ids[0]} if table.preamble.alias else {}
+        if len(ids) == 1:
+            contents.aliases = dict.fromkeys(filter(None, [table.preamble.alias, table.label]), ids[0])
         report.name(entry.assumption, [table.origin] * bool(entry.assumption))
     return contents
 

@@ -27,6 +27,7 @@ from climspline.io.tables.preamble import Preamble
 
 Row: TypeAlias = tuple[int, Sequence[Any]]
 HEADER_ROWS = 200  # Rows searched for the header. Preambles run to about a hundred lines.
+_NUMERIC = re.compile(r"[-+]?\d[-\d.,:/ T]*")
 
 
 @dataclass(frozen=True)
@@ -133,13 +134,14 @@ def _known_headings(row: Sequence[Any], chosen: Any) -> tuple[set[str], int]:
     if len(texts) < 2:
         return set(), len(texts)
     # "Date:" labels a detail of the export, not a column.
-    headings = [parse_heading(text) for text in texts if not text.endswith(":") and len(text) < 80]
+    labels = [text for text in texts if not text.endswith(":") and len(text) < 80]
+    headings = [parse_heading(text) for text in labels if chosen or not _NUMERIC.fullmatch(text)]
     months = {str(month) for heading in headings if (month := month_number(heading.name))}
     return set(find_roles(headings, chosen)) | (months if len(months) > 2 else set()), len(texts)
 
 
 def _is_all_text(row: Sequence[Any]) -> bool:
-    return not any(re.fullmatch(r"[-+]?\d[-\d.,:/ T]*", as_text(as_cell(value))) for value in row[:500])
+    return not any(_NUMERIC.fullmatch(as_text(as_cell(value))) for value in row[:500])
 
 
 def build_table(origin: str, label: str, header: Sequence[Any], rows: Iterable[Row], unit: str) -> Table:
