@@ -48,7 +48,7 @@ def main():
         for noise in (0.0, 0.3):
             masked = run.where(coverage(run)) + np.random.default_rng(0).normal(0, noise, run.shape)
             estimates = {
-                "climspline": masked.spline.fit().mean("land", BASELINE).values,
+                "climspline": masked.spline.fit().mean("land", BASELINE, extrapolate=True).values,
                 "boxes": by_boxes(masked),
             }
             rows[name, noise] = {

@@ -129,7 +129,9 @@ class Fit:
     def __init__(self, schedule: Schedule) -> None:
         self._schedule, self._fields = schedule, Fields(schedule)
 
-    def trend(self, at: At = None, period: Years = None) -> xr.DataArray:
+    def trend(
+        self, at: At = None, period: Years = None, *, kind: str = "absolute", baseline: Years = None
+    ) -> xr.DataArray:
         """The least-squares slope of the fitted field, in the data's units per decade.
 
         Parameters
@@ -140,6 +142,10 @@ class Fit:
             grid around the stations, masked where no station constrains the field.
         period : (int, int), optional
             First and last year. By default the whole fit.
+        kind : {"absolute", "percent", "standardised"}
+            In the data's units, in per cent of the baseline's mean, or in its standard deviations.
+        baseline : (int, int), optional
+            For those two kinds. By default 1961-1990 if the fit covers it, else the whole fit.
 
         Returns
         -------
@@ -151,9 +157,11 @@ class Fit:
         >>> fit.trend(at=1.0).dims
         ('lat', 'lon')
         """
-        return products.trend(self._fields, at, period)
+        return products.trend(self._fields, at, period, kind, baseline)
 
-    def anomaly(self, time: Any = None, at: At = None, baseline: Years = None) -> xr.DataArray:
+    def anomaly(
+        self, time: Any = None, at: At = None, baseline: Years = None, *, kind: str = "absolute"
+    ) -> xr.DataArray:
         """The departure from the baseline years' mean for the same calendar month or season.
 
         Parameters
@@ -164,6 +172,9 @@ class Fit:
             As for `trend`.
         baseline : (int, int), optional
             By default 1961-1990 if the fit covers it, else the whole period.
+        kind : {"absolute", "percent", "standardised"}
+            In the data's units, in per cent of the baseline's mean (so 0 at the mean), or in its standard
+            deviations. Each calendar month has its own. NaN where that is not above zero.
 
         Returns
         -------
@@ -175,7 +186,7 @@ class Fit:
         >>> fit.anomaly(1990, at=1.0).dims
         ('lat', 'lon')
         """
-        return products.anomaly(self._fields, time, at, baseline)
+        return products.anomaly(self._fields, time, at, baseline, kind)
 
     def climatology(self, at: At = None, baseline: Years = None) -> xr.DataArray:
         """The mean field of the baseline years.
@@ -237,17 +248,30 @@ class Fit:
         """
         return products.fill(self._fields)
 
-    def mean(self, region: Any = None, baseline: Years = None) -> xr.DataArray:
+    def mean(
+        self,
+        region: Any = None,
+        baseline: Years = None,
+        *,
+        kind: str = "absolute",
+        extrapolate: bool | None = None,
+    ) -> xr.DataArray:
         """The area-weighted mean at every fitted time.
 
         Parameters
         ----------
         region : optional
-            ``"global"``, ``"land"``, ``"ocean"``, a box such as ``{"lat": (20, 60), "lon": (150, -150)}``,
-            a mask or a shapely geometry. All of it counts, with data or without. By default, the area
-            that the default map shows.
+            ``"global"``, ``"land"``, ``"ocean"``, a country or US state such as ``"France"``, a box such as
+            ``{"lat": (20, 60), "lon": (150, -150)}``, a mask, polygons, or the path of a shapefile,
+            GeoPackage or GeoJSON file. By default, the area that the default map shows.
         baseline : (int, int), optional
             Give anomalies from these years' mean, rather than absolute values.
+        kind : {"absolute", "percent", "standardised"}
+            As for `anomaly`, by the mean or the standard deviation of the region's own series.
+        extrapolate : bool, optional
+            Whether to count what the default map leaves blank: cells of a grid that never have a value, or
+            places far from every station. By default they count for stations, and on a grid for
+            ``"global"``, ``"land"`` and ``"ocean"`` only.
 
         Returns
         -------
@@ -256,10 +280,36 @@ class Fit:
 
         Examples
         --------
-        >>> fit.mean().dims
+        >>> fit.mean("Colorado").dims
         ('time',)
         """
-        return products.mean(self._fields, region, baseline)
+        return products.mean(self._fields, region, baseline, kind, extrapolate)
+
+    def means(
+        self, regions: Any, baseline: Years = None, *, kind: str = "absolute", extrapolate: bool | None = None
+    ) -> xr.DataArray:
+        """`mean` for each of several regions.
+
+        Parameters
+        ----------
+        regions
+            A dict of regions by name, a list, a GeoDataFrame, the path of a file of outlines, a mask of
+            whole numbers with NaN outside, or regionmask's regions.
+        baseline, kind, extrapolate : optional
+            As for `mean`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By time and ``region``. A region that lies off a grid's data has NaN.
+
+        Examples
+        --------
+        >>> halves = {"west": {"lat": (37, 41), "lon": (-109, -105)}, "whole": "Colorado"}
+        >>> fit.means(halves).region.values.tolist()
+        ['west', 'whole']
+        """
+        return products.means(self._fields, regions, baseline, kind, extrapolate)
 
     def components(self, at: At = None) -> xr.Dataset:
         """The ANOVA terms, which sum to `predict`, or to its root or logarithm under such a `transform`.
@@ -308,7 +358,16 @@ class Fit:
             Fields(self._schedule, Members(self._schedule, int(n), _whole_seed(seed)), bool(noise))
         )
 
-    def trend_test(self, at: At = None, alpha: float = 0.05, period: Years = None) -> xr.Dataset:
+    def trend_test(
+        self,
+        at: At = None,
+        alpha: float = 0.05,
+        period: Years = None,
+        *,
+        method: str = "least-squares",
+        kind: str = "absolute",
+        baseline: Years = None,
+    ) -> xr.Dataset:
         """Where the trend stands out from natural variability and reconstruction error.
 
         Parameters
@@ -319,6 +378,11 @@ class Fit:
             The false discovery rate over the map.
         period : (int, int), optional
             First and last year. By default the whole fit.
+        method : {"least-squares", "mann-kendall"}
+            The second gives Sen's slope and Mann and Kendall's test, which a few extreme years sway less.
+            Both allow for serial correlation, and test a monthly fit on its yearly mean anomalies.
+        kind, baseline : optional
+            As for `trend`.
 
         Returns
         -------
@@ -332,9 +396,21 @@ class Fit:
         >>> tested.trend.where(tested.significant).dims
         ('lat', 'lon')
         """
-        return trend_tests.assess_trends(self._fields, self._fields.targets(at), alpha, period)
+        return trend_tests.assess_trends(
+            self._fields, self._fields.targets(at), alpha, period, method, kind, baseline
+        )
 
-    def mean_trend_test(self, region: Any = None, alpha: float = 0.05, period: Years = None) -> xr.Dataset:
+    def mean_trend_test(
+        self,
+        region: Any = None,
+        alpha: float = 0.05,
+        period: Years = None,
+        *,
+        method: str = "least-squares",
+        kind: str = "absolute",
+        baseline: Years = None,
+        extrapolate: bool | None = None,
+    ) -> xr.Dataset:
         """As `trend_test`, for the trend of ``mean(region)``.
 
         Parameters
@@ -345,6 +421,10 @@ class Fit:
             The level of the test.
         period : (int, int), optional
             First and last year. By default the whole fit.
+        method, kind, baseline : optional
+            As for `trend_test`.
+        extrapolate : bool, optional
+            As for `mean`.
 
         Returns
         -------
@@ -357,11 +437,18 @@ class Fit:
         >>> 0 < fit.mean_trend_test().pvalue.item() < 1
         True
         """
-        averaging = self._fields.averaging(region)
-        tested = trend_tests.assess_trends(self._fields, averaging, alpha, period)
-        return tested.assign_attrs(region=averaging.name)
+        averaging = self._fields.averaging(region, extrapolate)
+        return trend_tests.assess_trends(self._fields, averaging, alpha, period, method, kind, baseline)
 
-    def mean_interval(self, region: Any = None, baseline: Years = None, level: float = 0.95) -> xr.Dataset:
+    def mean_interval(
+        self,
+        region: Any = None,
+        baseline: Years = None,
+        level: float = 0.95,
+        *,
+        kind: str = "absolute",
+        extrapolate: bool | None = None,
+    ) -> xr.Dataset:
         """`mean`, with its uncertainty.
 
         Parameters
@@ -370,6 +457,8 @@ class Fit:
             As for `mean`.
         level : float
             The coverage of the interval.
+        kind, extrapolate : optional
+            As for `mean`.
 
         Returns
         -------
@@ -381,7 +470,7 @@ class Fit:
         >>> list(fit.mean_interval(level=0.9))
         ['mean', 'lower', 'upper', 'stderr']
         """
-        return intervals.mean_interval(self._fields, region, baseline, level)
+        return intervals.mean_interval(self._fields, region, baseline, level, kind, extrapolate)
 
     def cross_validate(
         self, scheme: str = "stations", *, folds: int = 5, level: float = 0.95, seed: Seed = 0

@@ -6,6 +6,9 @@ import numpy as np
 
 from climspline.arrays import Floats
 
+_ASTRAY = 2.5  # times the size of the cells around it: meshes are refined by a factor of two at most
+_NEIGHBOURS = 25  # five by five, so that a whole faulty row or two are outvoted
+
 
 def directions(lat: Floats, lon: Floats) -> Floats:
     """Unit vectors, without the import of numba that the kernels' own version brings."""
@@ -18,7 +21,7 @@ def latitude_edges(lat: Floats, bounds: Floats | None = None) -> Floats:
     if bounds is not None:
         edges = np.sort(np.clip(bounds, -90, 90), axis=1)
         if ((edges[:, 0] <= lat + 1e-4) & (lat - 1e-4 <= edges[:, 1]) & (edges[:, 0] < edges[:, 1])).all():
-            return edges
+            return _unless_astray(edges, latitude_edges(lat))
     rows, position = np.unique(lat, return_inverse=True)
     steps = np.diff(rows) if len(rows) > 1 else np.ones(1)
     cuts = np.concatenate([rows[:1] - steps[0] / 2, (rows[1:] + rows[:-1]) / 2, rows[-1:] + steps[-1] / 2])
@@ -35,7 +38,7 @@ def longitude_edges(lon: Floats, bounds: Floats | None = None) -> Floats:
     if bounds is not None:
         reach = np.sort((bounds - lon[:, None] + 180) % 360 - 180, axis=1)
         if ((reach[:, 0] <= 1e-4) & (reach[:, 1] >= -1e-4) & (reach[:, 0] < reach[:, 1])).all():
-            return lon[:, None] + reach
+            return _unless_astray(lon[:, None] + reach, longitude_edges(lon))
     if len(lon) == 1:
         return lon[:, None] + np.array([-0.5, 0.5])
     order = np.argsort(lon % 360)
@@ -51,6 +54,14 @@ def longitude_edges(lon: Floats, bounds: Floats | None = None) -> Floats:
     return edges
 
 
+def _unless_astray(given: Floats, midway: Floats) -> Floats:
+    """The given edges, but for a cell far wider than the spacing of the centres allows."""
+    astray = np.diff(given) > _ASTRAY * np.diff(midway)
+    # The last row of an ocean model's grid may well reach the pole.
+    astray &= np.abs(given).max(axis=1, keepdims=True) != 90
+    return np.where(astray, midway, given) if len(given) > 2 else given
+
+
 def box_areas(south: Floats, north: Floats, west: Floats, east: Floats) -> Floats:
     return (np.sin(np.radians(north)) - np.sin(np.radians(south))) * np.radians(east - west)
 
@@ -64,6 +75,24 @@ def polygon_areas(lat: Floats, lon: Floats) -> Floats:
     volume = (a * np.cross(b - a, c - a)).sum(axis=-1)
     # Van Oosterom and Strackee (1983), for a fan of triangles.
     return np.abs(2 * np.arctan2(volume, 1 + (a * b + b * c + c * a).sum(axis=-1)).sum(axis=-1))
+
+
+def cell_areas(lat: Floats, lon: Floats, corner_lat: Floats, corner_lon: Floats) -> Floats:
+    """As `polygon_areas` for a list of cells, but one with a corner far astray has its neighbours' area."""
+    from scipy.spatial import KDTree
+
+    area, centres = polygon_areas(corner_lat, corner_lon), directions(lat, lon)
+    reach = np.fmax.reduce(
+        np.linalg.norm(directions(corner_lat, corner_lon) - centres[:, None], axis=-1), axis=1
+    )
+    known = np.flatnonzero(area > 0)
+    large = known[reach[known] > _ASTRAY * reach[known].min(initial=np.inf)]
+    if len(large):
+        _, nearest = KDTree(centres[known]).query(centres[large], k=min(_NEIGHBOURS, len(known)))
+        around = known[nearest]
+        astray = reach[large] > _ASTRAY * np.median(reach[around], axis=1)
+        area[large[astray]] = np.median(area[around[astray]], axis=1)
+    return area
 
 
 def curvilinear_areas(lat: Floats, lon: Floats) -> Floats:

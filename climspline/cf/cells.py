@@ -75,7 +75,7 @@ def irregular_areas(
     ]
     area = np.full(int(valid.sum()), np.nan)
     if len(corners) == 2 and corners[0].shape[-1] >= 3:
-        area = areas.polygon_areas(*corners)[valid]
+        area = areas.cell_areas(lat[valid], lon[valid], corners[0][valid], corners[1][valid])
     if not (area > 0).all() and lat.ndim == 2:
         area = np.where(area > 0, area, areas.curvilinear_areas(lat, lon)[valid])
     if not (area > 0).any():

@@ -15,6 +15,7 @@ from climspline.arrays import Floats, Ints
 from climspline.cf import areas
 from climspline.cf.cells import cell_edges, distinct_columns, has_cells, irregular_areas
 from climspline.cf.coordinates import checked_positions, locate, longitude_span, wrapped
+from climspline.cf.grid_mappings import find_mapping, geographic, is_mapping
 from climspline.cf.names import as_dataset, as_text, bounds_of, identifiers
 from climspline.errors import InputError
 
@@ -59,6 +60,11 @@ class Places:
         """The two edges of each row and of each column, if the grid is rectilinear."""
         return None if self.axes is None else cell_edges(self.coords, self.names, *self.axes)
 
+    @property
+    def grid_mapping(self) -> Hashable | None:
+        """The coordinate that holds the CRS, if there is one."""
+        return next((name for name, variable in self.coords.variables.items() if is_mapping(variable)), None)
+
     @cached_property
     def labels(self) -> np.ndarray:
         """Each place as text: a station's id, or else the position."""
@@ -99,6 +105,8 @@ class Places:
             for name, coord in da.coords.items()
             if set(coord.dims) <= set(others) and name not in self.coords.variables and name != "place"
         }
+        if (mapping := self.grid_mapping) is not None:
+            kept[mapping] = self.coords.variables[mapping]
         return xr.DataArray(data, kept, (*others, "place"), da.name, dict(da.attrs))
 
     def fold(self, da: xr.DataArray) -> xr.DataArray:
@@ -116,8 +124,19 @@ class Places:
         at = da.dims.index("place")
         variable = variable.transpose(*da.dims[:at], *self.dims, *da.dims[at + 1 :])
         coords = {name: coord.variable for name, coord in da.coords.items() if "place" not in coord.dims}
+        mappings = {name: coords.pop(name) for name in list(coords) if is_mapping(coords[name])}
         coords |= {name: coord.variable.copy(deep=False) for name, coord in self.coords.coords.items()}
-        return xr.DataArray(variable, coords, name=da.name, attrs=dict(da.attrs))
+        if self.grid_mapping is None and self.axes is not None:
+            coords = geographic(mappings) | coords
+        attrs = {key: value for key, value in da.attrs.items() if key != "grid_mapping"}
+        if named := [name for name, coord in coords.items() if is_mapping(coord)]:
+            attrs["grid_mapping"] = named[0]
+        return xr.DataArray(variable, coords, name=da.name, attrs=attrs)
+
+    def with_bounds(self, ds: xr.Dataset) -> xr.Dataset:
+        """`ds` with the cell bounds that the caller gave. A DataArray cannot hold them."""
+        bounds = {name: variable.variable for name, variable in self.coords.data_vars.items()}
+        return ds.assign_coords({name: v for name, v in bounds.items() if v.dims[-1] not in ds.dims})
 
 
 def describe_position(lat: float, lon: float) -> str:
@@ -162,13 +181,16 @@ def _spatial_coords(ds: xr.Dataset, names: tuple[Hashable, ...], dims: tuple[Has
     own = [name for name, coord in ds.coords.items() if coord.dims and set(coord.dims) <= set(dims)]
     coords = {name: ds.variables[name].compute() for name in (*own, *names, *identifiers(ds, dims))}
     bounds = {}
-    for name in names:
+    for name in coords:
         if (key := bounds_of(ds, name)) is not None:
             variable = ds.variables[key]
             # Joining files can give the bounds a time dimension.
             *repeats, corner = (dim for dim in variable.dims if dim not in dims)
             bounds[key] = variable.isel(dict.fromkeys(repeats, 0)).transpose(..., corner).compute()
-    return xr.Dataset(bounds, coords)
+    return xr.Dataset(
+        {key: variable for key, variable in bounds.items() if key not in coords},
+        coords | find_mapping(ds, dims),
+    )
 
 
 def grid_of(lat: Floats, lon: Floats) -> Places:

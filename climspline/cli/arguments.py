@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import re
 from pathlib import Path
 from typing import Any
 
 import click
+
+from climspline.errors import InputError
 
 out_option = click.option(
     "--out",
@@ -17,6 +18,7 @@ out_option = click.option(
     help="The folder for the results, made if need be.",
 )
 
+_BOX = "A box is SOUTH,NORTH,WEST,EAST, such as 20,60,150,-150."
 _YEAR_OPTIONS = ("--period", "--baseline")
 
 
@@ -48,25 +50,42 @@ class Time(Years):
         return super().convert(value, param, ctx)
 
 
-class Region(click.ParamType):
+class RegionArgument(click.ParamType):
     name = "REGION"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if value.lower() in ("global", "land", "ocean"):
-            return value.lower()
+        """A box, the path of a mask, or a name or a file of outlines as it was given."""
+        if not re.fullmatch(r"[-+.,\d\s]*", value):
+            if value.lower().endswith(".nc"):
+                return Path(value)
+            return self._checked(value, param, ctx)
         try:
-            if value.lower().endswith("json"):
-                return json.loads(Path(value).read_bytes())
             south, north, west, east = map(float, value.split(","))
-        except (OSError, ValueError, RecursionError) as error:
-            cause = f" ({error})" if value.lower().endswith("json") else ""
-            self.fail(
-                f"Cannot read {value!r}{cause}. Use global, land, ocean, a box SOUTH,NORTH,WEST,EAST "
-                "such as 20,60,150,-150, or a .geojson file.",
-                param,
-                ctx,
-            )
+        except ValueError:
+            self.fail(f"Cannot read {value!r}. {_BOX}", param, ctx)
         return {"lat": (south, north), "lon": (west, east)}
+
+    def _checked(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        from climspline.regions.outline_files import is_outline_file
+        from climspline.regions.region import as_region
+
+        if is_outline_file(value):
+            if not Path(value).expanduser().is_file():
+                self.fail(f"There is no file {value}.", param, ctx)
+            return value
+        try:
+            as_region(value)
+        except InputError as error:
+            self.fail(f"{error} {_BOX}", param, ctx)
+        return value
+
+
+class NamedRegionArgument(RegionArgument):
+    name = "[NAME=]REGION"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        name, _, region = ("", "", value) if Path(value).is_file() else value.rpartition("=")
+        return name, super().convert(region, param, ctx)
 
 
 class Pair(click.ParamType):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from climspline.cli.messages import plain_messages
+from climspline.cli.messages import plain_messages, say
 from climspline.errors import InputError
 from climspline.io.catalog import Entry, entries, find_entry
 
@@ -28,8 +28,8 @@ def list_() -> None:
     known = entries()
     width = max(map(len, known))
     for name, entry in known.items():
-        click.echo(f"{name:{width}}  {_status(entry):10}  {_size(entry):>7}  {entry.title}")
-    click.echo(f"\nCache: {cache_folder()}")
+        say(f"{name:{width}}  {_status(entry):10}  {_size(entry):>7}  {entry.title}")
+    say(f"\nCache: {cache_folder()}")
 
 
 @data.command()
@@ -51,7 +51,7 @@ def info(name: str) -> None:
         "File": f"{local_path(entry)} ({_status(entry)})",
     }
     for label, fact in facts.items():
-        click.echo(f"{label + ':':10}{fact}")
+        say(f"{label + ':':10}{fact}")
 
 
 @data.command()
@@ -63,7 +63,7 @@ def download(names: tuple[str, ...], refresh: bool) -> None:
 
     with plain_messages():
         for entry in [find_entry(name) for name in names]:
-            click.echo(fetch(entry, refresh))
+            say(fetch(entry, refresh))
 
 
 @data.command()
@@ -83,11 +83,9 @@ def verify(names: tuple[str, ...]) -> None:
             downloads.verify(entry, path)
         except InputError as error:
             failed.append(entry)
-            click.echo(f"{entry.name}: FAILED: {error}")
+            say(f"{entry.name}: FAILED: {error}")
         else:
-            click.echo(
-                f"{entry.name}: ok ({'hash matches' if entry.sha256 else 'whole; no hash to compare'})"
-            )
+            say(f"{entry.name}: ok ({'hash matches' if entry.sha256 else 'whole; no hash to compare'})")
     if failed:
         archives = " ".join(entry.name for entry in failed if entry.address)
         fix = f"Run: climspline data download --refresh {archives}" if archives else "Reinstall climspline."

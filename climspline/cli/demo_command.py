@@ -8,7 +8,7 @@ import click
 
 from climspline.cli.arguments import out_option
 from climspline.cli.folder import results_folder
-from climspline.cli.messages import StepLog, plain_messages
+from climspline.cli.messages import StepLog, plain_messages, say
 
 _COLORADO = {"lat": (37, 41), "lon": (-109, -102)}
 
@@ -29,4 +29,4 @@ def demo(out: Path) -> None:
             fit = stations.spline.fit("tas", season="MAM", period=(1950, 1997))
             terrain = datasets.load("colorado_elevation").thin(2)  # 8 km shows the ranges, and is quicker
             summary = write_results(fit, Request(at=terrain, region=_COLORADO), folder, step)
-        click.echo(summary)
+        say(summary)

@@ -7,14 +7,34 @@ from typing import Any
 
 import click
 
-from climspline.cli.arguments import Pair, Region, TakesYears, Time, Years, out_option
+from climspline.cli.arguments import (
+    NamedRegionArgument,
+    Pair,
+    RegionArgument,
+    TakesYears,
+    Time,
+    Years,
+    out_option,
+)
 from climspline.cli.folder import results_folder
-from climspline.cli.messages import StepLog, plain_messages
+from climspline.cli.messages import StepLog, plain_messages, say
 
-_READER = ("stations", "units", "columns", "missing", "dayfirst", "decimal", "encoding", "sheet")
+_READER = ("stations", "units", "columns", "missing", "dayfirst", "decimal", "encoding", "sheet", "bad_flags")
 _FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "robust")
 _AMOUNTS = ("transform", "back_transform")
 _ESTIMATION = ("persistence", "pool_months")
+_KINDS, _METHODS = ("absolute", "percent", "standardised", "standardized"), ("least-squares", "mann-kendall")
+_SHOWN = (
+    "baseline",
+    "time",
+    "extrapolate",
+    "kind",
+    "method",
+    "alpha",
+    "robust",
+    "cross_validate",
+    "save_fit",
+)
 _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 
 
@@ -51,7 +71,33 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 @click.option(
     "--time", type=Time(), help="Of the anomaly: 1998, 1998-01 or 1991-2020. Default: the last year."
 )
-@click.option("--region", type=Region(), help="Of the mean: global, land, ocean, S,N,W,E or a .geojson file.")
+@click.option(
+    "--region",
+    type=RegionArgument(),
+    help="Of the mean: land, ocean, a country, S,N,W,E, a shapefile or a mask.",
+)
+@click.option(
+    "--map-region", type=RegionArgument(), help="Cut the maps to a region. Also the default --region."
+)
+@click.option(
+    "--regions",
+    type=NamedRegionArgument(),
+    multiple=True,
+    help="A table by region: a file's, or one each time.",
+)
+@click.option("--extrapolate/--no-extrapolate", default=None, help="Whether means count places with no data.")
+@click.option(
+    "--kind",
+    type=click.Choice(_KINDS),
+    default="absolute",
+    help="Of trends and anomalies. Default: absolute.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(_METHODS),
+    default="least-squares",
+    help="Of trends. Default: least-squares.",
+)
 @click.option("--resolution", type=click.FloatRange(1e-5, 90), metavar="DEGREES", help="Of the maps.")
 @click.option("--at", metavar="FILE", help="A grid or points for the maps, with elevation if it has that.")
 @click.option(
@@ -66,6 +112,9 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
     "--column", "columns", type=Pair(), multiple=True, help="A table's heading, such as station=Gauge."
 )
 @click.option("--missing", metavar="CODE", multiple=True, help="A table's mark for a missing value.")
+@click.option(
+    "--bad-flag", "bad_flags", metavar="CODE", multiple=True, help="A quality flag that means failed."
+)
 @click.option("--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/1990.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.")
 @click.option("--encoding", metavar="NAME", help="A table's encoding, such as gbk.")
@@ -73,8 +122,8 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> None:
     """Fit station records or grids, and write maps as PNG and numbers as NetCDF and CSV.
 
-    FILES are paths, folders or patterns: NetCDF grids or stations, GHCN-Monthly, GHCN-Daily, CRUTEM text,
-    or CSV, TSV and Excel tables. They may be compressed or in an archive.
+    FILES are paths, folders or patterns: NetCDF or Zarr grids or stations, GHCN, CRUTEM, the files of ECA&D,
+    DWD, KNMI, NOAA and other services, or CSV, TSV and Excel tables. They may be compressed or in an archive.
 
     \b
     Example:
@@ -92,22 +141,32 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
     step = StepLog()
     with plain_messages():
         step(f"Reading {files[0] if len(files) == 1 else f'{len(files):,} files'}")
-        from climspline.cli.inputs import check_request, open_target, open_variable, selected
+        from climspline.cli.inputs import (
+            check_request,
+            open_region,
+            open_regions,
+            open_target,
+            open_variable,
+            selected,
+        )
         from climspline.cli.outputs import Request, write_results
         from climspline.io.sources import find_files
 
         request = Request(
             at=open_target(options["at"]) if options["at"] else options["resolution"],
-            **{name: options[name] for name in ("baseline", "time", "region", "alpha", "robust")},
-            cross_validate=options["cross_validate"],
-            save_fit=options["save_fit"],
+            region=open_region(options["region"]),
+            map_region=open_region(options["map_region"]),
+            regions=open_regions(options["regions"]),
+            **{name: options[name] for name in _SHOWN},
         )
-        inputs = find_files([*files, *options["stations"], *filter(None, [options["at"]])])
+        regions = (options["region"], options["map_region"], *(region for _, region in options["regions"]))
+        masks = [region for region in regions if isinstance(region, Path)]
+        inputs = find_files([*files, *options["stations"], *masks, *filter(None, [options["at"]])])
         with results_folder(out, inputs) as folder, open_variable(files, var, reader) as opened:
             ds = selected(opened, dict(options["select"]))
             step(f"Fitting {check_request(ds, var, settings, request)}")
             summary = write_results(ds.spline.fit(var, **settings), request, folder, step)
-        click.echo(summary)
+        say(summary)
 
 
 def _given(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:

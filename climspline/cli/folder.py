@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import click
-
+from climspline.cli.messages import say
 from climspline.errors import InputError
 
 _ALWAYS = {
@@ -23,6 +22,7 @@ _ALWAYS = {
 RESULTS = (
     *(f"{stem}.{suffix}" for stem, suffixes in _ALWAYS.items() for suffix in suffixes.split()),
     *("suspect_values.csv", "suspect_stations.csv", "cross_validation.csv", "fit.nc"),
+    *("means.nc", "means.csv", "mean_trends.csv"),
 )
 
 
@@ -48,9 +48,9 @@ def results_folder(out: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
                 folder.rmdir()
         raise
     names = [draft.name for draft in written]
-    click.echo(f"Wrote to {out}: {', '.join(names)}")
+    say(f"Wrote to {out}: {', '.join(names)}")
     if stale := [name for name in RESULTS if name not in names and (out / name).exists()]:
-        click.echo(f"Warning: Left in {out} from an earlier run: {', '.join(stale)}.", err=True)
+        say(f"Warning: Left in {out} from an earlier run: {', '.join(stale)}.", err=True)
 
 
 def _hidden_folder(out: Path) -> tempfile.TemporaryDirectory[str]:

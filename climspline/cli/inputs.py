@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,9 @@ from climspline.io.netcdf import is_netcdf, open_netcdf
 from climspline.io.report import Report, some
 from climspline.io.sources import find_files, read_sources
 from climspline.io.tables.headings import parse_heading
-from climspline.regions.weights import region_extent
+from climspline.regions.region import Region, as_region
+from climspline.regions.region_sets import as_regions
+from climspline.regions.weights import region_weights
 
 
 def open_variable(files: Sequence[str], var: str | None, reader: dict[str, Any]) -> xr.Dataset:
@@ -83,6 +86,29 @@ def open_target(path: str) -> xr.Dataset:
     return target
 
 
+def open_region(given: Any) -> Region | None:
+    return None if given is None else as_region(_opened(given))
+
+
+def open_regions(given: Sequence[tuple[str, Any]]) -> dict[Hashable, Region]:
+    """A file or a mask stands for each of its regions, unless it is given a name."""
+    found: dict[Hashable, Region] = {}
+    for name, region in given:
+        for label, one in as_regions({name: _opened(region)} if name else _opened(region)).items():
+            if found.setdefault(label, one) is not one:
+                raise InputError(
+                    f"Several regions are called {label!r}. Name them, as in --regions NAME=REGION."
+                )
+    return found
+
+
+def _opened(region: Any) -> Any:
+    if not isinstance(region, Path):
+        return region
+    with open_netcdf(find_files(region)[0]) as mask:
+        return mask.load()
+
+
 def check_request(ds: xr.Dataset, var: str | None, settings: dict[str, Any], request: Request) -> str:
     """Refuse now what would fail after the fit. Returns what is to be fitted, in words."""
     records = read_records(ds, var, season=settings.get("season"), period=settings.get("period"))
@@ -97,8 +123,8 @@ def check_request(ds: xr.Dataset, var: str | None, settings: dict[str, Any], req
     if request.baseline is not None:
         timeline.years(request.baseline, "baseline")
     timeline.select(request.time)
-    if request.region is not None:
-        region_extent(request.region)
+    if request.region is not None and places.is_grid:
+        region_weights(request.region, places)
     steps = {1: "years", 12: "months"}.get(timeline.cycle, "steps")
     return (
         f"{records.name}: {places.size:,} {'cells' if places.is_grid else 'stations'}, "

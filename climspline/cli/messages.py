@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 import time
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +16,9 @@ import click
 from climspline.errors import ClimsplineWarning, InputError
 
 # The library's messages name keywords. These are the options that stand for them.
-_SAME_NAME = "stations|units|missing|decimal|encoding|sheet|season|basis|model|transform"
+_SAME_NAME = (
+    "stations|units|missing|decimal|encoding|sheet|season|basis|model|transform|statistic|scale|kind|method"
+)
 _OPTIONS = {
     r"\bdayfirst=True or False\b": "--dayfirst or --monthfirst",
     r"\bunits=\{'(\w+)': ([^{}]*)\}": r"--units \1=\2",
@@ -23,6 +27,11 @@ _OPTIONS = {
     r"\bdayfirst=True\b": "--dayfirst",
     r"\bdayfirst=False\b": "--monthfirst",
     r"\brobust=True\b": "--robust",
+    r"\bextrapolate=True\b": "--extrapolate",
+    r"\bextrapolate=False\b": "--no-extrapolate",
+    r"\bweigh_days=True\b": "--weigh-days",
+    r"\bbad_flags=": "--bad-flag ",
+    r"\bfit\.means\((mask)?\)": "--regions",
     r"\bcolumns=\{['\"](\w+)['\"]: ?([^{}]*)\}": r"--column \1=\2",
     r"\bcolumns=": "--column ROLE=HEADING",
     r"\bvariable=(?=[^\s.,])": "--var ",
@@ -32,6 +41,20 @@ _OPTIONS = {
     r"`(season|period|baseline|weights)`": r"--\1",
     r"`covariates`": "--covariate",
 }
+
+
+_PLAIN = {"–": "-", "−": "-", "°": " deg ", "±": "+/-", "⁻": "-"}
+
+
+def say(text: object, err: bool = False) -> None:
+    """Print in whatever letters the stream has: redirected output on Windows is seldom UTF-8."""
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
+
+    def spelt(letter: str) -> str:
+        choices = (letter, _PLAIN.get(letter, letter), unicodedata.normalize("NFKD", letter)[0])
+        return next((choice for choice in choices if choice.encode(encoding, "ignore")), "?")
+
+    click.echo("".join(map(spelt, str(text))), err=err)
 
 
 def in_option_terms(message: object) -> str:
@@ -49,7 +72,7 @@ def plain_messages() -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            click.echo(f"Warning: {in_option_terms(message)}", err=True)
+            say(f"Warning: {in_option_terms(message)}", err=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ClimsplineWarning)
@@ -77,4 +100,4 @@ class StepLog:
 
     def __call__(self, text: str) -> None:
         if os.environ.get("CLIMSPLINE_PROGRESS") != "0":
-            click.echo(f"[{time.monotonic() - self._start:4.0f} s] {text}", err=True)
+            say(f"[{time.monotonic() - self._start:4.0f} s] {text}", err=True)

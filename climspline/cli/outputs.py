@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,19 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from climspline.cf.places import find_places
+from climspline.cf.places import Places, find_places
+from climspline.cf.timeline import Timeline
+from climspline.cf.units import pretty_units
+from climspline.cli.netcdf_files import write_netcdf
 from climspline.errors import DataWarning
 from climspline.io.csv_output import write_csv
 from climspline.maps import product_maps
+from climspline.maps.cutting import cut_targets
 from climspline.maps.fit_plots import caption_of, marks_of, mean_anomaly
-from climspline.maps.labels import years
+from climspline.maps.labels import units_of, years
 from climspline.maps.series import draw_mean
-from climspline.regions.weights import describe_region
+from climspline.results import products
+from climspline.results.trend_tests import assess_trends
 
 _DOTS_PER_INCH = 200  # sharp in print at the width of a page
 _MOST_ROWS = 1_000_000  # what a spreadsheet opens
@@ -34,10 +39,20 @@ class Request:
     baseline: tuple[int, int] | None = None
     time: Any = None
     region: Any = None
+    map_region: Any = None
+    regions: dict[Hashable, Any] | None = None
+    extrapolate: bool | None = None
+    kind: str = "absolute"
+    method: str = "least-squares"
     alpha: float = 0.05
     robust: bool = False
     cross_validate: bool = False
     save_fit: bool = False
+
+    def for_tests(self) -> dict[str, Any]:
+        """The keywords of a test of a trend."""
+        baseline = None if self.kind == "absolute" else self.baseline
+        return {"alpha": self.alpha, "method": self.method, "kind": self.kind, "baseline": baseline}
 
 
 def write_results(fit: Any, request: Request, folder: Path, step: Callable[[str], None]) -> str:
@@ -45,9 +60,12 @@ def write_results(fit: Any, request: Request, folder: Path, step: Callable[[str]
     import matplotlib
 
     matplotlib.use("agg")  # no window, whatever the user's settings
-    baseline = _write_maps(fit, request, folder, step)
+    request = replace(request, baseline=_write_maps(fit, request, folder, step))
     step("Averaging over the region")
-    summary = _write_mean(fit, request, baseline, folder)
+    summary = _write_mean(fit, request, folder)
+    if request.regions:
+        step(f"Averaging over {len(request.regions):,} regions")
+        _write_means(fit, request, folder)
     step("Drawing the diagnostics")
     _save(fit.plot.diagnostics(), folder / "diagnostics.png")
     if request.robust:
@@ -66,61 +84,93 @@ def write_results(fit: Any, request: Request, folder: Path, step: Callable[[str]
 
 def _write_maps(fit: Any, request: Request, folder: Path, step: Callable[[str], None]) -> tuple[int, int]:
     """Returns the baseline that was used."""
-    caption, marks = caption_of(fit.plot.fields), marks_of(fit)
+    fields, caption, marks = fit.plot.fields, caption_of(fit.plot.fields), marks_of(fit)
+    targets, cut = cut_targets(fields, request.at, request.map_region)
+
+    def write(ds: xr.Dataset, name: str, drawn: Axes) -> None:
+        _save(drawn, folder / f"{name}.png")
+        ds = ds if cut is None else ds.assign({key: cut.masked(values) for key, values in ds.items()})
+        write_netcdf(ds, folder / f"{name}.nc", caption.title(name, ""), targets.places)
+        _write_table(ds, targets.places, folder / f"{name}.csv")
+
     step("Testing the trend")
-    test = fit.trend_test(at=request.at, alpha=request.alpha).compute()
+    test = fit.trend_test(targets, **request.for_tests()).compute()
+    test = test if cut is None else cut.retested(test, request.alpha)
     step("Drawing the maps")
-    trend = product_maps.trend_map(test["trend"], caption, test["significant"], request.alpha, stations=marks)
-    _save(trend, folder / "trend.png")
-    _save(product_maps.uncertainty_map(test, caption, stations=marks), folder / "uncertainty.png")
-    _write_field(test, folder / "trend")
+    style = {"stations": marks, "cut": cut}
+    write(
+        test,
+        "trend",
+        product_maps.trend_map(test["trend"], caption, test["significant"], request.alpha, **style),
+    )
+    _save(product_maps.uncertainty_map(test, caption, **style), folder / "uncertainty.png")
 
-    anomaly, when, reporting = mean_anomaly(fit.plot.fields, request.time, request.at, request.baseline)
+    anomaly, when, reporting = mean_anomaly(fields, request.time, targets, request.baseline, request.kind)
     anomaly = anomaly.compute().assign_attrs(averaged_over=when.replace("–", "-"))
-    _save(product_maps.anomaly_map(anomaly, caption, when, stations=reporting), folder / "anomaly.png")
-    _write_field(anomaly.to_dataset(name="anomaly"), folder / "anomaly")
+    drawn = product_maps.anomaly_map(anomaly, caption, when, stations=reporting, cut=cut)
+    write(anomaly.to_dataset(name="anomaly"), "anomaly", drawn)
 
-    climatology = fit.climatology(at=request.at, baseline=request.baseline).compute()
-    _save(product_maps.climatology_map(climatology, caption, stations=marks), folder / "climatology.png")
-    _write_field(climatology.to_dataset(name="climatology"), folder / "climatology")
+    climatology = fit.climatology(targets, request.baseline).compute()
+    drawn = product_maps.climatology_map(climatology, caption, **style)
+    write(climatology.to_dataset(name="climatology"), "climatology", drawn)
     ends = years(anomaly.attrs["baseline"]).split("–")
     return int(ends[0]), int(ends[-1])
 
 
-def _write_mean(fit: Any, request: Request, baseline: tuple[int, int], folder: Path) -> str:
-    region, timeline = request.region, fit.plot.fields.timeline
-    where = "" if region is None else describe_region(region)
-    absolute = fit.mean_interval(region=region, level=_LEVEL).compute()
-    anomaly = fit.mean_interval(region=region, baseline=baseline, level=_LEVEL).compute()
-    test = fit.mean_trend_test(region=region, alpha=request.alpha).compute()
-    ax = draw_mean(
-        anomaly,
-        timeline,
-        caption_of(fit.plot.fields),
-        level=_LEVEL,
-        baseline=baseline,
-        region=where,
-        test=test,
-    )
-    _save(ax, folder / "mean.png")
+def _write_mean(fit: Any, request: Request, folder: Path) -> str:
+    timeline, caption = fit.plot.fields.timeline, caption_of(fit.plot.fields)
+    where = {"region": request.region or request.map_region, "extrapolate": request.extrapolate}
+    absolute = fit.mean_interval(level=_LEVEL, **where).compute()
+    anomaly = fit.mean_interval(baseline=request.baseline, level=_LEVEL, kind=request.kind, **where).compute()
+    test = fit.mean_trend_test(**where, **request.for_tests()).compute()
+    _save(draw_mean(anomaly, timeline, caption, level=_LEVEL, test=test), folder / "mean.png")
 
     names = {name: "anomaly" if name == "mean" else f"anomaly_{name}" for name in anomaly.data_vars}
     both = absolute.assign(anomaly.rename(names).data_vars)
-    both.to_netcdf(folder / "mean.nc")
-    table = pd.DataFrame({"year": timeline.year})
-    if timeline.cycle > 1:
-        table["month"] = (timeline.start_month + timeline.phase * 12 // timeline.cycle) % 12 + 1
-    write_csv(table.assign(**{str(name): _short(both[name].values) for name in both}), folder / "mean.csv")
+    write_netcdf(both, folder / "mean.nc", caption.title("area mean", ""))
+    columns = {str(name): _short(both[name].values) for name in both}
+    write_csv(_steps(timeline).assign(**columns), folder / "mean.csv")
+    write_csv(_figures(test), folder / "mean_trend.csv")
 
     units = test["trend"].attrs.get("units", "")
-    rate = "per decade" if units == "1/decade" else units
-    figures = {str(name): _short(test[name].values.ravel()) for name in test}
-    write_csv(pd.DataFrame({**figures, "units": units}), folder / "mean_trend.csv")
+    rate = units_of(test["trend"].attrs) if units == "1/decade" else units
+    named = f" ({test.attrs['region']})" if where["region"] else ""
     return (
-        f"Trend of the mean{where and f' ({where})'}, {timeline.year[0]}-{timeline.year[-1]}: "
+        f"Trend of the mean{named}, {timeline.year[0]}-{timeline.year[-1]}: "
         f"{float(test['trend']):+.3g} {rate} (standard error {float(test['stderr']):.2g}, "
         f"p = {float(test['pvalue']):.2g})"
     )
+
+
+def _write_means(fit: Any, request: Request, folder: Path) -> None:
+    """Each region's series, and a table of their trends."""
+    fields = fit.plot.fields
+    averagings = products.averagings_over(fields, request.regions, request.extrapolate)
+    absolute = products.regional_means(fields, averagings, None, "absolute")
+    anomaly = products.regional_means(fields, averagings, request.baseline, request.kind)
+    both = xr.Dataset({"mean": absolute, "anomaly": anomaly}, attrs=fields.provenance).compute()
+    write_netcdf(both, folder / "means.nc", caption_of(fields).title("area means", ""))
+    series, trends = {}, {}
+    for number, (label, averaging) in enumerate(averagings.items()):
+        columns = {str(name): _short(both[name].values[:, number]) for name in both}
+        series[label] = _steps(fields.timeline).assign(**columns)
+        trends[label] = _figures(
+            assess_trends(fields, averaging, period=None, **request.for_tests()).compute()
+        )
+    write_csv(pd.concat(series, names=["region", None]), folder / "means.csv")
+    write_csv(pd.concat(trends, names=["region", None]), folder / "mean_trends.csv")
+
+
+def _steps(timeline: Timeline) -> pd.DataFrame:
+    table = pd.DataFrame({"year": timeline.year})
+    if timeline.cycle > 1:
+        table["month"] = (timeline.start_month + timeline.phase * 12 // timeline.cycle) % 12 + 1
+    return table
+
+
+def _figures(test: xr.Dataset) -> pd.DataFrame:
+    figures = {str(name): _short(test[name].values.ravel()) for name in test}
+    return pd.DataFrame({**figures, "units": test["trend"].attrs.get("units", "")})
 
 
 def _write_scores(scores: xr.Dataset, path: Path) -> str:
@@ -132,10 +182,10 @@ def _write_scores(scores: xr.Dataset, path: Path) -> str:
         str(name).removeprefix(prefix): _short(places.gather(by_place[name]).values) for name in by_place
     }
     write_csv(table.assign(**columns)[columns["count"] > 0], path)
+    error = f"{float(scores['anomaly_rmse']):.3g} {pretty_units(scores['anomaly_rmse'].attrs.get('units'))}"
     return (
-        f"\nAt withheld stations, anomalies are off by {float(scores['anomaly_rmse']):.3g} "
-        f"{scores['anomaly_rmse'].attrs['units']} (RMS), and {float(scores['anomaly_coverage']):.0%} lie "
-        f"inside their {scores.attrs['level']:.0%} intervals."
+        f"\nAt withheld stations, anomalies are off by {error.strip()} (RMS), and "
+        f"{float(scores['anomaly_coverage']):.0%} lie inside their {scores.attrs['level']:.0%} intervals."
     )
 
 
@@ -155,14 +205,8 @@ def _save(drawn: Axes | Figure, path: Path) -> None:
         plt.close(figure)
 
 
-def _write_field(ds: xr.Dataset, stem: Path) -> None:
-    """As NetCDF, and as a table with a row for each place that has a value."""
-    ds = ds.drop_encoding().assign_attrs(Conventions="CF-1.8")
-    for coord in ds.coords.values():  # the variables that these name are not in the result
-        coord.attrs = {key: value for key, value in coord.attrs.items() if key != "bounds"}
-    ds.to_netcdf(stem.with_suffix(".nc"), encoding={name: {"zlib": True} for name in ds.data_vars})
-
-    places = find_places(ds)
+def _write_table(ds: xr.Dataset, places: Places, path: Path) -> None:
+    """A row for each place that has a value."""
     columns: dict[str, np.ndarray] = {}
     for name in ds.data_vars:
         values = places.gather(ds[name])
@@ -179,7 +223,7 @@ def _write_field(ds: xr.Dataset, stem: Path) -> None:
         return
     table = pd.DataFrame({"lat": places.lat.round(6), "lon": places.lon.round(6)})
     table = table.assign(**{name: _short(values) for name, values in columns.items()})
-    write_csv(table[known], stem.with_suffix(".csv"))
+    write_csv(table[known], path)
 
 
 def _short(values: np.ndarray) -> np.ndarray:

@@ -12,8 +12,8 @@ from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from climspline.arrays import Floats
+from climspline.cf.quantity import identify
 from climspline.errors import InputError
-from climspline.maps.labels import is_temperature, is_water
 
 _ROUND = [1, 2, 2.5, 5, 10]  # steps between levels whose multiples are easy to read
 
@@ -90,8 +90,11 @@ def lightened(name: str) -> Colormap:
 
 
 def _default_cmap(field: xr.DataArray, diverging: bool) -> str:
-    if is_water(field.name, field.attrs):
+    # A trend or a percentage has the colours of what it is of, whatever its own units.
+    is_derived = "kind" in field.attrs or "decade" in str(field.attrs.get("units"))
+    quantity = identify(field.name, field.attrs | ({"units": ""} if is_derived else {}))
+    if quantity.is_water:
         return "BrBG" if diverging else "YlGnBu"
     if diverging:
         return "RdBu_r"
-    return "RdYlBu_r" if is_temperature(field.attrs) else "viridis"
+    return "RdYlBu_r" if quantity.is_temperature else "viridis"

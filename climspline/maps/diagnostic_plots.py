@@ -14,9 +14,10 @@ from scipy.special import ndtri
 from climspline.arrays import Floats
 from climspline.cf.places import find_places
 from climspline.cf.timeline import Timeline
+from climspline.cf.units import pretty_units
 from climspline.errors import InputError
 from climspline.maps.field import draw_map
-from climspline.maps.labels import INK, LITERAL, MUTED, Caption, pretty_units, set_title, with_units
+from climspline.maps.labels import INK, LITERAL, MUTED, Caption, set_title, with_units
 from climspline.maps.series import BLUE, RED, tidy, time_positions, year_axis
 
 _MOST_SAMPLES = 1_000_000  # shows the tails to nearly five standard deviations, in little memory

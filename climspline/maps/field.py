@@ -17,6 +17,7 @@ from climspline.cf.places import Places, find_places
 from climspline.errors import InputError
 from climspline.maps import basemap, marks
 from climspline.maps.colours import Scale, colour_scale
+from climspline.maps.cutting import Cut
 from climspline.maps.labels import INK, LITERAL, MUTED, inches_of, sentence, set_title, subject, with_units
 from climspline.maps.lookup import look_up
 from climspline.maps.view import View, choose_view
@@ -36,6 +37,7 @@ def draw_map(
     label: str | None = None,
     stipple_label: str = "significant",
     colorbar: bool = True,
+    cut: Cut | None = None,
     **mesh_options: Any,
 ) -> Axes:
     """Draw a field on any grid, or at points, with coastlines, borders and a colour bar.
@@ -56,6 +58,8 @@ def draw_map(
         True where the map is to be dotted, and what the dots mean.
     colorbar
         Whether to add the colour bar and the key to the marks.
+    cut
+        The region that the map is cut and masked to.
     **mesh_options
         ``cmap``, ``levels`` (a number or a list), ``vmin``, ``vmax``, ``norm``, and other options of
         Matplotlib's ``pcolormesh``.
@@ -65,17 +69,20 @@ def draw_map(
     Axes
         `ax`, or the new GeoAxes.
     """
-    places = find_places(field)
+    places = find_places(field) if cut is None else cut.places
     values = _one_map(places, field)
-    known = np.isfinite(values)
+    wanted = np.ones(places.size, bool) if cut is None else cut.inside
+    known = np.isfinite(values) & wanted
     if not known.any():
         raise InputError(
             "Every value of the field is missing, so there is nothing to map. Choose another time."
+            if cut is None
+            else f"The region ({cut.region.name}) is far from the data, so there is nothing to map."
         )
     scale = colour_scale(
         field, values[known], None if places.area is None else places.area[known], diverging, mesh_options
     )
-    view = view_for(places, known, ax)
+    view = view_for(places, known, ax, cut)
     if ax is None:
         ax = _new_axes(view)
     room = inches_of(ax)
@@ -83,7 +90,7 @@ def draw_map(
     clip = basemap.draw_frame(ax, view)
 
     if places.is_grid:
-        artist = _draw_grid(ax, view, width, places, values, scale, mesh_options)
+        artist = _draw_grid(ax, view, width, places, values, scale, cut, mesh_options)
     else:
         size = np.clip(700 * width * view.aspect**0.5 / known.sum() ** 0.9, 3, 50)
         style = {
@@ -101,12 +108,14 @@ def draw_map(
 
     key = []
     if stipple is not None:
-        key.append(marks.draw_stipple(ax, view, width, places, (_one_map(places, stipple) > 0) & known, clip))
+        marked = (_one_map(places, stipple) > 0) & known
+        points, beneath = marks.stipple_points(view, width, places, marked, values, cut)
+        key.append(marks.draw_stipple(ax, points, artist.to_rgba(beneath), places.is_grid, clip))
         key[-1].set_label(stipple_label)
     if stations is not None and places.is_grid:
         key.append(marks.draw_stations(ax, view, width, stations, clip))
-    if places.is_grid and not known.all():
-        key.append(marks.no_value_mark())
+    if places.is_grid and not known[wanted].all():
+        key.append(marks.no_value_mark("no value" if cut is None else "no value, or outside the region"))
     if colorbar:
         _draw_colorbar(ax, view, width, artist, scale, with_units(label or "", field.attrs), key)
     set_title(
@@ -124,11 +133,19 @@ def _one_map(places: Places, field: xr.DataArray) -> Floats:
     return np.asarray(gathered.values, dtype=float).ravel()
 
 
-def view_for(places: Places, known: Bools, ax: Axes | None) -> View:
+def view_for(places: Places, known: Bools, ax: Axes | None, cut: Cut | None = None) -> View:
     projection = ax.projection if isinstance(ax, GeoAxes) else None
     if ax is not None and projection is not None and not ax.get_autoscale_on():
         is_whole = np.allclose([ax.get_xlim(), ax.get_ylim()], [projection.x_limits, projection.y_limits])
         return View(projection, ax.get_xlim(), ax.get_ylim(), "globe" if is_whole else "box")
+    if cut is not None and cut.edge is not None and places.is_grid:
+        # As much of the region as has values: a country may own islands on the far side of an ocean.
+        lat, lon = cut.edge
+        on_edge = np.isfinite(look_up(places, np.where(known, 1.0, np.nan), lat, lon))
+        within = known & cut.holds(places.lat, places.lon)
+        if on_edge.any() or within.any():
+            points = np.r_[lat[on_edge], places.lat[within]], np.r_[lon[on_edge], places.lon[within]]
+            return choose_view(*points, 0.02, projection)
     if (edges := places.edges) is None:
         return choose_view(places.lat[known], places.lon[known], 0.01 if places.is_grid else 0.06, projection)
     row, column = np.divmod(np.flatnonzero(known), len(edges[1]))
@@ -150,12 +167,22 @@ def _has_bar_beside(view: View) -> bool:
 
 
 def _draw_grid(
-    ax: Axes, view: View, width: float, places: Places, values: Floats, scale: Scale, options: dict[str, Any]
+    ax: Axes,
+    view: View,
+    width: float,
+    places: Places,
+    values: Floats,
+    scale: Scale,
+    cut: Cut | None,
+    options: dict[str, Any],
 ) -> Any:
     columns = int(np.clip(width * _PIXELS_PER_INCH, 200, 1600))
     x, y = np.linspace(*view.x, columns + 1), np.linspace(*view.y, max(int(columns * view.aspect), 2) + 1)
     lat, lon = view.locate(*np.meshgrid((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2))
-    pixels = np.ma.masked_invalid(look_up(places, values, lat, lon).reshape(len(y) - 1, columns))
+    found = look_up(places, values, lat, lon)
+    if cut is not None:
+        found[~cut.holds(lat, lon)] = np.nan
+    pixels = np.ma.masked_invalid(found.reshape(len(y) - 1, columns))
     style = {"rasterized": True, "zorder": 1, "shading": "flat", **options, "transform": ax.transData}
     mesh = Axes.pcolormesh(ax, x, y, pixels, cmap=scale.cmap, norm=scale.norm, **style)
     mesh.set_in_layout(False)

@@ -14,14 +14,17 @@ from matplotlib.figure import Figure
 
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.cf.timeline import Timeline
-from climspline.errors import DataWarning
+from climspline.errors import DataWarning, require_choice
 from climspline.maps import product_maps
+from climspline.maps.cutting import cut_targets
 from climspline.maps.diagnostic_plots import draw_diagnostics
 from climspline.maps.labels import Caption, subject, years
 from climspline.maps.series import draw_mean
-from climspline.regions.weights import describe_region
+from climspline.regions.region import as_region
 from climspline.results import products
 from climspline.results.fields import Fields
+from climspline.results.relative import KINDS, checked_kind
+from climspline.results.trend_tests import METHODS
 
 Years = tuple[int, int]
 
@@ -45,6 +48,10 @@ class FitPlots:
         *,
         at: Any = None,
         period: Years | None = None,
+        region: Any = None,
+        kind: str = "absolute",
+        baseline: Years | None = None,
+        method: str = "least-squares",
         stipple: bool = False,
         alpha: float = 0.05,
         stations: bool = True,
@@ -57,10 +64,14 @@ class FitPlots:
         ----------
         at, period : optional
             The places and the years, as for `Fit.trend`.
+        region : optional
+            Cut and mask the map to a region, given as for `Fit.mean`.
+        kind, baseline, method : optional
+            As for `Fit.trend_test`.
         stipple : bool
             Dot the places where the trend is significant.
         alpha : float
-            The false discovery rate of the stippling.
+            The false discovery rate of the stippling, over what the map shows.
         stations : bool
             Mark the stations.
         ax : matplotlib.axes.Axes, optional
@@ -78,11 +89,16 @@ class FitPlots:
         >>> fit.plot.trend(at=0.5, title="Warming").get_title()
         'Warming'
         """
-        style |= {"ax": ax, "stations": self._marks(stations)}
-        if not stipple:
-            return product_maps.trend_map(self._one.trend(at=at, period=period), self._caption, **style)
-        test = self._one.trend_test(at=at, alpha=alpha, period=period)
-        return product_maps.trend_map(test["trend"], self._caption, test["significant"], alpha, **style)
+        require_choice("method", method, METHODS)
+        targets, cut = cut_targets(self.fields, at, region)
+        style |= {"ax": ax, "stations": self._marks(stations), "cut": cut}
+        if not stipple and method == "least-squares":
+            trend = self._one.trend(targets, period, kind=kind, baseline=baseline)
+            return product_maps.trend_map(trend, self._caption, **style)
+        test = self._one.trend_test(targets, alpha, period, method=method, kind=kind, baseline=baseline)
+        test = test.compute() if cut is None else cut.retested(test, alpha)
+        significant = test["significant"] if stipple else None
+        return product_maps.trend_map(test["trend"], self._caption, significant, alpha, **style)
 
     def anomaly(
         self,
@@ -90,6 +106,8 @@ class FitPlots:
         *,
         at: Any = None,
         baseline: Years | None = None,
+        region: Any = None,
+        kind: str = "absolute",
         stations: bool = True,
         ax: Axes | None = None,
         **style: Any,
@@ -102,7 +120,10 @@ class FitPlots:
             By default the last whole year. The map has colour only near the stations that reported then.
         at, baseline : optional
             The places and the years of reference, as for `Fit.anomaly`.
-        stations, ax, **style
+        kind : {"absolute", "percent", "standardised"}
+            As for `Fit.anomaly`. Over several steps, the percentage is that of their total, and
+            standardised anomalies are averaged.
+        region, stations, ax, **style
             As for `trend`.
 
         Returns
@@ -114,9 +135,10 @@ class FitPlots:
         --------
         >>> ax = fit.plot.anomaly(at=0.5, levels=[-2, -1, 0, 1, 2])
         """
-        anomaly, when, marks = mean_anomaly(self.fields, time, at, baseline)
+        targets, cut = cut_targets(self.fields, at, region)
+        anomaly, when, marks = mean_anomaly(self.fields, time, targets, baseline, kind)
         return product_maps.anomaly_map(
-            anomaly, self._caption, when, ax=ax, stations=marks if stations else None, **style
+            anomaly, self._caption, when, ax=ax, stations=marks if stations else None, cut=cut, **style
         )
 
     def climatology(
@@ -125,6 +147,7 @@ class FitPlots:
         month: int | None = None,
         at: Any = None,
         baseline: Years | None = None,
+        region: Any = None,
         stations: bool = True,
         ax: Axes | None = None,
         **style: Any,
@@ -137,7 +160,7 @@ class FitPlots:
             For a monthly fit, a month from 1 to 12. By default the mean of all twelve.
         at, baseline : optional
             The places and the years, as for `Fit.climatology`.
-        stations, ax, **style
+        region, stations, ax, **style
             As for `trend`.
 
         Returns
@@ -149,9 +172,10 @@ class FitPlots:
         --------
         >>> ax = fit.plot.climatology(at=0.5, cmap="magma")
         """
-        field = self._one.climatology(at=at, baseline=baseline)
+        targets, cut = cut_targets(self.fields, at, region)
+        field = self._one.climatology(targets, baseline)
         return product_maps.climatology_map(
-            field, self._caption, month, ax=ax, stations=self._marks(stations), **style
+            field, self._caption, month, ax=ax, stations=self._marks(stations), cut=cut, **style
         )
 
     def uncertainty(
@@ -160,6 +184,7 @@ class FitPlots:
         kind: str = "total",
         at: Any = None,
         period: Years | None = None,
+        region: Any = None,
         stations: bool = True,
         ax: Axes | None = None,
         **style: Any,
@@ -168,12 +193,12 @@ class FitPlots:
 
         Parameters
         ----------
-        kind : {"total", "reconstruction"}
+        kind : {"total", "reconstruction", "percent", "standardised"}
             The total error includes natural variability. That of the reconstruction is due to gaps and
-            noise alone.
+            noise alone. The last two give the total error of that kind of trend, on the default baseline.
         at, period : optional
             The places and the years, as for `Fit.trend`.
-        stations, ax, **style
+        region, stations, ax, **style
             As for `trend`.
 
         Returns
@@ -185,9 +210,12 @@ class FitPlots:
         --------
         >>> ax = fit.plot.uncertainty(kind="reconstruction", at=0.5)
         """
-        test = self._one.trend_test(at=at, period=period)
+        require_choice("kind", kind, (*product_maps.ERRORS, *KINDS, "standardized"))
+        error, kind = (kind, "absolute") if kind in product_maps.ERRORS else ("total", kind)
+        targets, cut = cut_targets(self.fields, at, region)
+        test = self._one.trend_test(targets, period=period, kind=kind)
         return product_maps.uncertainty_map(
-            test, self._caption, kind, ax=ax, stations=self._marks(stations), **style
+            test, self._caption, error, ax=ax, stations=self._marks(stations), cut=cut, **style
         )
 
     def mean(
@@ -197,6 +225,9 @@ class FitPlots:
         baseline: Years | None = None,
         level: float = 0.95,
         trend: bool = False,
+        kind: str = "absolute",
+        method: str = "least-squares",
+        extrapolate: bool | None = None,
         ax: Axes | None = None,
         **style: Any,
     ) -> Axes:
@@ -212,6 +243,8 @@ class FitPlots:
             The coverage of the interval.
         trend : bool
             Add the trend line, with its standard error and p-value.
+        kind, method, extrapolate : optional
+            As for `Fit.mean_trend_test`.
         ax : matplotlib.axes.Axes, optional
             By default a new figure.
         **style
@@ -226,17 +259,12 @@ class FitPlots:
         --------
         >>> ax = fit.plot.mean({"lat": (38, 40), "lon": (-106, -104)}, trend=True)
         """
-        return draw_mean(
-            self._one.mean_interval(region=region, baseline=baseline, level=level),
-            self._timeline,
-            self._caption,
-            level=level,
-            baseline=baseline,
-            region="" if region is None else describe_region(region),
-            test=self._one.mean_trend_test(region=region) if trend else None,
-            ax=ax,
-            **style,
-        )
+        options = {"region": None if region is None else as_region(region), "extrapolate": extrapolate}
+        interval = self._one.mean_interval(baseline=baseline, level=level, kind=kind, **options)
+        if checked_kind(kind) != "absolute":
+            options |= {"kind": kind, "baseline": baseline}
+        test = self._one.mean_trend_test(method=method, **options) if trend else None
+        return draw_mean(interval, self._timeline, self._caption, level=level, test=test, ax=ax, **style)
 
     def diagnostics(self, *, ax: Axes | Sequence[Axes] | None = None) -> Figure:
         """Four panels: coverage, and the residuals by year, by quantile and by place.
@@ -278,23 +306,22 @@ def marks_of(fit: Any) -> tuple[Any, Any] | None:
     return None if stations is None else (stations["lat"], stations["lon"])
 
 
-def mean_anomaly(fields: Fields, time: Any, at: Any, baseline: Years | None) -> tuple[xr.DataArray, str, Any]:
+def mean_anomaly(
+    fields: Fields, time: Any, at: Any, baseline: Years | None, kind: str = "absolute"
+) -> tuple[xr.DataArray, str, Any]:
     """The anomaly averaged over the steps that `time` names, those in words, and their stations."""
     fields.schedule.require_one("A figure shows")
     timeline = fields.timeline
     if time is None:
         time = int(timeline.year[-1] - (timeline.phase[-1] < timeline.cycle - 1))
-    anomaly = products.anomaly(fields, time, at, baseline)
-    if timeline.coord.name in anomaly.dims:
-        anomaly = anomaly.mean([timeline.coord.name], keep_attrs=True, skipna=False)
-    steps, places = np.unique(timeline.select(time)), fields.records.places
+    steps, places, targets = np.unique(timeline.select(time)), fields.records.places, fields.targets(at)
+    anomaly = products.mean_anomaly(fields, steps, targets, baseline, kind)
     when = _describe_steps(timeline, steps)
     if places.is_grid:
         return anomaly, when, None
     reporting = np.isfinite(fields.records.values[steps].values).any(
         axis=0
     ) & fields.schedule.reported_places(())
-    targets = fields.targets(at)
     if not reporting.any():
         warnings.warn(f"No station has a value for {when}: the map is a guess.", DataWarning, stacklevel=3)
         return anomaly, when, None

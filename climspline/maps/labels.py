@@ -10,31 +10,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from climspline.cf.units import pretty_units
+
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 INK, MUTED = "#1a1a1a", "#595959"
-
-_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_PER_DECADE = re.compile(r"\s*(/\s*decade|per decade|decade\^?-1|/\s*\(10 y\w*\)|\(10 y\w*\)\^?-1)$")
-_SYMBOLS = {
-    r"deg(rees?)?[ _]?c(elsius)?|celsius": "°C",
-    r"deg(rees?)?[ _]?f(ahrenheit)?|fahrenheit": "°F",
-    r"deg(rees?)?[ _]?k(elvin)?|kelvin": "K",
-    r"percent": "%",
-}
-_WATER = re.compile(r"precip|prcp|rain|snow|runoff|moisture|humid|\b(pr|pre|prec|ppt|tp|rr)\b")
-
-
-def pretty_units(units: object) -> str:
-    """Turn "degC/decade" into "°C per decade", and "kg m-2 s-1" into "kg m⁻² s⁻¹"."""
-    text, rate = _PER_DECADE.subn("", str(units or "").strip())
-    text = text[1:-1] if re.fullmatch(r"\([^()]*\)", text) else text
-    for pattern, symbol in _SYMBOLS.items():
-        text = re.sub(rf"\b({pattern})\b", symbol, text, flags=re.IGNORECASE)
-    text = re.sub(
-        r"(?<=[a-df-zA-DF-Z])(?:\^|\*\*)?(-?\d)\b", lambda power: power[1].translate(_SUPERSCRIPT), text
-    )
-    text = "" if text in ("1", "unknown") else text
-    return f"{text} per decade".strip() if rate else text
 
 
 def sentence(text: object) -> str:
@@ -45,7 +24,7 @@ def sentence(text: object) -> str:
 
 def years(pair: Any) -> str:
     """A first and a last year, given as numbers or as text, as "1961–1990"."""
-    found = re.findall(r"\d+", pair) if isinstance(pair, str) else [str(int(year)) for year in pair]
+    found = re.findall(r"(?<!\d)-?\d+", pair) if isinstance(pair, str) else [str(int(year)) for year in pair]
     return "–".join(dict.fromkeys(found))
 
 
@@ -62,23 +41,19 @@ class Caption:
         return f"{sentence(self.subject)}: {what}" + (f", {when}" if when else "")
 
 
-def with_units(label: str, attrs: Mapping[Any, Any]) -> str:
+def units_of(attrs: Mapping[Any, Any]) -> str:
     units = pretty_units(attrs.get("units"))
+    return f"standard deviations {units}".strip() if attrs.get("kind") == "standardised" else units
+
+
+def with_units(label: str, attrs: Mapping[Any, Any]) -> str:
+    units = units_of(attrs)
     return f"{label} ({units})" if label and units else label or units
 
 
 def subject(name: object, attrs: Mapping[Any, Any]) -> str:
     """What a variable is, in the best words that it carries."""
     return str(attrs.get("long_name") or str(attrs.get("standard_name", "")).replace("_", " ") or name or "")
-
-
-def is_water(name: object, attrs: Mapping[Any, Any]) -> bool:
-    words = f"{name} {attrs.get('standard_name', '')} {attrs.get('long_name', '')}"
-    return bool(_WATER.search(words.lower().replace("_", " ")))
-
-
-def is_temperature(attrs: Mapping[Any, Any]) -> bool:
-    return pretty_units(attrs.get("units")) in ("°C", "°F", "K")
 
 
 def inches_of(ax: Axes) -> tuple[float, float]:

@@ -13,11 +13,13 @@ from matplotlib.path import Path
 from climspline.arrays import Bools, Floats
 from climspline.cf.places import Places
 from climspline.maps.basemap import NO_DATA
+from climspline.maps.cutting import Cut
 from climspline.maps.labels import INK
 from climspline.maps.lookup import look_up
 from climspline.maps.view import View
 
 _STIPPLE_INCHES = 0.06  # close enough to read as a texture, and open enough to show the colour
+_DARK = 0.18  # the luminance on which white and black have the same contrast, as WCAG 2 measures it
 _MANY_STATIONS, _STATION_INCHES = 1000, 0.05  # beyond this many, marks closer than this merge in print
 
 
@@ -32,24 +34,33 @@ def _key_mark(**style: Any) -> Line2D:
     return Line2D([], [], linestyle="", markeredgecolor=INK, **style)
 
 
-def draw_stipple(ax: Axes, view: View, width: float, places: Places, marked: Bools, clip: Any) -> Line2D:
-    """Dots evenly spaced on the page, since dots at grid cells would crowd towards the poles."""
-    if places.is_grid:
-        step = (view.x[1] - view.x[0]) * _STIPPLE_INCHES / width
-        x, y = np.meshgrid(np.arange(*view.x, step), np.arange(view.y[0] + step / 2, view.y[1], step * 0.866))
-        x[::2] += step / 2
-        inside = look_up(places, marked.astype(float), *view.locate(x, y)) >= 0.5
-        points = np.c_[x.ravel(), y.ravel()][inside]
-    else:
-        points = view.project(places.lat[marked], places.lon[marked])
-    size = 0.8 if places.is_grid else 2.5
-    draw_dots(
-        ax, points, s=size, c="black", marker="o", linewidths=0, zorder=4.5, gid="stipple"
-    ).set_clip_path(clip)
+def stipple_points(
+    view: View, width: float, places: Places, marked: Bools, values: Floats, cut: Cut | None
+) -> tuple[Floats, Floats]:
+    """Dots evenly spaced on the page, since dots at cells would crowd towards the poles, and their values."""
+    if not places.is_grid:
+        return view.project(places.lat[marked], places.lon[marked]), values[marked]
+    step = (view.x[1] - view.x[0]) * _STIPPLE_INCHES / width
+    x, y = np.meshgrid(np.arange(*view.x, step), np.arange(view.y[0] + step / 2, view.y[1], step * 0.866))
+    x[::2] += step / 2
+    lat, lon = view.locate(x, y)
+    beneath = look_up(places, values, lat, lon)
+    inside = (look_up(places, marked.astype(float), lat, lon) >= 0.5) & np.isfinite(beneath)
+    if cut is not None:
+        inside &= cut.holds(lat, lon)
+    return np.c_[x.ravel(), y.ravel()][inside], beneath[inside]
+
+
+def draw_stipple(ax: Axes, points: Floats, beneath: Floats, is_grid: bool, clip: Any) -> Line2D:
+    """Black dots, and white ones where the RGBA colour `beneath` is dark."""
+    luminance = beneath.reshape(-1, 4)[:, :3] ** 2.2 @ [0.2126, 0.7152, 0.0722]  # of sRGB
+    inks = np.where(luminance[:, None] < _DARK, [1.0, 1, 1, 1], [0.0, 0, 0, 1])
+    style = {"s": 0.8 if is_grid else 2.5, "marker": "o", "linewidths": 0, "zorder": 4.5, "gid": "stipple"}
+    draw_dots(ax, points, facecolors=inks, **style).set_clip_path(clip)
     lattice = [(column + row % 2 / 2 - 1.25, 0.866 * row) for row in (-1, 0, 1) for column in range(3)]
     dots = Path.make_compound_path(*(Path.circle(centre, 0.13) for centre in lattice))
     return _key_mark(
-        marker=dots if marked.any() else "", markersize=10, markerfacecolor="black", markeredgewidth=0
+        marker=dots if len(points) else "", markersize=10, markerfacecolor="black", markeredgewidth=0
     )
 
 
@@ -70,5 +81,5 @@ def draw_stations(ax: Axes, view: View, width: float, stations: tuple[Any, Any],
     return _key_mark(marker="o", markersize=3.5, markerfacecolor="white", markeredgewidth=0.5, label=label)
 
 
-def no_value_mark() -> Line2D:
-    return _key_mark(marker="s", markersize=7, markerfacecolor=NO_DATA, markeredgewidth=0.3, label="no value")
+def no_value_mark(label: str) -> Line2D:
+    return _key_mark(marker="s", markersize=7, markerfacecolor=NO_DATA, markeredgewidth=0.3, label=label)

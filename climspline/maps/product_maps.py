@@ -8,12 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from climspline.cf.seasons import MONTH_NAMES
-from climspline.errors import InputError, require_choice
+from climspline.errors import InputError
 from climspline.maps.colours import lightened
 from climspline.maps.field import draw_map
 from climspline.maps.labels import Caption, years
 
-_ERRORS = {
+ERRORS = {
     "total": ("stderr", "Standard error"),
     "reconstruction": ("reconstruction_stderr", "Reconstruction error"),
 }
@@ -26,7 +26,9 @@ def trend_map(
     alpha: float = 0.05,
     **style: Any,
 ) -> Axes:
-    own: dict[str, Any] = {"title": caption.title("trend", years(trend.attrs["period"])), "label": "Trend"}
+    label = "Sen's slope" if trend.attrs.get("method") == "mann-kendall" else "Trend"
+    label += f", relative to {years(trend.attrs['baseline'])}" if "kind" in trend.attrs else ""
+    own: dict[str, Any] = {"title": caption.title("trend", years(trend.attrs["period"])), "label": label}
     if significant is not None:
         significant = significant.compute()
         found = "significant" if significant.any() else "nowhere significant"
@@ -61,7 +63,6 @@ def climatology_map(
 
 
 def uncertainty_map(test: xr.Dataset, caption: Caption, kind: str = "total", **style: Any) -> Axes:
-    require_choice("kind", kind, _ERRORS)
-    name, label = _ERRORS[kind]
+    name, label = ERRORS[kind]
     title = caption.title("trend uncertainty", years(test["trend"].attrs["period"]))
     return draw_map(test[name], **{"title": title, "label": label, "cmap": lightened("YlOrBr"), **style})

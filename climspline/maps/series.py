@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from climspline.cf.timeline import Timeline
-from climspline.maps.labels import INK, LITERAL, MUTED, Caption, pretty_units, set_title, with_units, years
+from climspline.maps.labels import INK, LITERAL, MUTED, Caption, set_title, units_of, with_units, years
 
 BLUE, RED = "#1f5c99", "#b2182b"
 
@@ -52,8 +52,6 @@ def draw_mean(
     caption: Caption,
     *,
     level: float,
-    baseline: Any = None,
-    region: str = "",
     test: xr.Dataset | None = None,
     ax: Axes | None = None,
     title: str | None = None,
@@ -62,6 +60,8 @@ def draw_mean(
     """The mean and its band, a running year of monthly values, and any `test` of the trend as a line."""
     if ax is None:
         ax = plt.subplots(figsize=(8, 4.2), layout="constrained")[1]
+    baseline, region = interval["mean"].attrs.get("baseline"), interval.attrs.get("region")
+    region = None if region == "mapped area" else region
     x, cycle = time_positions(timeline), timeline.cycle
     mean, lower, upper = (interval[name].values for name in ("mean", "lower", "upper"))
     is_dense = cycle > 1 and len(x) > 5 * cycle
@@ -76,9 +76,11 @@ def draw_mean(
         slope, error = float(test["trend"]), float(test["stderr"])
         pvalue = float(test["pvalue"])
         chance = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
-        words = f"{with_error(slope, error)} {pretty_units(test['trend'].attrs.get('units'))}"
+        words = f"{with_error(slope, error)} {units_of(test['trend'].attrs)}"
         label = f"{words.replace('-', '−')} (1 s.e.), {chance}"
-        ax.plot(x, mean.mean() + slope * (x - x.mean()) / 10, color=RED, linewidth=1.2, ls="--", label=label)
+        rise = slope * (x - x.mean()) / 10
+        centre = np.nanmedian if test.attrs.get("method") == "mann-kendall" and cycle == 1 else np.nanmean
+        ax.plot(x, centre(mean - rise) + rise, color=RED, linewidth=1.2, ls="--", label=label)
     if baseline is not None:
         ax.axhline(0, color=MUTED, linewidth=0.6, zorder=1)
     quantity = "Mean" if baseline is None else f"Departure from {years(baseline)}"

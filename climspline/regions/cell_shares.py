@@ -6,11 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import shapely
 
-from climspline.arrays import Floats, Ints
+from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.areas import box_areas, directions
 from climspline.cf.coordinates import wrapped
 from climspline.cf.places import Places
+
+# Cutting cells out of an outline costs their number times its points. Below this, splitting gains nothing.
+_DIRECT_WORK = 5000
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,9 @@ class Boxes:
         west = wrapped(places.lon - width / 2)
         return cls(south, north, west, west + width)
 
+    def __getitem__(self, chosen: Bools) -> Boxes:
+        return Boxes(self.south[chosen], self.north[chosen], self.west[chosen], self.east[chosen])
+
     @property
     def area(self) -> Floats:
         return box_areas(self.south, self.north, self.west, self.east)
@@ -56,13 +63,38 @@ def share_in_box(cells: Boxes, south: float, north: float, west: float, east: fl
     return height * np.radians(width) / cells.area
 
 
+def _equal_area(geometry: Any) -> Any:
+    """With the sine of latitude as the ordinate, areas in the plane are areas on the sphere."""
+    flat = shapely.transform(shapely.segmentize(geometry, 0.25), lambda p: np.c_[p[:, 0], _sine(p[:, 1])])
+    return _only_areas(shapely.make_valid(flat))
+
+
+def _only_areas(geometry: Any) -> Any:
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
+
+
+def solid_angle(geometry: Any) -> float:
+    """The area of a geometry in degrees, in steradians."""
+    return float(np.radians(_equal_area(geometry).area))
+
+
+def _overlaps(boxes: Any, outline: Any) -> Floats:
+    """The area of `outline` in each box. Each half of the boxes sees only its own part of a long coast."""
+    if len(boxes) < 4 or len(boxes) * shapely.get_num_coordinates(outline) < _DIRECT_WORK:
+        return shapely.area(shapely.intersection(boxes, outline))
+    corners = shapely.bounds(boxes)[:, :2]
+    along = corners[:, int(np.ptp(corners[:, 1]) > np.radians(np.ptp(corners[:, 0])))]
+    areas = np.empty(len(boxes))
+    for half in np.array_split(np.argsort(along), 2):
+        window = shapely.box(*shapely.total_bounds(boxes[half]))
+        areas[half] = _overlaps(boxes[half], _only_areas(outline & window))
+    return areas
+
+
 def share_in_geometry(cells: Boxes, geometry: Any) -> Floats:
     """`geometry` is a valid shapely polygon or several, with longitudes in [-180, 180]."""
-    import shapely
-
-    # With the sine of latitude as the ordinate, areas in the plane are areas on the sphere.
-    flat = shapely.transform(shapely.segmentize(geometry, 0.25), lambda p: np.c_[p[:, 0], _sine(p[:, 1])])
-    flat = shapely.make_valid(flat)
+    flat = _equal_area(geometry)
     shapely.prepare(flat)
     left, bottom, right, top = flat.bounds
     low, high = _sine(cells.south), _sine(cells.north)
@@ -73,7 +105,7 @@ def share_in_geometry(cells: Boxes, geometry: Any) -> Floats:
         boxes = shapely.box(west[near], low[near], east[near], high[near])
         part = shapely.contains(flat, boxes).astype(float)
         cut = (part == 0) & shapely.intersects(flat, boxes)
-        part[cut] = shapely.area(shapely.intersection(boxes[cut], flat)) / shapely.area(boxes[cut])
+        part[cut] = _overlaps(boxes[cut], flat) / shapely.area(boxes[cut])
         share[near] += part
     return share
 

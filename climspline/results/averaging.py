@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +9,17 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats
 from climspline.cf.places import Places
-from climspline.errors import DataWarning
-from climspline.regions.weights import describe_region, region_grid, region_weights
+from climspline.errors import InputError
+from climspline.regions.region import PolygonRegion, Region, WorldRegion, as_region
+from climspline.regions.weights import region_grid, region_weights
 from climspline.results.targets import Targets, find_targets, grid_targets
+
+_LITTLE = 0.2
+"""With data for less than this share of a region, its mean says more about the data than about the region."""
+_MOST_OF_A_COUNTRY = 0.9
+"""A grid of the land misses a few per cent of a country along its coast, and that needs no warning."""
+_MOST_EMPTY = 0.05
+"""Extrapolation can be 10 K off, so over this share of a region it can move the mean by half a degree."""
 
 
 def _fejer_weights(lat: Floats) -> Floats:
@@ -29,32 +36,77 @@ def _fejer_weights(lat: Floats) -> Floats:
 class Averaging:
     targets: Targets
     area: Floats
-    name: str
-    whole: bool
-    """Whether the region counts in full, or only where the default map has colour."""
+    region: Region | None
+    extrapolate: bool | None
+    """As the caller gave it."""
 
     @classmethod
-    def over(cls, region: Any, fitted: Places, covariates: dict[str, Floats]) -> Averaging:
-        targets = find_targets(None, fitted, covariates)
-        if region is None:
-            return cls(targets, region_weights("global", targets.places), "mapped area", whole=False)
+    def over(
+        cls, region: Any, fitted: Places, covariates: dict[str, Floats], extrapolate: bool | None = None
+    ) -> Averaging:
+        if extrapolate not in (None, True, False):
+            raise InputError(f"`extrapolate` is True, False or None, not {extrapolate!r}.")
+        region = None if region is None else as_region(region)
+        is_world = isinstance(region, WorldRegion)
         # For a regional network, "land" is the land on its map.
-        if not fitted.is_grid and not (isinstance(region, str) and region.lower() in ("land", "ocean")):
+        if region is None or fitted.is_grid or (is_world and region.name != "global"):
+            targets = find_targets(None, fitted, covariates)
+        else:
             targets = grid_targets(region_grid(region), fitted, covariates)
-            if describe_region(region) == "global":
-                return cls(targets, _fejer_weights(targets.places.lat), "global", whole=True)
-        return cls(targets, region_weights(region, targets.places), describe_region(region), whole=True)
+            if region.name == "global" and region.extent() == (-90, 90, -180, 180):
+                return cls(targets, _fejer_weights(targets.places.lat), region, extrapolate)
+        return cls(targets, region_weights(region or "global", targets.places), region, extrapolate)
+
+    @property
+    def name(self) -> str:
+        return "mapped area" if self.region is None else self.region.name
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the region counts in full, or only where the default map has colour."""
+        if self.extrapolate is not None:
+            return bool(self.extrapolate)
+        if self.region is None:
+            return False
+        return isinstance(self.region, WorldRegion) or not self.targets.fitted.is_grid
 
     def weights(self, reported: Bools) -> Floats:
-        """Weights that sum to one, given which of the fitted places have data."""
-        area = self.area if self.whole else self.area * self.targets.shown(reported)
-        return area / (area.sum() or 1.0)
+        """Weights that sum to one, given which of the fitted places have data. With none, one is NaN."""
+        area = self.area if self.is_whole else self.area * self.targets.shown(reported)
+        return area / area.sum() if area.any() else np.r_[np.nan, area[1:]]
 
-    def warn_if_unconstrained(self, reported: Bools) -> None:
-        if self.whole and (share := self.weights(reported) @ self.targets.constrained(reported)) < 0.2:
-            warnings.warn(
-                f"Under {int(100 * share) + 1}% of the region ({self.name}) is near any data, so its "
-                "mean is mostly extrapolated. Leave out `region` for the area that the data cover.",
-                DataWarning,
-                stacklevel=4,
-            )
+    def doubt(self, reported: Bools) -> str:
+        """Why the mean may not be that of the region, if there is a reason."""
+        if self.region is None:
+            return ""
+        covered = self.area @ self.targets.shown(reported)
+        share, subject = covered / self.area.sum(), f"of the region ({self.name})"
+        if not self.is_whole:
+            if not covered:
+                return f"No part {subject} has data, so its mean is NaN. extrapolate=True gives a guess."
+            least = _LITTLE
+            if isinstance(self.region, PolygonRegion):  # whose area may reach beyond the grid
+                share = covered / self.region.area
+                least = _MOST_OF_A_COUNTRY if self.region.from_atlas else _LITTLE
+            if share < least and self.extrapolate is None:
+                return (
+                    f"Under {int(100 * share) + 1}% {subject} lies in cells with values, and the mean is of "
+                    "that part alone. Give extrapolate=False if that is what you want."
+                )
+        elif self.extrapolate is None:
+            if share < _LITTLE:
+                return (
+                    f"Under {int(100 * share) + 1}% {subject} is near any data, so its mean is mostly "
+                    "extrapolated. Give extrapolate=False for the part that the data cover."
+                )
+            if self.targets.fitted.is_grid and (empty := self._empty_share(reported)) > _MOST_EMPTY:
+                return (
+                    f"{empty:.0%} {subject} lies in cells that never have a value, and is extrapolated. "
+                    "Give extrapolate=False to leave those out, or extrapolate=True if they are to count."
+                )
+        return ""
+
+    def _empty_share(self, reported: Bools) -> float:
+        """Cells on a coast do not count, since every grid of the land or the sea lacks some."""
+        inland = self.area > 0.9 * np.asarray(self.targets.places.area)
+        return float(self.area @ (inland & ~reported) / self.area.sum())

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from climspline.results import products
+from climspline.results import products, trend_tests
 from climspline.results.fields import At, Fields, Years
 
 
@@ -27,12 +27,14 @@ class Ensemble:
         name, seed = self._fields.records.name, self._fields.provenance["seed"]
         return f"<climspline ensemble of {name!r}: {len(self)} members, seed {seed}>"
 
-    def trend(self, at: At = None, period: Years = None) -> xr.DataArray:
+    def trend(
+        self, at: At = None, period: Years = None, *, kind: str = "absolute", baseline: Years = None
+    ) -> xr.DataArray:
         """`Fit.trend` of each member.
 
         Parameters
         ----------
-        at, period
+        at, period, kind, baseline
             As for `Fit.trend`.
 
         Returns
@@ -44,14 +46,16 @@ class Ensemble:
         >>> fit.sample(2, seed=0).trend(at=1.0).dims
         ('member', 'lat', 'lon')
         """
-        return products.trend(self._fields, at, period)
+        return products.trend(self._fields, at, period, kind, baseline)
 
-    def anomaly(self, time: Any = None, at: At = None, baseline: Years = None) -> xr.DataArray:
+    def anomaly(
+        self, time: Any = None, at: At = None, baseline: Years = None, *, kind: str = "absolute"
+    ) -> xr.DataArray:
         """`Fit.anomaly` of each member.
 
         Parameters
         ----------
-        time, at, baseline
+        time, at, baseline, kind
             As for `Fit.anomaly`.
 
         Returns
@@ -63,7 +67,7 @@ class Ensemble:
         >>> fit.sample(2, seed=0).anomaly(1990, at=1.0).dims
         ('member', 'lat', 'lon')
         """
-        return products.anomaly(self._fields, time, at, baseline)
+        return products.anomaly(self._fields, time, at, baseline, kind)
 
     def climatology(self, at: At = None, baseline: Years = None) -> xr.DataArray:
         """`Fit.climatology` of each member.
@@ -117,12 +121,19 @@ class Ensemble:
         """
         return products.fill(self._fields)
 
-    def mean(self, region: Any = None, baseline: Years = None) -> xr.DataArray:
+    def mean(
+        self,
+        region: Any = None,
+        baseline: Years = None,
+        *,
+        kind: str = "absolute",
+        extrapolate: bool | None = None,
+    ) -> xr.DataArray:
         """`Fit.mean` of each member.
 
         Parameters
         ----------
-        region, baseline
+        region, baseline, kind, extrapolate
             As for `Fit.mean`.
 
         Returns
@@ -134,7 +145,57 @@ class Ensemble:
         >>> fit.sample(2, seed=0).mean().dims
         ('member', 'time')
         """
-        return products.mean(self._fields, region, baseline)
+        return products.mean(self._fields, region, baseline, kind, extrapolate)
+
+    def means(
+        self, regions: Any, baseline: Years = None, *, kind: str = "absolute", extrapolate: bool | None = None
+    ) -> xr.DataArray:
+        """`Fit.means` of each member.
+
+        Parameters
+        ----------
+        regions, baseline, kind, extrapolate
+            As for `Fit.means`.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).means(["Colorado", {"lat": (39, 40), "lon": (-106, -105)}]).dims
+        ('member', 'time', 'region')
+        """
+        return products.means(self._fields, regions, baseline, kind, extrapolate)
+
+    def trend_test(
+        self,
+        at: At = None,
+        alpha: float = 0.05,
+        period: Years = None,
+        *,
+        method: str = "least-squares",
+        kind: str = "absolute",
+        baseline: Years = None,
+    ) -> xr.Dataset:
+        """`Fit.trend_test` of each member, taken as the true field and so with no reconstruction error.
+
+        Parameters
+        ----------
+        at, alpha, period, method, kind, baseline
+            As for `Fit.trend_test`.
+
+        Returns
+        -------
+        xarray.Dataset
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).trend_test(at=1.0, method="mann-kendall").trend.dims
+        ('member', 'lat', 'lon')
+        """
+        targets = self._fields.targets(at)
+        return trend_tests.assess_trends(self._fields, targets, alpha, period, method, kind, baseline)
 
     def components(self, at: At = None) -> xr.Dataset:
         """`Fit.components` of each member.

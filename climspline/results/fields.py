@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import asdict
 from functools import cached_property, partial
@@ -14,7 +15,8 @@ import xarray as xr
 
 import climspline
 from climspline.arrays import Ints
-from climspline.errors import InputError
+from climspline.cf.grid_mappings import without_mappings
+from climspline.errors import DataWarning, InputError
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging
 from climspline.results.targets import Targets, find_targets, own_targets
@@ -85,17 +87,31 @@ class Fields:
     def own_targets(self) -> Targets:
         return own_targets(self.records.places, self.schedule.covariates)
 
-    def targets(self, at: At) -> Targets:
+    def targets(self, at: At | Targets) -> Targets:
+        if isinstance(at, Targets):
+            return at
         return find_targets(at, self.records.places, self.schedule.covariates)
 
     def points(self, targets: Targets) -> Points:
         return self.schedule.network.locate(targets.points, targets.covariates, targets.cell)
 
-    def averaging(self, region: Any) -> Averaging:
-        averaging = Averaging.over(region, self.records.places, self.schedule.covariates)
-        if not self.schedule.shape and self.members is None and averaging.whole:
-            averaging.warn_if_unconstrained(self.schedule.reported_places(()))
+    def averaging(self, region: Any, extrapolate: bool | None = None) -> Averaging:
+        averaging = Averaging.over(region, self.records.places, self.schedule.covariates, extrapolate)
+        if doubt := self.doubt(averaging):
+            warnings.warn(doubt, DataWarning, stacklevel=4)
         return averaging
+
+    def doubt(self, averaging: Averaging) -> str:
+        """Nothing is said of several fits, whose data would all have to be read, or again for an ensemble."""
+        if self.schedule.shape or self.members is not None or averaging.region is None:
+            return ""
+        return averaging.doubt(self.schedule.reported_places(()))
+
+    def evaluate(self, rows: YearWeights, where: Targets | Averaging) -> Any:
+        """Lazy (*extra, member, row, place) values. A regional mean is one place."""
+        if isinstance(where, Averaging):
+            return self.unlabelled_series(rows, where)
+        return self.unlabelled_map(rows, where)
 
     def _masked(self, data: Any, targets: Targets) -> Any:
         if targets.kind == "given":
@@ -155,7 +171,7 @@ class Fields:
         else:
             result = result.isel({dim: slice(self.count)}).assign_coords({dim: np.arange(self.count)})
         if targets is None:
-            return result.isel(place=0)
+            return without_mappings(result.isel(place=0))
         _require_free(set(result.dims) - {"place"}, targets.places.dims)
         return targets.places.fold(result)
 
@@ -189,6 +205,7 @@ class Fields:
         subject = own.get("long_name") or own.get("standard_name", name).replace("_", " ")
         if "trend" in product or "anomaly" in product:
             own.pop("standard_name", None)
+        own |= {key: value for key, value in result.attrs.items() if key == "grid_mapping"}
         result = result.rename(f"{name}_{product}".rstrip("_").replace(" ", "_"))
         result.attrs = own | {"long_name": f"{subject} {product}".strip()} | self.provenance | attrs
         return result

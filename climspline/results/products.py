@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
 import dask.array
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from climspline.arrays import Ints
+from climspline.errors import DataWarning, InputError
+from climspline.io.report import some
+from climspline.regions.region_sets import as_regions
+from climspline.regions.weights import OffGridError
 from climspline.results import time_weights
+from climspline.results.averaging import Averaging
 from climspline.results.fields import At, Fields, Years, per_decade
+from climspline.results.relative import Yardstick, checked_kind
+from climspline.results.targets import Targets
 from climspline.ssanova.bases import LARGEST_FULL, choose_basis
 from climspline.ssanova.components import component
 from climspline.ssanova.month_fit import MonthFit
@@ -31,24 +42,39 @@ _COMPONENTS = {
 """The variable and the description of each term. Any other term goes by its own name."""
 
 
-def trend(fields: Fields, at: At, period: Years) -> xr.DataArray:
-    inside = time_weights.steps_of(fields.timeline, period, "period")
-    result = fields.map(time_weights.trend_rows(fields.timeline, inside), fields.targets(at)).isel(_row=0)
-    years = time_weights.describe_years(fields.timeline, inside)
-    return fields.described(
-        result, "trend", units=per_decade(fields.records.attrs.get("units")), period=years
+def trend(
+    fields: Fields, at: At, period: Years, kind: str = "absolute", baseline: Years = None
+) -> xr.DataArray:
+    timeline, targets = fields.timeline, fields.targets(at)
+    inside, yardstick = (
+        time_weights.steps_of(timeline, period, "period"),
+        Yardstick.for_trend(fields, kind, baseline),
     )
+    slope = yardstick.overall(fields.evaluate(time_weights.trend_rows(timeline, inside), targets), targets)
+    attrs = {"units": per_decade(yardstick.units), "period": time_weights.describe_years(timeline, inside)}
+    return fields.described(fields.labelled(slope, targets).isel(_row=0), "trend", **yardstick.attrs | attrs)
 
 
-def anomaly(fields: Fields, time: Any, at: At, baseline: Years) -> xr.DataArray:
-    timeline = fields.timeline
-    steps, base = timeline.select(time), time_weights.baseline_steps(timeline, baseline)
-    result = fields.over_time(
-        fields.map(time_weights.time_rows(timeline, steps, base), fields.targets(at)), steps
-    )
+def anomaly(fields: Fields, time: Any, at: At, baseline: Years, kind: str = "absolute") -> xr.DataArray:
+    timeline, targets = fields.timeline, fields.targets(at)
+    steps, yardstick = timeline.select(time), Yardstick.of(fields, kind, baseline)
+    data = fields.evaluate(time_weights.time_rows(timeline, steps, yardstick.baseline), targets)
+    result = fields.over_time(fields.labelled(yardstick.by_month(data, targets, steps), targets), steps)
     if len(steps) == 1 and not isinstance(time, slice) and not np.ndim(time):
         result = result.isel({timeline.coord.name: 0})
-    return fields.described(result, "anomaly", baseline=time_weights.describe_years(timeline, base))
+    return fields.described(result, "anomaly", **yardstick.attrs | {"baseline": yardstick.years})
+
+
+def mean_anomaly(fields: Fields, steps: Ints, targets: Targets, baseline: Years, kind: str) -> xr.DataArray:
+    """One map for several steps. A percentage is that of their total, and not the mean of their own."""
+    yardstick = Yardstick.of(fields, kind, baseline)
+    data = fields.evaluate(time_weights.time_rows(fields.timeline, steps, yardstick.baseline), targets)
+    data = (yardstick.overall if yardstick.kind == "percent" else yardstick.by_month)(data, targets, steps)
+    result = fields.labelled(data.mean(axis=-2, keepdims=True), targets)
+    if len(steps) == 1:
+        result = fields.over_time(result, steps).isel({fields.timeline.coord.name: 0})
+    result = result.isel(_row=0, missing_dims="ignore")
+    return fields.described(result, "anomaly", **yardstick.attrs | {"baseline": yardstick.years})
 
 
 def climatology(fields: Fields, at: At, baseline: Years) -> xr.DataArray:
@@ -70,15 +96,64 @@ def fill(fields: Fields) -> xr.DataArray:
     return fields.described(fields.like_data(dask.array.where(np.isfinite(fields.data), fields.data, fitted)))
 
 
-def mean(fields: Fields, region: Any, baseline: Years) -> xr.DataArray:
-    base = None if baseline is None else time_weights.baseline_steps(fields.timeline, baseline)
-    averaging, rows = fields.averaging(region), time_weights.time_rows(fields.timeline, None, base)
-    result = fields.over_time(fields.labelled(fields.unlabelled_series(rows, averaging), None))
-    attrs = {"region": averaging.name, "cell_methods": "area: mean"}
-    if base is None:
-        return fields.described(result, "mean", **attrs)
-    years = time_weights.describe_years(fields.timeline, base)
-    return fields.described(result, "mean anomaly", baseline=years, **attrs)
+def mean(
+    fields: Fields, region: Any, baseline: Years, kind: str = "absolute", extrapolate: bool | None = None
+) -> xr.DataArray:
+    yardstick, averaging = yardstick_of_means(fields, baseline, kind), fields.averaging(region, extrapolate)
+    return mean_over(fields, averaging, yardstick).assign_attrs(region=averaging.name)
+
+
+def means(
+    fields: Fields, regions: Any, baseline: Years, kind: str = "absolute", extrapolate: bool | None = None
+) -> xr.DataArray:
+    return regional_means(fields, averagings_over(fields, regions, extrapolate), baseline, kind)
+
+
+def regional_means(
+    fields: Fields, averagings: dict[Hashable, Averaging], baseline: Years, kind: str
+) -> xr.DataArray:
+    if "region" in fields.records.values.coords or "region" in fields.schedule.extra_dims:
+        raise InputError("The data have a 'region' of their own. Rename it before fitting.")
+    yardstick = yardstick_of_means(fields, baseline, kind)
+    series = [mean_over(fields, averaging, yardstick) for averaging in averagings.values()]
+    labels = pd.Index(list(averagings), name="region", tupleize_cols=False)
+    return xr.concat(series, xr.Variable("region", labels.to_numpy())).transpose(..., "region")
+
+
+def averagings_over(fields: Fields, regions: Any, extrapolate: bool | None) -> dict[Hashable, Averaging]:
+    """By label, with one warning for them all. A region off the grid has no cells, and so a mean of NaN."""
+    averagings, doubts, places = {}, {}, fields.records.places
+    for label, region in as_regions(regions).items():
+        try:
+            averagings[label] = Averaging.over(region, places, fields.schedule.covariates, extrapolate)
+            doubts[label] = fields.doubt(averagings[label])
+        except OffGridError:
+            targets = fields.targets(None)
+            averagings[label] = Averaging(targets, np.zeros(targets.places.size), region, extrapolate)
+            doubts[label] = f"The region ({region.name}) lies off the grid, so its mean is NaN."
+    if doubtful := [label for label, doubt in doubts.items() if doubt]:
+        others = f" The data also fall short of: {some(doubtful[1:])}." if len(doubtful) > 1 else ""
+        warnings.warn(doubts[doubtful[0]] + others, DataWarning, stacklevel=4)
+    return averagings
+
+
+def yardstick_of_means(fields: Fields, baseline: Years, kind: str) -> Yardstick | None:
+    """None for absolute values."""
+    is_absolute = baseline is None and checked_kind(kind) == "absolute"
+    return None if is_absolute else Yardstick.of(fields, kind, baseline)
+
+
+def mean_over(fields: Fields, averaging: Averaging, yardstick: Yardstick | None) -> xr.DataArray:
+    timeline = fields.timeline
+    data = fields.evaluate(
+        time_weights.time_rows(timeline, None, yardstick and yardstick.baseline), averaging
+    )
+    attrs = {"cell_methods": f"{fields.records.attrs.get('cell_methods', '')} area: mean".strip()}
+    if yardstick is not None:
+        data = yardstick.by_month(data, averaging, np.arange(timeline.size))
+        attrs |= yardstick.attrs | {"baseline": yardstick.years}
+    result = fields.over_time(fields.labelled(data, None))
+    return fields.described(result, "mean" if yardstick is None else "mean anomaly", **attrs)
 
 
 def components(fields: Fields, at: At) -> xr.Dataset:
@@ -96,4 +171,4 @@ def components(fields: Fields, at: At) -> xr.Dataset:
         if term in terms:
             part = fields.over_time(fields.map(rows, targets, partial(component, term=term)))
             parts[name] = part.assign_attrs(fields.provenance, long_name=meaning, units=units)
-    return xr.Dataset(parts, attrs=fields.provenance)
+    return targets.places.with_bounds(xr.Dataset(parts, attrs=fields.provenance))

@@ -8,25 +8,28 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from climspline.arrays import Floats
-from climspline.errors import InputError, require_share
+from climspline.arrays import Bools, Floats
+from climspline.errors import InputError, require_choice, require_share
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging
 from climspline.results.fields import Fields, Years, per_decade
+from climspline.results.relative import Yardstick
 from climspline.results.targets import Targets
 from climspline.scheduling.assembly import YearWeights
 from climspline.ssanova.geometry import farthest_first
 from climspline.ssanova.month_fit import MonthFit
+from climspline.ssanova.posterior.mann_kendall import mann_kendall
 from climspline.ssanova.posterior.significance import FLAT, discoveries, persistence_prior, trend_significance
 from climspline.tasks import compute
 
+METHODS = ("least-squares", "mann-kendall")
 _SAMPLE_PLACES = 400
 """The places whose persistence sets the prior: more than any climate field has independent regions."""
 _BLOCK = 2**14
 """Places that are tested at once, which bounds the temporaries."""
 
 
-def _tested(rows: Floats, error: Floats, sample: Floats | None, members: int) -> Floats:
+def _tested(rows: Floats, error: Floats, sample: Floats | None, members: int, method: str) -> Floats:
     """(..., 1, trend then years, place) to the trend, its two errors and its p-value, as rows."""
     out = np.full((*rows.shape[:-2], 4, rows.shape[-1]), np.nan)
     for index in np.ndindex(rows.shape[:-2]):
@@ -34,8 +37,13 @@ def _tested(rows: Floats, error: Floats, sample: Floats | None, members: int) ->
         for start in range(0, rows.shape[-1], _BLOCK):
             part = start + np.flatnonzero(np.isfinite(rows[index][0, start : start + _BLOCK]))
             block, spread = rows[index][:, part].astype(float), error[index][0, part].astype(float)
-            stderr, pvalue = trend_significance(block[0], block[1:], spread, members, prior)
-            out[index][:, part] = block[0], stderr, spread, pvalue
+            slope, scatter = block[0], block[1:]
+            if method == "mann-kendall":
+                series = scatter + np.arange(len(scatter))[:, None] / 10 * slope
+                slope, stderr, pvalue = mann_kendall(series, spread, prior)
+            else:
+                stderr, pvalue = trend_significance(slope, scatter, spread, members, prior)
+            out[index][:, part] = slope, stderr, spread, pvalue
     return out
 
 
@@ -53,44 +61,72 @@ def _significant(pvalues: Any, alpha: float) -> Any:
     return dask.array.apply_along_axis(discoveries, -1, pvalues, alpha, dtype=bool, shape=pvalues.shape[-1:])
 
 
-def assess_trends(fields: Fields, where: Targets | Averaging, alpha: float, period: Years) -> xr.Dataset:
+def _reconstruction_error(fields: Fields, where: Targets | Averaging, inside: Bools, trend: Any) -> Any:
+    """That of the least-squares slope. A member of an ensemble is taken as the truth, and has none."""
+    if fields.members is not None:
+        return 0 * trend
+    ensemble = fields.error_ensemble
+    members = ensemble.evaluate(time_weights.trend_rows(fields.timeline, inside), where)
+    error = np.sqrt(((members[..., : ensemble.count, :, :] - trend) ** 2).mean(axis=-3, keepdims=True))
+    return error.rechunk({-1: trend.chunks[-1]})
+
+
+def assess_trends(
+    fields: Fields,
+    where: Targets | Averaging,
+    alpha: float,
+    period: Years,
+    method: str = "least-squares",
+    kind: str = "absolute",
+    baseline: Years = None,
+) -> xr.Dataset:
     """At each of some targets, or for a regional mean."""
     require_share("alpha", alpha)
-    timeline, ensemble, count = fields.timeline, fields.error_ensemble, fields.error_ensemble.count
+    require_choice("method", method, METHODS)
+    timeline, yardstick = fields.timeline, Yardstick.for_trend(fields, kind, baseline)
+    count = fields.count if fields.members else fields.error_ensemble.count
     targets = where if isinstance(where, Targets) else None
-    evaluate: Any = Fields.unlabelled_series if targets is None else Fields.unlabelled_map
     inside = time_weights.steps_of(timeline, period, "period")
     years = time_weights.describe_years(timeline, inside)
     if len(np.unique(timeline.year[inside])) < 3:
         raise InputError(f"Testing a trend needs at least three years, not {years}. Widen the period.")
     weights = time_weights.trend_and_scatter_rows(timeline, inside)
-    rows = evaluate(fields, weights, where)
-    members = evaluate(ensemble, time_weights.trend_rows(timeline, inside), where)[..., :count, :, :]
-    error = np.sqrt(((members - rows[..., :1, :]) ** 2).mean(axis=-3, keepdims=True))
+    rows = fields.evaluate(weights, where)
     table = dask.array.map_blocks(
         _tested,
         rows,
-        error.rechunk({-1: rows.chunks[-1]}),
+        _reconstruction_error(fields, where, inside, rows[..., :1, :]),
         None if targets is None else _at_sample_places(fields, weights),
         count,
+        method,
         chunks=(*rows.chunks[:-2], (4,), rows.chunks[-1]),
         meta=np.empty(0),
     )
+    slopes, pvalues = yardstick.overall(table[..., :3, :], where), table[..., 3:, :]
     if not fields.is_lazy(table):
-        (table,) = compute("Drawing members", table)
-    result, units = fields.labelled(table, targets), per_decade(fields.records.attrs.get("units"))
-    found = fields.labelled(_significant(table[..., 3:, :], alpha), targets)
+        slopes, pvalues = compute("Drawing members", slopes, pvalues)
+    units, by_row = per_decade(yardstick.units), fields.labelled(slopes, targets)
     parts = {
-        "trend": (result.isel(_row=0), "trend", units),
-        "stderr": (result.isel(_row=1), "trend standard error", units),
-        "reconstruction_stderr": (result.isel(_row=2), "trend reconstruction error", units),
-        "pvalue": (result.isel(_row=3), "trend p-value", "1"),
-        "significant": (found.isel(_row=0), "trend significance", "1"),
+        "trend": (by_row.isel(_row=0), "trend", units),
+        "stderr": (by_row.isel(_row=1), "trend standard error", units),
+        "reconstruction_stderr": (by_row.isel(_row=2), "trend reconstruction error", units),
+        "pvalue": (fields.labelled(pvalues, targets).isel(_row=0), "trend p-value", "1"),
+        "significant": (
+            fields.labelled(_significant(pvalues, alpha), targets).isel(_row=0),
+            "trend significance",
+            "1",
+        ),
     }
     described = {
-        name: fields.described(part, words, units=unit, period=years)
+        name: fields.described(
+            part, words, **yardstick.attrs | {"units": unit, "period": years, "method": method}
+        )
         for name, (part, words, unit) in parts.items()
     }
-    return xr.Dataset(
-        described, attrs=fields.provenance | {"period": years, "alpha": alpha, "members": count}
+    attrs = {"period": years, "alpha": alpha, "members": count, "method": method}
+    tested = xr.Dataset(described, attrs=fields.provenance | attrs)
+    return (
+        where.places.with_bounds(tested)
+        if isinstance(where, Targets)
+        else tested.assign_attrs(region=where.name)
     )

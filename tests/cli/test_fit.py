@@ -16,6 +16,7 @@ from climspline.cli.folder import RESULTS
 from climspline.cli.inputs import open_variable
 
 OPTIONAL = {"suspect_values.csv", "suspect_stations.csv", "cross_validation.csv", "fit.nc"}
+OPTIONAL |= {"means.nc", "means.csv", "mean_trends.csv"}
 
 
 @pytest.fixture(autouse=True)

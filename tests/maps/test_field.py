@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 
 from climspline import InputError
 from climspline.cf.places import find_places
+from climspline.cf.units import pretty_units
 from climspline.maps.basemap import NO_DATA
 from climspline.maps.colours import round_levels
 from climspline.maps.field import draw_map
-from climspline.maps.labels import pretty_units
 from climspline.maps.lookup import look_up
 from climspline.maps.view import choose_view
 

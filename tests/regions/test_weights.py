@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 from climspline import InputError
 from climspline.cf.places import find_places, grid_of
-from climspline.regions.weights import describe_region, region_grid, region_weights
+from climspline.regions.region import as_region
+from climspline.regions.weights import region_grid, region_weights
 
 GLOBE = grid_of(np.arange(-87.5, 90, 5), np.arange(2.5, 360, 5))
 PACIFIC = {"lat": (20, 60), "lon": (150, -150)}
@@ -38,6 +39,10 @@ def pacific_mask(lon):
         {"latitude": slice(60, 20), "longitude": (150, 210)},
         {"lat": (20, 60), "lon": (-210, -150)},
         shapely.box(150, 20, 210, 60),
+        shapely.box(150, 20, -150, 60),
+        shapely.Polygon([(150, 20), (175, 20), (-175, 20), (-150, 20), (-150, 60), (170, 60), (150, 60)]),
+        shapely.Polygon([(150, 60), (170, 60), (-150, 60), (-150, 20), (-175, 20), (175, 20), (150, 20)]),
+        pacific_mask(np.arange(1.0, 360, 2)).to_dataset(name="mask"),
         shapely.box(150, 20, 180, 60) | shapely.box(-180, 20, -150, 60),
         {"type": "Feature", "geometry": shapely.geometry.mapping(shapely.box(150, 20, 210, 60))},
         pacific_mask(np.arange(1.0, 360, 2)),
@@ -74,15 +79,19 @@ def test_a_mask_on_a_curvilinear_grid():
 
 
 def test_regions_in_words():
-    assert describe_region(PACIFIC) == "20°N–60°N, 150°E–150°W"
-    assert describe_region({"lat": (-30, 0)}) == "30°S–0°"
-    assert describe_region(shapely.geometry.mapping(shapely.box(0, 0, 1, 1))) == "polygon"
+    assert as_region(PACIFIC).name == "20°N–60°N, 150°E–150°W"
+    assert as_region({"lat": (-30, 0)}).name == "30°S–0°"
+    assert as_region(shapely.geometry.mapping(shapely.box(0, 0, 1, 1))).name == "polygon"
 
 
 @pytest.mark.parametrize(
     ("region", "cause"),
     [
         ("Europe", "Unknown region"),
+        ("Swedn", "Did you mean 'Sweden'"),
+        ("Georgia", "ambiguous"),
+        ("absent.shp", "no file"),
+        (["France", PACIFIC], "no boxes"),
         ((20, 60), "Cannot use a tuple"),
         ({"lat": (100, 120)}, "swapped"),
         ({"lat": 20}, "two different numbers"),

@@ -15,7 +15,7 @@ from climspline.arrays import Bools, Floats
 
 _FISHER = np.linspace(-0.4, 2.0, 21)
 """The coefficients that are tried, as Fisher's z, in which a posterior has about one width everywhere."""
-_COEFFICIENTS = np.tanh(_FISHER)[:, None]
+COEFFICIENTS = np.tanh(_FISHER)[:, None]
 FLAT = np.full(len(_FISHER), 1 / len(_FISHER))
 _EXCEPTIONS = 0.05
 """The prior chance that a place is like none of the others."""
@@ -25,7 +25,7 @@ def _precision_product(first: Floats, second: Floats) -> Floats:
     """firstᵀ R⁻¹ second over the first axis, with R each coefficient's covariance for unit innovations."""
     whole, inner = np.sum(first * second, axis=0), np.sum(first[1:-1] * second[1:-1], axis=0)
     lagged = np.sum(first[1:] * second[:-1] + first[:-1] * second[1:], axis=0)
-    return whole - _COEFFICIENTS * lagged + _COEFFICIENTS**2 * inner
+    return whole - COEFFICIENTS * lagged + COEFFICIENTS**2 * inner
 
 
 def _decades(years: int) -> Floats:
@@ -35,7 +35,7 @@ def _decades(years: int) -> Floats:
 def _evidence(scatter: Floats) -> tuple[Floats, Floats]:
     """By (coefficient, series): the posterior under a vague prior, and the innovations' variance."""
     years = len(scatter)
-    squares, logs = _precision_product(scatter, scatter), np.log1p(-(_COEFFICIENTS**2))
+    squares, logs = _precision_product(scatter, scatter), np.log1p(-(COEFFICIENTS**2))
     # These two stay orthogonal under AR(1), since one is even in time and the other odd.
     for column in (np.ones((years, 1)), _decades(years)[:, None]):
         size = _precision_product(column, column)
@@ -67,6 +67,12 @@ def persistence_prior(scatter: Floats) -> Floats:
     return _bell(centres[best], np.sqrt(widths[best] ** 2 + doubt))
 
 
+def persistence_posterior(scatter: Floats, prior: Floats) -> Floats:
+    """By (coefficient, series): the weights that (year, series) departures leave on the coefficients."""
+    posterior = _evidence(scatter)[0] * prior[:, None]
+    return posterior / posterior.sum(axis=0)
+
+
 def trend_significance(
     trend: Floats, scatter: Floats, error: Floats, error_freedom: float, prior: Floats = FLAT
 ) -> tuple[Floats, Floats]:
@@ -81,7 +87,7 @@ def trend_significance(
 
     slope = _decades(years) / np.sum(_decades(years) ** 2)
     lagged, lags = np.correlate(slope, slope, "full"), np.abs(np.arange(1 - years, years))
-    natural = innovations * (_COEFFICIENTS**lags @ lagged[:, None]) / (1 - _COEFFICIENTS**2)
+    natural = innovations * (COEFFICIENTS**lags @ lagged[:, None]) / (1 - COEFFICIENTS**2)
     variance = natural + error**2
     # Satterthwaite's degrees of freedom for a sum of two estimated variances.
     pooled = 1 / ((natural / variance) ** 2 / (years - 2) + (error**2 / variance) ** 2 / error_freedom)

@@ -1,0 +1,100 @@
+"""A map cut and masked to a region."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from climspline.arrays import Bools, Floats
+from climspline.cf.places import Places, regular_grid
+from climspline.errors import InputError
+from climspline.maps.lookup import look_up
+from climspline.regions import masks
+from climspline.regions.region import BoxRegion, MaskRegion, PolygonRegion, Region, WorldRegion, as_region
+from climspline.regions.weights import region_grid, region_weights
+from climspline.results.fields import Fields
+from climspline.results.targets import Targets, grid_targets
+from climspline.ssanova.posterior.significance import discoveries
+
+_EDGE_POINTS = 200  # along the longer side of a region, so that its edges bend smoothly with the projection
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The places of a map, and the region that it shows."""
+
+    places: Places
+    region: Region
+
+    @cached_property
+    def inside(self) -> Bools:
+        """The points in the region, or the cells that touch it."""
+        if self.places.is_grid:
+            return region_weights(self.region, self.places) > 0
+        inside = self.holds(self.places.lat, self.places.lon)
+        if not inside.any():
+            raise InputError(f"None of the points lies in the region ({self.region.name}). Choose another.")
+        return inside
+
+    def holds(self, lat: Floats, lon: Floats) -> Bools:
+        """Whether each position, such as a pixel's, is in the region."""
+        region, known = self.region, np.isfinite(lat)
+        if isinstance(region, MaskRegion):
+            own = masks.grid_of_mask(region.fractions, self.places)
+            fraction = masks.one_map(region.fractions, own)
+            return look_up(own, fraction, lat, lon) >= fraction.max() / 2
+        if isinstance(region, PolygonRegion):
+            shapely.prepare(region.outline)
+            return shapely.intersects_xy(region.outline, lon, lat)
+        if isinstance(region, WorldRegion) and region.name != "global":
+            known[known] = masks.is_land(lat[known], lon[known]) == (region.name == "land")
+            return known
+        south, north, west, east = region.extent()
+        return (south <= lat) & (lat <= north) & ((lon - west) % 360 <= east - west)
+
+    @cached_property
+    def edge(self) -> tuple[Floats, Floats] | None:
+        """Latitudes and longitudes along a polygon or a box, with NaN between its rings."""
+        south, north, west, east = self.region.extent()
+        if isinstance(self.region, PolygonRegion):
+            outline = self.region.outline
+        elif isinstance(self.region, BoxRegion):
+            outline = shapely.box(west, south, east, north)
+        else:
+            return None
+        rings = shapely.get_rings(shapely.get_parts(outline))
+        step = max(north - south, east - west) / _EDGE_POINTS
+        points, ring = shapely.get_coordinates(shapely.segmentize(rings, step), return_index=True)
+        lon, lat = np.insert(points, np.flatnonzero(np.diff(ring)) + 1, np.nan, axis=0).T
+        return lat, lon
+
+    def masked(self, field: xr.DataArray) -> xr.DataArray:
+        inside = self.places.fold(xr.DataArray(self.inside, dims="place")).variable
+        return field.where(inside, False if field.dtype == bool else np.nan).assign_attrs(field.attrs)
+
+    def retested(self, test: xr.Dataset, alpha: float) -> xr.Dataset:
+        """A map's tests, with the false discovery rate held over the region alone."""
+        test = test.compute()
+        found = discoveries(np.where(self.inside, self.places.gather(test["pvalue"]).values, np.nan), alpha)
+        folded = self.places.fold(xr.DataArray(found, dims="place"))
+        return test.assign(significant=test["significant"].copy(data=folded.values))
+
+
+def cut_targets(fields: Fields, at: Any, region: Any) -> tuple[Targets, Cut | None]:
+    """The places that `at` names. Where it leaves the grid to us, that is a grid over the region."""
+    if region is None:
+        return fields.targets(at), None
+    region, fitted, grid = as_region(region), fields.records.places, None
+    if not isinstance(region, WorldRegion):
+        if isinstance(at, int | float | np.number):
+            grid = region_grid(region, at)  # type: ignore[arg-type]
+        elif at is None and not fitted.is_grid:
+            grids = (region_grid(region), regular_grid(fitted.lat, fitted.lon))
+            grid = min(grids, key=lambda one: np.median(np.asarray(one.area)))
+    targets = fields.targets(at) if grid is None else grid_targets(grid, fitted, fields.schedule.covariates)
+    return targets, Cut(targets.places, region)

@@ -1,0 +1,82 @@
+"""The bundled outlines of countries and US states, by name."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+import shapely
+
+from climspline.errors import InputError
+
+_OTHER_NAMES = {
+    "United States": ("USA", "US", "U.S.", "U.S.A.", "United States of America"),
+    "Contiguous United States": ("CONUS", "Contiguous US", "Conterminous United States", "Lower 48"),
+    "United Kingdom": ("UK", "U.K."),
+    "France": ("Metropolitan France",),
+    "Czechia": ("Czech Republic",),
+    "Türkiye": ("Turkey",),
+    "Côte d'Ivoire": ("Ivory Coast",),
+    "Cabo Verde": ("Cape Verde",),
+    "Eswatini": ("Swaziland",),
+    "Myanmar": ("Burma",),
+    "North Macedonia": ("Macedonia",),
+    "Timor-Leste": ("East Timor",),
+    "Russia": ("Russian Federation",),
+    "Vietnam": ("Viet Nam",),
+    "South Korea": ("Republic of Korea",),
+    "Democratic Republic of the Congo": ("DR Congo", "DRC", "Congo-Kinshasa"),
+    "Republic of the Congo": ("Congo-Brazzaville",),
+    "United Arab Emirates": ("UAE",),
+    "District of Columbia": ("Washington DC", "Washington D.C."),
+    "Georgia (US state)": ("Georgia (state)", "Georgia, US", "Georgia, USA"),
+}
+_AMBIGUOUS = {
+    "georgia": ("Georgia (country)", "Georgia (US state)"),
+    "congo": ("Democratic Republic of the Congo", "Republic of the Congo"),
+    "korea": ("North Korea", "South Korea"),
+    "virgin islands": ("British Virgin Islands", "US Virgin Islands"),
+}
+
+
+def _key(name: str) -> str:
+    """Without case, accents, punctuation or "the"."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    words = re.findall(r"[^\W_]+", letters.casefold().replace("&", " and "))
+    return " ".join("saint" if word == "st" else word for word in words if word != "the")
+
+
+@cache
+def _stored() -> dict[str, Any]:
+    with (resources.files("climspline") / "data/outlines/regions.npz").open("rb") as file:
+        stored = dict(np.load(file))
+    points = (np.cumsum(stored["steps"], axis=1) * stored["step"]).T
+    offsets = tuple(np.r_[0, np.cumsum(stored[part])] for part in ("rings", "polygons", "regions"))
+    shapes = shapely.from_ragged_array(
+        shapely.GeometryType.MULTIPOLYGON, np.ascontiguousarray(points), offsets
+    )
+    return dict(zip(stored["names"].tolist(), shapes, strict=True))
+
+
+def find_outline(name: str) -> tuple[str, Any]:
+    """The usual spelling of a country or US state, and its outline."""
+    known = {_key(usual): usual for usual in _stored()}
+    known |= {_key(other): usual for usual, others in _OTHER_NAMES.items() for other in others}
+    key = _key(name)
+    if key in _AMBIGUOUS:
+        raise InputError(f"The region {name!r} is ambiguous. Use {' or '.join(map(repr, _AMBIGUOUS[key]))}.")
+    if key not in known:
+        known |= {word: word for word in ("global", "land", "ocean")}
+        close = difflib.get_close_matches(key, known, n=3, cutoff=0.75)
+        close = close or [other for other in known if len(key) > 3 and key in other][:3]
+        guesses = " or ".join(dict.fromkeys(repr(known[other]) for other in close))
+        raise InputError(
+            f"Unknown region {name!r}.{guesses and f' Did you mean {guesses}?'} Use 'global', 'land', "
+            "'ocean', a country or US state in English, or a .shp, .gpkg or .geojson file."
+        )
+    return known[key], _stored()[known[key]]
