@@ -29,6 +29,7 @@ from climspline.results import products
 from climspline.results.trend_tests import assess_trends
 
 _DOTS_PER_INCH = 200  # sharp in print at the width of a page
+_COMPRESSION = 3  # of PNG, from 0 to 9: about half the time of the usual 6, for a somewhat larger file
 _MOST_ROWS = 1_000_000  # what a spreadsheet opens
 _LEVEL = 0.95  # the usual level, and the default of mean_interval
 
@@ -200,7 +201,12 @@ def _save(drawn: Axes | Figure, path: Path) -> None:
         if (layout := figure.get_layout_engine()) is not None:
             layout.execute(figure)
         figure.set_layout_engine(None)
-        figure.savefig(path, dpi=_DOTS_PER_INCH, bbox_inches=figure.get_tightbbox().padded(0.1))
+        figure.savefig(
+            path,
+            dpi=_DOTS_PER_INCH,
+            bbox_inches=figure.get_tightbbox().padded(0.1),
+            pil_kwargs={"compress_level": _COMPRESSION},
+        )
     finally:
         plt.close(figure)
 

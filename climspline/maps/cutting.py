@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
 import xarray as xr
+from scipy.ndimage import maximum_filter
 
 from climspline.arrays import Bools, Floats
 from climspline.cf.places import Places, regular_grid
@@ -22,6 +23,9 @@ from climspline.results.targets import Targets, grid_targets
 from climspline.ssanova.posterior.significance import discoveries
 
 _EDGE_POINTS = 200  # along the longer side of a region, so that its edges bend smoothly with the projection
+# A country's map leaves out a part that has under this share of its area, and lies over so many degrees from
+# the box of the larger parts. That keeps Hawaii, the Azores and Shetland.
+_ISLET, _NEAR = 5e-4, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,13 @@ class Cut:
         if not inside.any():
             raise InputError(f"None of the points lies in the region ({self.region.name}). Choose another.")
         return inside
+
+    @property
+    def needed(self) -> Bools:
+        """`inside`, and the cells beside those, between which a map interpolates."""
+        if (axes := self.places.axes) is None:
+            return self.inside
+        return maximum_filter(self.inside.reshape(len(axes[0]), -1), 3, mode=("nearest", "wrap")).ravel()
 
     def holds(self, lat: Floats, lon: Floats) -> Bools:
         """Whether each position, such as a pixel's, is in the region."""
@@ -89,7 +100,7 @@ def cut_targets(fields: Fields, at: Any, region: Any) -> tuple[Targets, Cut | No
     """The places that `at` names. Where it leaves the grid to us, that is a grid over the region."""
     if region is None:
         return fields.targets(at), None
-    region, fitted, grid = as_region(region), fields.records.places, None
+    region, fitted, grid = _without_far_islets(as_region(region)), fields.records.places, None
     if not isinstance(region, WorldRegion):
         if isinstance(at, int | float | np.number):
             grid = region_grid(region, at)  # type: ignore[arg-type]
@@ -97,4 +108,19 @@ def cut_targets(fields: Fields, at: Any, region: Any) -> tuple[Targets, Cut | No
             grids = (region_grid(region), regular_grid(fitted.lat, fitted.lon))
             grid = min(grids, key=lambda one: np.median(np.asarray(one.area)))
     targets = fields.targets(at) if grid is None else grid_targets(grid, fitted, fields.schedule.covariates)
-    return targets, Cut(targets.places, region)
+    cut = Cut(targets.places, region)
+    return replace(targets, wanted=cut.needed), cut
+
+
+def _without_far_islets(region: Region) -> Region:
+    """Or Easter Island would make a map of Chile one of the Pacific."""
+    if not isinstance(region, PolygonRegion) or not region.from_atlas:
+        return region
+    parts = shapely.get_parts(region.outline)
+    large = shapely.area(parts) >= _ISLET * region.outline.area
+    south, north, west, east = replace(region, outline=shapely.multipolygons(parts[large])).extent()
+    lon, lat = shapely.get_coordinates(shapely.centroid(parts)).T
+    near = (
+        (lat > south - _NEAR) & (lat < north + _NEAR) & ((lon - west + _NEAR) % 360 < east - west + 2 * _NEAR)
+    )
+    return replace(region, outline=shapely.multipolygons(parts[large | near]))

@@ -20,6 +20,7 @@ from climspline.maps.colours import Scale, colour_scale
 from climspline.maps.cutting import Cut
 from climspline.maps.labels import INK, LITERAL, MUTED, inches_of, sentence, set_title, subject, with_units
 from climspline.maps.lookup import look_up
+from climspline.maps.pixels import PixelMesh
 from climspline.maps.view import View, choose_view
 
 _PIXELS_PER_INCH = 160  # finer than the eye resolves in print; the time to draw grows as its square
@@ -183,8 +184,13 @@ def _draw_grid(
     if cut is not None:
         found[~cut.holds(lat, lon)] = np.nan
     pixels = np.ma.masked_invalid(found.reshape(len(y) - 1, columns))
-    style = {"rasterized": True, "zorder": 1, "shading": "flat", **options, "transform": ax.transData}
-    mesh = Axes.pcolormesh(ax, x, y, pixels, cmap=scale.cmap, norm=scale.norm, **style)
+    style = {"rasterized": True, "zorder": 1, "cmap": scale.cmap, "norm": scale.norm, **options}
+    style["transform"] = ax.transData
+    if options:  # such as edge colours, which only a true mesh has
+        mesh = Axes.pcolormesh(ax, x, y, pixels, **{"shading": "flat", **style})
+    else:
+        mesh = PixelMesh(np.dstack(np.meshgrid(x, y)), array=pixels, **style)
+        ax.add_collection(mesh, autolim=False)
     mesh.set_in_layout(False)
     return mesh
 

@@ -53,7 +53,8 @@ def with_units(label: str, attrs: Mapping[Any, Any]) -> str:
 
 def subject(name: object, attrs: Mapping[Any, Any]) -> str:
     """What a variable is, in the best words that it carries."""
-    return str(attrs.get("long_name") or str(attrs.get("standard_name", "")).replace("_", " ") or name or "")
+    words = str(attrs.get("long_name") or str(attrs.get("standard_name", "")).replace("_", " ") or name or "")
+    return re.sub(r"^(lwe )?thickness of (\w+) amount", r"\2", words)  # CF's name for millimetres of rain
 
 
 def inches_of(ax: Axes) -> tuple[float, float]:

@@ -124,7 +124,12 @@ class Fields:
 
     def unlabelled_map(self, rows: YearWeights, targets: Targets, job: Job | None = None) -> Any:
         job = job or partial(MonthFit.combine, noisy=self.noisy)
-        return self._masked(self.assemble(job, rows, self.points(targets)), targets)
+        points, wanted = self.points(targets), targets.wanted
+        if wanted is None:
+            return self._masked(self.assemble(job, rows, points), targets)
+        part = self.assemble(job, rows, points[np.flatnonzero(wanted)])
+        spread = part[..., np.maximum(np.cumsum(wanted) - 1, 0)]
+        return self._masked(dask.array.where(wanted, spread, part.dtype.type("nan")), targets)
 
     def map(self, rows: YearWeights, targets: Targets, job: Job | None = None) -> xr.DataArray:
         return self.labelled(self.unlabelled_map(rows, targets, job), targets)

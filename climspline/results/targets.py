@@ -33,6 +33,8 @@ class Targets:
     """(place, covariate), NaN where unknown."""
     kind: Literal["own", "around", "given"]
     """The fitted places themselves, a regular grid around them, or places that the caller gave."""
+    wanted: Bools | None = None
+    """If given, the other places are not evaluated, and have NaN."""
 
     @cached_property
     def points(self) -> Floats:

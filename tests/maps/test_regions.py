@@ -82,6 +82,29 @@ def test_a_year_s_percentage_is_that_of_its_total():
     assert_allclose(fit.plot.anomaly(1983, at=POINTS, kind="percent").collections[0].get_array(), expected)
 
 
+def test_a_map_drawn_as_an_image_looks_as_it_does_cell_by_cell():
+    pictures = []
+    for options in ({}, {"shading": "flat"}):
+        figure = draw_map(made_up.grid().tas[0].where(lambda tas: tas.lon < 200), **options).figure
+        figure.canvas.draw()
+        pictures.append(np.array(figure.canvas.buffer_rgba(), int))
+    assert (np.abs(pictures[0] - pictures[1]).max(axis=-1) > 8).mean() < 0.02
+
+
+def test_far_islets_do_not_stretch_a_map(fit):
+    assert cut_targets(fit.plot.fields, 1.0, "Chile")[1].region.extent()[2] > -82
+    assert cut_targets(fit.plot.fields, 1.0, "United Kingdom")[1].region.extent()[1] > 60.5
+    assert cut_targets(fit.plot.fields, 1.0, "USA")[1].region.extent()[0] < 20
+
+
+def test_only_the_cells_of_a_region_are_evaluated(fit):
+    targets, cut = cut_targets(fit.plot.fields, 0.5, "Spain")
+    part = fit.trend(targets)
+    assert cut.inside.sum() < targets.wanted.sum() < 0.3 * part.size
+    assert 200 < part.count() <= targets.wanted.sum()
+    assert_allclose(part, fit.trend(part).where(part.notnull()))
+
+
 def test_stipple_is_white_on_dark_colours_and_black_on_light():
     field = made_up.grid().tas[0]
     field = xr.ones_like(field).where(field.lat > 0, 0)
