@@ -70,6 +70,15 @@ def local_average(points: Floats, targets: Floats, count: int, power: float = 0.
     return row_matrix(weights, index, len(points))
 
 
+def nearness(way: Floats) -> Floats:
+    """From 1 among some points to 0 far out from them, where the set of the nearest changes abruptly.
+
+    `way` is (target, neighbour): squared distances, over that to the edge of the neighbourhood.
+    """
+    share = np.minimum(((1 - way) ** 2).sum(axis=1), 1)
+    return share**2 * (3 - 2 * share)
+
+
 def row_matrix(weights: Floats, index: Ints, columns: int) -> sparse.csr_array:
     """The sparse matrix whose row i holds `weights[i]` in the columns `index[i]`."""
     starts = np.arange(len(index) + 1) * index.shape[1]

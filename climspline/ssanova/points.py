@@ -10,10 +10,12 @@ from scipy import sparse
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import EARTH_RADIUS_KM
-from climspline.ssanova.geometry import local_average
+from climspline.ssanova.geometry import SAME_PLACE, farthest_first, local_average, nearest, nearness
 
 _NEIGHBOURS, _POWER = 12, 1.0
 """Local averages span two rings of neighbours, weighted by inverse distance. Saved fits rely on these."""
+_ANCHORS = 1500
+"""Points whose scales reach out to sea: some 300 km apart over the world's land. Saved fits rely on it."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,26 @@ class LocalScales:
         )
         return np.exp(signal / 2), np.exp(noise / 2)
 
+    @cached_property
+    def _anchors(self) -> tuple[Floats, Floats]:
+        anchors = self.points[farthest_first(self.points, _ANCHORS)]
+        return anchors, np.log(self.averaged(self.weights(anchors))).T
+
+    def blended(self, targets: Floats) -> tuple[Floats, Floats]:
+        """As `averaged` among the points. Off a crowded coast, where that has facets, a broad average."""
+        logs = np.log(self.averaged(self.weights(targets))).T
+        chord = nearest(self.points, targets, _NEIGHBOURS + 1)[0]
+        share = nearness((chord / (chord[:, -1:] + SAME_PLACE)) ** 2)
+        anchors, theirs = self._anchors
+        far = np.flatnonzero(share < 1)
+        for part in np.array_split(far, len(far) // 256 + 1):
+            weights = np.reciprocal(1 + SAME_PLACE - targets[part] @ anchors.T)
+            weights *= weights * weights
+            broad = weights @ theirs / weights.sum(axis=1, keepdims=True)
+            logs[part] += (1 - share[part, None]) * (broad - logs[part])
+        amplitude, noise = np.exp(logs.T)
+        return amplitude, noise
+
 
 @dataclass(frozen=True)
 class Geography:
@@ -105,6 +127,7 @@ class Geography:
     stretch_km: float = 0.0
     """The distance that a kilometre of elevation, the first covariate, adds between two points."""
     scales: LocalScales | None = None
+    blends_scales: bool = False
 
     def sites(self, targets: Points) -> Sites:
         covariates = targets.covariates
@@ -112,7 +135,9 @@ class Geography:
         if self.columns or self.stretch_km:
             covariates = fill_covariates(self.sources, targets)
         amplitude = noise = ones
-        if self.scales is not None:
+        if self.scales is not None and self.blends_scales:
+            amplitude, noise = self.scales.blended(targets.vectors)
+        elif self.scales is not None:
             amplitude, noise = self.scales.averaged(self.scales.weights(targets.vectors))
         design = np.c_[ones, covariates[:, list(self.columns)]]
         vectors = stretched(targets.vectors, covariates, self.stretch_km)

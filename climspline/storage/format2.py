@@ -30,10 +30,12 @@ def read_schedule(root: xr.Dataset, data: Any) -> Schedule:
 
 
 def _spline(spline: Spline, described: dict[str, Any], order: xr.DataArray | None) -> Spline:
-    basis = spline.basis if order is None else LocalBasis(order.values)
-    return replace(
-        spline, basis=basis, process=spline.process.with_thetas({PERSISTENCE: described["persistence"]})
-    )
+    process = spline.process.with_thetas({PERSISTENCE: described["persistence"]})
+    if order is None:
+        return replace(spline, process=process)
+    geography = replace(spline.geography, blends_scales=True)
+    process = replace(process, sites=replace(geography.sites(geography.sources), noise=process.sites.noise))
+    return replace(spline, geography=geography, process=process, basis=LocalBasis(order.values))
 
 
 def read_month(group: xr.Dataset, network: Network, settings: Settings) -> MonthFit | Unfitted:

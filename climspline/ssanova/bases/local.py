@@ -17,21 +17,19 @@ from climspline.arrays import Bools, Floats, Ints, sparse_times
 from climspline.kernels.sphere import EARTH_RADIUS_KM, RANGED_KERNELS
 from climspline.ssanova.bases.base import Basis, expansion
 from climspline.ssanova.bases.full import DenseEigenvectors
-from climspline.ssanova.geometry import SAME_PLACE, nearest, row_matrix
-from climspline.ssanova.neighbours import kriging_weights
+from climspline.ssanova.geometry import SAME_PLACE
 from climspline.ssanova.points import Sites
 from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.solvers.interface import Eigenvectors, Solver
 from climspline.ssanova.solvers.iteration import Stopping
+from climspline.ssanova.vecchia.interpolation import JITTER, fading_weights
 from climspline.ssanova.vecchia.ordering import coarse_to_fine
 from climspline.ssanova.vecchia.precision import NEIGHBOURS, Precision
 from climspline.ssanova.vecchia.solver import VecchiaSolver
 
-_CENTRES, _NEAREST = 600, 20
-"""More of either lowers the error at withheld stations by under 0.1%. Saved fits rely on both."""
-_JITTER = 1e-7
-"""Lets two stations share a place, and is too little to show in a result."""
+_CENTRES = 600
+"""Over the world's land these are about 600 km apart. Saved fits rely on this number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +39,7 @@ class LocalBasis(Basis):
     order: Ints = field(default_factory=lambda: np.zeros(0, int))
     """The sites from coarse to fine, once that is known. The first of them are the centres."""
     name = "local"
+    blends_scales = True
     tolerance = 1e-4  # leaves about a hundredth of the error between stations
 
     @staticmethod
@@ -87,7 +86,7 @@ class LocalBasis(Basis):
     ) -> Solver:
         vectors, centres = process.sites.vectors, self._centres(process)
         among = process.kernel(centres)
-        factor = scipy.linalg.cho_factor(among + _JITTER * np.eye(len(among)))
+        factor = scipy.linalg.cho_factor(among + JITTER * np.eye(len(among)))
         at_sites = process.kernel(centres, vectors, stopping.dtype)
 
         def expand(values: Floats) -> Floats:
@@ -105,19 +104,15 @@ class LocalBasis(Basis):
         vectors, centres = process.sites.vectors, self._centres(process)
         spacing = np.linalg.norm(centres[:-1] - centres[-1], axis=1).min() + SAME_PLACE
         kernel = replace(process.kernel, range_km=min(process.kernel.range_km, spacing * EARTH_RADIUS_KM))
-        count = min(_NEAREST, len(vectors) - 1)
-        weights, index = np.zeros((len(sites), count)), np.zeros((len(sites), count), int)
         is_own = (sites.own >= 0) & (vectors[sites.own] == sites.vectors).all(axis=1)
-        weights[is_own, 0], index[is_own, 0] = 1, sites.own[is_own]
+        rows, weights, columns = np.flatnonzero(is_own), np.ones(is_own.sum()), sites.own[is_own]
         if (rest := np.flatnonzero(~is_own)).size:
-            chord, found = nearest(vectors, sites.vectors[rest], count + 1)
-            edge = chord[:, -1:] * (1 + 1e-9) + SAME_PLACE
-            # A site counts as ever noisier toward the edge of the neighbourhood, and as nothing on it.
-            way = (chord[:, :-1] / edge) ** 2
-            doubt = (1 - kernel.of_half_chords(edge / 2)) * (way**4 / (1 - way) ** 2) / 100 + _JITTER
-            index[rest] = found[:, :-1]
-            weights[rest] = kriging_weights(kernel, vectors, sites.vectors[rest], index[rest], doubt)[0]
-        return row_matrix(weights * sites.amplitude[:, None], index, len(vectors))
+            found, index = fading_weights(kernel, vectors, sites.vectors[rest])
+            rows = np.r_[rows, np.repeat(rest, index.shape[1])]
+            weights, columns = np.r_[weights, found.ravel()], np.r_[columns, index.ravel()]
+        return sparse.csr_array(
+            (weights * sites.amplitude[rows], (rows, columns)), (len(sites), len(vectors))
+        )
 
     def evaluate(self, process: Process, field: Floats, weights: Floats, sites: Sites, pool: Any) -> Floats:
         broad, detail = np.split(field, [len(self._centres(process))], axis=-1)

@@ -60,7 +60,9 @@ class ClimateModel(Model):
             geography, process = self.uniform_process(data, columns, pooled)
         else:
             found = pooled.scales or _scales(data, pooled.kernel.name, will_pool=False)
-            geography = Geography(data.sources, columns, found.stretch_km, found.local)
+            geography = Geography(
+                data.sources, columns, found.stretch_km, found.local, data.basis.blends_scales
+            )
             sites, factors = geography.sites(data.sources), np.ones(data.sources.place.max() + 1)
             factors[found.places] = noise_factors(found.noise_seen, found.noise_expected)
             noise = sites.noise * np.sqrt(factors[data.sources.place] / data.weights)
