@@ -16,6 +16,7 @@ from climspline.ssanova.breaks.segments import Segments, harmonics
 from climspline.ssanova.breaks.sizes import redraw_levels
 from climspline.ssanova.breaks.station_years import StationYears
 from climspline.ssanova.breaks.sweep import Dates, Rules, Weather, sweep_stations
+from climspline.ssanova.breaks.trend_pattern import TrendPattern
 
 _LEARNED_STATIONS = 200
 """Beyond this, learning a whole covariance matrix is slow, and near neighbours are plentiful anyway."""
@@ -23,6 +24,8 @@ _PREDICTORS, _FEW_STATIONS = 12, 32
 """More predictors gain little in a large network. A small one can afford to use every station."""
 _FIRST_SEGMENT_YEARS = 4
 """The chain starts with far too many breaks. Removing blames the right station more often than adding."""
+_FIRST_PERSISTENCE = 2.0
+"""Raw records overstate it, since they still have their breaks, and the chain would be slow to find them."""
 _WILDEST_START = 10.0
 """Until the first sweep has screened them, values are clipped here, so that gross errors spoil no level."""
 _STATIONS_PER_TASK = 24
@@ -58,7 +61,8 @@ class BreakChain:
         self.anomalies = np.clip(np.nan_to_num(records.values), -_WILDEST_START, _WILDEST_START)
         self.outliers = np.zeros(records.values.shape, bool)
         self.segments = self._first_segments(counts, known)
-        self.update_noise()
+        trends = TrendPattern.usual(records, self.contrasts.weather_share(records, self._kernel.noise))
+        self._estimate_noise(multiply(self.contrasts.matrix, self.anomalies), trends, _FIRST_PERSISTENCE)
         self.habits = Habits.usual(records, self._annual_error)
 
     def _first_segments(self, counts: Ints, known: Ints) -> Segments:
@@ -83,8 +87,17 @@ class BreakChain:
             self.contrasts = Contrasts.build(self.records, self._predictors, learned)
             self.update_noise()
 
+    def _errors(self) -> Floats:
+        """The contrasts, less a new draw of their share in the real pattern of trends."""
+        errors = multiply(self.contrasts.matrix, self.anomalies)
+        errors -= self.noise.trends.draw(self.noise.annual_means(errors), self._rng)[:, None]
+        return errors
+
     def update_noise(self) -> None:
-        self.noise = ContrastNoise.estimate(self.records, self.contrasts, self.anomalies)
+        self._estimate_noise(self._errors(), self.noise.trends, np.inf)
+
+    def _estimate_noise(self, errors: Floats, trends: TrendPattern, limit: float) -> None:
+        self.noise = ContrastNoise.estimate(self.records, self.contrasts, errors, trends, limit)
         annual = np.einsum("ij->i", self.noise.precisions)
         self._annual_error = float(np.median(annual[annual > 0])) ** -0.5
 
@@ -106,7 +119,7 @@ class BreakChain:
         habits, matrix = self.habits, self.contrasts.transposed
         variances = float(habits.variances[0]), float(habits.variances[parts - 1])
         rules = Rules(habits.rate, habits.drift, self._known, *variances, self._shortest, self._outlier_limit)
-        pulls = multiply(self.contrasts.matrix, self.anomalies)
+        pulls = self._errors()
         pulls *= noise.weights
         arguments = (
             self._rng.integers(2**32, size=records.stations),
@@ -155,8 +168,9 @@ class BreakChain:
         segments = replace(
             self.segments, scales=redraw_scales(records, self.segments, self.habits, self._rng)
         )
-        pulls = noise.weigh(multiply(self.contrasts.matrix, self.anomalies))
-        scores = segments.gather(multiply(self.contrasts.transposed, pulls))
+        errors = multiply(self.contrasts.matrix, self.anomalies)
+        self.noise = replace(noise, trends=noise.trends.with_new_size(noise.annual_means(errors), self._rng))
+        scores = segments.gather(multiply(self.contrasts.transposed, noise.weigh(errors)))
         # Only from two years on are a segment's harmonics nearly independent.
         is_long = np.diff(segments.starts) >= 2 * records.steps_per_year
         information = segments.sums(noise.quick_precisions * records.observed).sum(axis=0) * is_long

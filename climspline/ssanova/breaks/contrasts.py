@@ -137,6 +137,11 @@ class Contrasts:
         """The precision of each value given all others, if the contrasts have precisions `weights`."""
         return multiply(self._squared, weights)
 
+    def weather_share(self, records: StationYears, noise: Floats) -> Floats:
+        """By station: the part of its contrasts' variance that the stations' own `noise` leaves."""
+        by_row = np.clip(1 - self._squared.T @ (noise**2)[records.station], 0, 1)
+        return records.station_sums(by_row) / np.diff(records.first_row)
+
     def independent_groups(self, records: StationYears) -> list[Ints]:
         """Groups of stations that share no contrast, and so can be updated at the same time."""
         matrix = self.matrix

@@ -27,6 +27,7 @@ _KEPT_HARMONICS = 5
 _WORK = 2e7
 """Station-years times draws. Large networks get fewer draws, and average their errors over more stations."""
 _FEWEST_DRAWS, _MOST_DRAWS = 24, 100
+_SIZE_ITERATIONS, _SWEEPS = 10, 2
 _WARM_UP = 0.5
 """Rounds that are discarded, for each that is kept."""
 
@@ -55,7 +56,7 @@ def _run(chain: BreakChain) -> tuple[BreakDraws, Bools]:
     records, (warm_up, kept) = chain.records, _rounds(len(chain.records.year))
     found, votes = [], np.zeros(records.values.shape, np.uint8)
     for number in progress(range(warm_up + kept), "Homogenising", unit=" rounds"):
-        chain.update_sizes(10)
+        chain.update_sizes(_SIZE_ITERATIONS)
         if number in (warm_up // 3, 2 * warm_up // 3):
             chain.learn_covariance()
         if number in (1, warm_up // 4, warm_up // 2, 3 * warm_up // 4, warm_up):
@@ -64,7 +65,7 @@ def _run(chain: BreakChain) -> tuple[BreakDraws, Bools]:
             jumps = chain.segments.jumps[:_KEPT_HARMONICS].T.astype(np.float32)
             found.append((*records.locate(chain.segments.breaks), jumps))
             votes += chain.outliers
-        for _ in range(2):
+        for _ in range(_SWEEPS):
             chain.update_dates()
         if number >= 3:  # until then, most breaks are the arbitrary ones that the chain began with
             chain.update_habits()
