@@ -10,6 +10,11 @@ from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.posterior.prior import Draws
 from climspline.ssanova.transforms import transformed
 
+_WIDENING = 1.6
+"""Adjusted records agree with their neighbours too well, so the fit takes the map of trends for smoother and
+better known than it is. In made-up worlds, 95% intervals of trends cover 80% without this, and 93% with it.
+"""
+
 
 class Departures:
     """For one month or season of a fit, whose (year, place) `values` were adjusted by the mean of the draws.
@@ -43,6 +48,6 @@ class Departures:
         # A member has the same breaks in every month. A large ensemble uses each draw several times.
         order = np.random.default_rng(draws.seed).permutation(adjustments.breaks.count)
         members = order[(draws.batch * draws.size + np.arange(draws.size)) % len(order)]
-        changes = ((self._offsets(draw) - self._applied)[:, month.used] for draw in members)
+        changes = (_WIDENING * (self._offsets(draw) - self._applied)[:, month.used] for draw in members)
         own = [scaled(shifted(values, change, adjustments.by_ratio, self._bounds)) for change in changes]
         return np.nan_to_num(np.array(own) - scaled(values))

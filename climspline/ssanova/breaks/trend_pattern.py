@@ -14,10 +14,14 @@ import numpy as np
 from climspline.arrays import Floats, Ints
 from climspline.ssanova.breaks.station_years import StationYears
 
-_SIZES = np.geomspace(0.02, 4, 47)
-"""Candidates for the map's change over the whole record, in standard deviations of one step's weather."""
-_USUAL_SIZE = 0.2
-"""Where the chain starts: 0.3 °C under monthly weather of 1.5 °C."""
+_USUAL_SIZE = 0.25
+"""The map's spread, as a change over the whole record in standard deviations of monthly weather.
+
+That is 0.05 °C a decade over seventy years of temperate weather, about as observed trends vary in a region.
+"""
+_LOG_SPREAD = 0.4
+"""Of the lognormal prior about it. Dense networks say little of the size, and under a vague prior it fades."""
+_FACTORS = np.geomspace(0.2, 20, 41)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +36,14 @@ class TrendPattern:
     """From here on, by station. This is the precision of the slope's least-squares estimate."""
     weather_share: Floats
     """The part of the contrasts' variance that is weather, rather than the stations' own noise."""
+    usual_size: float
     size: float
 
     @classmethod
     def usual(cls, records: StationYears, weather_share: Floats) -> TrendPattern:
         time, ones = records.year / records.years, np.ones(len(records.year))
-        return cls(records.station, time, ones, weather_share, weather_share, _USUAL_SIZE).reweighted(ones)
+        size = _USUAL_SIZE * (12 / records.steps_per_year) ** 0.5  # the weather of a longer step varies less
+        return cls(records.station, time, ones, weather_share, weather_share, size, size).reweighted(ones)
 
     def reweighted(self, weights: Floats) -> TrendPattern:
         middle = np.bincount(self.station, weights * self.time) / np.bincount(self.station, weights)
@@ -70,7 +76,9 @@ class TrendPattern:
         return self.fitted(means) + self._lines(spread * rng.standard_normal(len(spread)))
 
     def with_new_size(self, means: Floats, rng: np.random.Generator) -> TrendPattern:
-        """Drawn from its posterior, under a prior that is flat in its logarithm."""
-        variances = _SIZES[:, None] ** 2 * self.weather_share + 1 / self.information
+        """With a size drawn from its posterior."""
+        sizes = self.usual_size * _FACTORS
+        variances = sizes[:, None] ** 2 * self.weather_share + 1 / self.information
         deviance = np.sum(np.log(variances) + self._slopes(means) ** 2 / variances, axis=1)
-        return replace(self, size=float(_SIZES[np.argmin(deviance / 2 - rng.gumbel(size=len(_SIZES)))]))
+        deviance += (np.log(_FACTORS) / _LOG_SPREAD) ** 2
+        return replace(self, size=float(sizes[np.argmin(deviance / 2 - rng.gumbel(size=len(sizes)))]))
