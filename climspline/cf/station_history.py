@@ -33,6 +33,15 @@ def station_ids(places: Places) -> np.ndarray:
     return own[places.index.ravel() >= 0] if own.dtype.kind in "iu" else places.labels
 
 
+def station_title(places: Places, place: int) -> str:
+    """Its id, after its name if it has one."""
+    found = identifiers(places.coords, places.dims)
+    own = [str(as_text(places.coords[name].values[places.index >= 0])[place]).strip() for name in found[:2]]
+    if len(own) == 2 and own[1] not in ("", "nan", own[0]):
+        return f"{own[1]} ({own[0]})"
+    return f"station {station_ids(places)[place]}"
+
+
 def _places_by_name(places: Places) -> dict[str, int]:
     """Ids, and those names that only one station has."""
     found = identifiers(places.coords, places.dims)

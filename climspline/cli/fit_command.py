@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,12 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
     "--pool-months/--no-pool-months", default=None, help="Share estimates between months. Default: yes."
 )
 @click.option("--robust", is_flag=True, help="Down-weight outliers, and list the suspects.")
+@click.option("--homogenise", "--homogenize", is_flag=True, help="Find and remove station breaks.")
+@click.option(
+    "--known-breaks",
+    metavar="FILE",
+    help="A CSV file of station and time, from the station history. Implies --homogenise.",
+)
 # The results
 @click.option("--baseline", type=Years(), help="Default: 1961-1990 if covered, else the whole period.")
 @click.option(
@@ -161,11 +168,15 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
         )
         regions = (options["region"], options["map_region"], *(region for _, region in options["regions"]))
         masks = [region for region in regions if isinstance(region, Path)]
-        inputs = find_files([*files, *options["stations"], *masks, *filter(None, [options["at"]])])
+        others = (options["at"], options["known_breaks"])
+        inputs = find_files([*files, *options["stations"], *masks, *filter(None, others)])
         with results_folder(out, inputs) as folder, open_variable(files, var, reader) as opened:
             ds = selected(opened, dict(options["select"]))
             step(f"Fitting {check_request(ds, var, settings, request)}")
-            summary = write_results(ds.spline.fit(var, **settings), request, folder, step)
+            breaks = {name: options[name] for name in ("homogenise", "known_breaks") if options[name]}
+            fitted = ds.spline.fit(var, **settings, **breaks)
+            as_recorded = partial(ds.spline.fit, var, **settings) if breaks else None
+            summary = write_results(fitted, request, folder, step, as_recorded)
         say(summary)
 
 

@@ -27,6 +27,8 @@ _OPTIONS = {
     r"\bdayfirst=True\b": "--dayfirst",
     r"\bdayfirst=False\b": "--monthfirst",
     r"\brobust=True\b": "--robust",
+    r"\bhomogenise=True\b": "--homogenise",
+    r"\bknown_breaks\b": "--known-breaks",
     r"\bextrapolate=True\b": "--extrapolate",
     r"\bextrapolate=False\b": "--no-extrapolate",
     r"\bweigh_days=True\b": "--weigh-days",

@@ -15,17 +15,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from climspline.cf.places import Places, find_places
+from climspline.cf.station_history import station_ids
 from climspline.cf.timeline import Timeline
 from climspline.cf.units import pretty_units
+from climspline.cli.messages import in_option_terms
 from climspline.cli.netcdf_files import write_netcdf
 from climspline.errors import DataWarning
 from climspline.io.csv_output import write_csv
 from climspline.maps import product_maps
+from climspline.maps.before_after import draw_before_after
 from climspline.maps.cutting import cut_targets
 from climspline.maps.fit_plots import caption_of, marks_of, mean_anomaly
-from climspline.maps.labels import units_of, years
+from climspline.maps.labels import Caption, units_of, years
 from climspline.maps.series import draw_mean
 from climspline.results import products
+from climspline.results.breaks import advice
 from climspline.results.trend_tests import assess_trends
 
 _DOTS_PER_INCH = 200  # sharp in print at the width of a page
@@ -56,8 +60,17 @@ class Request:
         return {"alpha": self.alpha, "method": self.method, "kind": self.kind, "baseline": baseline}
 
 
-def write_results(fit: Any, request: Request, folder: Path, step: Callable[[str], None]) -> str:
-    """Write everything that is asked for, and return the main finding in words."""
+def write_results(
+    fit: Any,
+    request: Request,
+    folder: Path,
+    step: Callable[[str], None],
+    as_recorded: Callable[[], Any] | None = None,
+) -> str:
+    """Write everything that is asked for, and return the main finding in words.
+
+    For a fit that was homogenised, `as_recorded` makes the same fit of the raw records.
+    """
     import matplotlib
 
     matplotlib.use("agg")  # no window, whatever the user's settings
@@ -69,6 +82,13 @@ def write_results(fit: Any, request: Request, folder: Path, step: Callable[[str]
         _write_means(fit, request, folder)
     step("Drawing the diagnostics")
     _save(fit.plot.diagnostics(), folder / "diagnostics.png")
+    if note := advice(fit.plot.fields.schedule):
+        summary += f"\n{in_option_terms(note)}"
+    if as_recorded is not None:
+        step("Writing the adjusted records")
+        summary += _write_homogenised(fit, folder)
+        step("Fitting the records as they were, to compare")
+        _write_before_after([as_recorded(), fit], request, folder)
     if request.robust:
         values, stations = fit.suspect_values(), fit.suspect_stations()
         write_csv(values, folder / "suspect_values.csv")
@@ -160,6 +180,39 @@ def _write_means(fit: Any, request: Request, folder: Path) -> None:
         )
     write_csv(pd.concat(series, names=["region", None]), folder / "means.csv")
     write_csv(pd.concat(trends, names=["region", None]), folder / "mean_trends.csv")
+
+
+def _write_homogenised(fit: Any, folder: Path) -> str:
+    records, breaks, outliers = fit.homogenised(), fit.breaks(), fit.suspect_values()
+    write_csv(breaks, folder / "breaks.csv")
+    write_csv(outliers, folder / "suspect_values.csv")
+    places, title = (
+        find_places(records),
+        Caption(caption_of(fit.plot.fields).subject).title("homogenised", ""),
+    )
+    write_netcdf(records.to_dataset(), folder / "homogenised.nc", title, places)
+    values = places.gather(records)
+    place, time = np.nonzero(np.isfinite(values.values).T)
+    if len(place) > _MOST_ROWS:
+        message = f"The adjusted records have over {_MOST_ROWS:,} values, so they are written as NetCDF only."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    else:
+        where = {"station": station_ids(places), "lat": places.lat.round(6), "lon": places.lon.round(6)}
+        table = pd.DataFrame(where | fit.plot.fields.records.covariates).iloc[place]
+        rows = {"time": values[values.dims[0]].values[time], records.name: _short(values.values[time, place])}
+        write_csv(table.assign(**rows), folder / "homogenised.csv")
+    return f"\nBreaks: {len(breaks):,}, at {breaks['station'].nunique():,} of {places.size:,} stations."
+
+
+def _write_before_after(fits: list[Any], request: Request, folder: Path) -> None:
+    fields = fits[-1].plot.fields
+    targets, cut = cut_targets(fields, request.at, request.map_region)
+    kind = {"kind": request.kind, "baseline": request.for_tests()["baseline"]}
+    where = {"region": request.region or request.map_region, "extrapolate": request.extrapolate}
+    trends = [fit.trend(targets, **kind).compute() for fit in fits]
+    means = [fit.mean(baseline=request.baseline, kind=request.kind, **where).compute() for fit in fits]
+    drawn = draw_before_after(trends, means, fields.timeline, caption_of(fields), cut=cut)
+    _save(drawn, folder / "before_after.png")
 
 
 def _steps(timeline: Timeline) -> pd.DataFrame:

@@ -91,7 +91,7 @@ def _summary(diagnostics: xr.Dataset) -> str:
     return (
         f"{int(diagnostics['count'].sum()):,} values, {freedom:,.0f} degrees of freedom, "
         f"{noisy}; {state} in {int(diagnostics['iterations'].max())} iterations"
-    )
+    ) + (f"\n{diagnostics.attrs['breaks'].partition('. ')[0]}" if "breaks" in diagnostics.attrs else "")
 
 
 def _draw_quantiles(ax: Axes, sample: Floats) -> None:

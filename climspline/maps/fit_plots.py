@@ -20,10 +20,12 @@ from climspline.maps.cutting import cut_targets
 from climspline.maps.diagnostic_plots import draw_diagnostics
 from climspline.maps.labels import Caption, subject, years
 from climspline.maps.series import draw_mean
+from climspline.maps.station_plot import draw_station
 from climspline.regions.region import as_region
 from climspline.results import products
 from climspline.results.fields import Fields
 from climspline.results.relative import KINDS, checked_kind
+from climspline.results.station_record import station_record
 from climspline.results.trend_tests import METHODS
 
 Years = tuple[int, int]
@@ -265,6 +267,34 @@ class FitPlots:
             options |= {"kind": kind, "baseline": baseline}
         test = self._one.mean_trend_test(method=method, **options) if trend else None
         return draw_mean(interval, self._timeline, self._caption, level=level, test=test, ax=ax, **style)
+
+    def station(self, station: Any, *, ax: Axes | None = None, title: str | None = None) -> Axes:
+        """Plot one record against what its neighbours predict.
+
+        A fit with ``homogenise=True`` also shows the breaks, the adjustment and the suspect values, by month
+        whatever its season. One with ``robust=True`` shows the suspect values.
+
+        Parameters
+        ----------
+        station : str or int
+            Its id or its name, or its position if the stations have neither.
+        ax : matplotlib.axes.Axes, optional
+            For the record's departures from the prediction. By default a new figure, which also shows the
+            two series themselves.
+        title : str, optional
+            In place of the station's name.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            That of the departures.
+
+        Examples
+        --------
+        >>> fit.plot.station("050848").get_ylabel()
+        'Recorded less predicted (°C)'
+        """
+        return draw_station(station_record(self.fields.schedule, station), self._caption, ax, title)
 
     def diagnostics(self, *, ax: Axes | Sequence[Axes] | None = None) -> Figure:
         """Four panels: coverage, and the residuals by year, by quantile and by place.

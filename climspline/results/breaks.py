@@ -23,6 +23,27 @@ def _homogenisation(schedule: Schedule) -> Homogenisation:
     return schedule.homogenisation
 
 
+def advice(schedule: Schedule) -> str:
+    """What to tell the user of a fit whose records have many breaks, and otherwise nothing."""
+    shares = [check.share for check in schedule.break_checks.values() if check.matters]
+    if not shares:
+        return ""
+    return (
+        f"Fit with homogenise=True: {max(shares):.0%} of the long records step away from their neighbours. "
+        "Such breaks bias trends, and the intervals do not allow for them."
+    )
+
+
+def describe_breaks(schedule: Schedule) -> str:
+    """What was done about breaks, or what should be, as far as is known without reading any data."""
+    if schedule.homogenisation is None:
+        return advice(schedule) if schedule.is_checked else ""
+    found = schedule.homogenisation.adjustments.values()
+    adjusted = sum(int(item.is_adjusted.sum()) for item in found)
+    records, outliers = sum(item.places for item in found), sum(len(item.outliers.time) for item in found)
+    return f"{adjusted:,} of {records:,} records adjusted; outliers removed: {outliers:,}"
+
+
 def homogenised(fields: Fields) -> xr.DataArray:
     found = _homogenisation(fields.schedule)
     monthly = Fields(replace(fields.schedule, records=found.raw, fits={}))

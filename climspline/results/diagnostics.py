@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats
+from climspline.results.breaks import advice
 from climspline.results.fields import Fields
 from climspline.scheduling.schedule import Index
 from climspline.ssanova.month_fit import MonthFit
@@ -130,4 +131,10 @@ def diagnose(fields: Fields) -> xr.Dataset:
         ("standardized_residual", scaled, {"long_name": "residual over its expected size", "units": "1"}),
     ):
         result[name] = values.assign_attrs(attrs)
+    if checks := schedule.break_checks:
+        shares = np.reshape([check.share for check in checks.values()], schedule.shape)
+        meaning = "share of the long records that step away from their neighbours"
+        result["break_share"] = (schedule.extra_dims, shares, {"long_name": meaning, "units": "1"})
+    if note := advice(schedule):
+        result.attrs["breaks"] = note
     return result.assign_attrs(fields.provenance, basis=first["basis"], kernel=first["kernel"])

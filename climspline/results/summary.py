@@ -6,6 +6,7 @@ from html import escape
 
 import numpy as np
 
+from climspline.results.breaks import describe_breaks
 from climspline.results.diagnostics import parameters
 from climspline.results.time_weights import describe_years
 from climspline.scheduling.schedule import Schedule
@@ -60,6 +61,8 @@ def _lines(schedule: Schedule) -> dict[str, str]:
     lines["Noise"] = f"{_span([item['noise'] for item in found], '.2g')} {units}".strip()
     state = "converged" if all(item["converged"] for item in found) else "NOT CONVERGED"
     lines["Solve"] = f"{state}, {_span([item['iterations'] for item in found], ',')} iterations"
+    if breaks := describe_breaks(schedule):
+        lines["Breaks"] = breaks
     return lines
 
 

@@ -47,7 +47,7 @@ def _causes(value: Floats, expected: Floats, error: Floats) -> np.ndarray:
     return np.where(misses.min(axis=0) < 3 * error, names, "unexplained").astype(object)
 
 
-def _screened(schedule: Schedule) -> dict[int, MonthFit]:
+def screened_months(schedule: Schedule) -> dict[int, MonthFit]:
     if not schedule.settings.robust:
         raise InputError("Only a robust fit looks for suspects. Fit again with robust=True.")
     schedule.require_one("List the suspects of")
@@ -82,7 +82,7 @@ def suspect_values(schedule: Schedule) -> pd.DataFrame:
     if schedule.homogenisation is not None:
         schedule.require_one("List the suspects of")
         tables.append(_removed_by_homogenising(schedule.homogenisation))
-    for phase, month in (_screened(schedule) if schedule.settings.robust or not tables else {}).items():
+    for phase, month in (screened_months(schedule) if schedule.settings.robust or not tables else {}).items():
         assert month.screening is not None
         found, place = month.screening, month.used[month.screening.site]
         value = np.asarray(schedule.values((), phase))[found.time, place].astype(float)
@@ -115,7 +115,7 @@ def _matches_elsewhere(schedule: Schedule, place: Ints) -> Bools:
 
 def suspect_stations(schedule: Schedule) -> pd.DataFrame:
     tables = []
-    for phase, month in _screened(schedule).items():
+    for phase, month in screened_months(schedule).items():
         assert month.screening is not None
         found = month.screening
         count = np.isfinite(np.asarray(schedule.values((), phase))[:, month.used]).sum(axis=0)

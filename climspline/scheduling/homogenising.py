@@ -77,6 +77,10 @@ class Homogenisation:
         ]
 
 
+def breaks_are_ratios(records: Records, settings: Settings) -> bool:
+    return settings.transform is not None or records.quantity.is_precipitation
+
+
 def _loaded(raw: Records) -> Records:
     way_out = "Shorten the period, or homogenise one region at a time."
     message = f"Homogenising {raw.places.size:,} stations needs {{}}. {way_out}"
@@ -98,7 +102,7 @@ def homogenise(
             "Homogenise the station records from which it was made, or leave the option out."
         )
     known, raw = read_history(history, raw.places, raw.timeline), _loaded(raw)
-    by_ratio = settings.transform is not None or raw.quantity.is_precipitation
+    by_ratio = breaks_are_ratios(raw, settings)
     arguments = (network, raw.timeline.cycle, int(raw.timeline.phase[0]), known, by_ratio)
     indices = list(np.ndindex(raw.values.shape[:-2]))
     tasks = [task(find_breaks, raw.values.data[index], *arguments) for index in indices]

@@ -20,8 +20,9 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.records import Records
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.errors import InputError
-from climspline.scheduling.homogenising import Homogenisation
+from climspline.scheduling.homogenising import Homogenisation, breaks_are_ratios
 from climspline.scheduling.memory import KEPT_BYTES
+from climspline.ssanova.breaks.quick_check import BreakCheck, check_for_breaks
 from climspline.ssanova.models import MODELS, Model
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
@@ -79,6 +80,21 @@ class Schedule:
         """Which places have any data."""
         seen = {index: np.isfinite(self.records.values.data[index]).any(axis=0) for index in self.indices}
         return {index: Remembered(_reported, mask, self.network.weights) for index, mask in seen.items()}
+
+    @cached_property
+    def break_checks(self) -> dict[Index, BreakCheck]:
+        """A quick look for breaks in station records that were not homogenised. It reads lazy data."""
+        records, network = self.records, self.network
+        if network.is_grid or self.homogenisation is not None:
+            return {}
+        by_ratio = breaks_are_ratios(records, self.settings)
+        rest = (network.points.vectors, network.weights > 0, records.timeline.cycle, by_ratio)
+        return {index: check_for_breaks(records.values.data[index], *rest) for index in self.indices}
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether `break_checks` can be had without reading any data."""
+        return self.records.values.chunks is None or "break_checks" in vars(self)
 
     @property
     def extra_dims(self) -> tuple[Hashable, ...]:
@@ -144,6 +160,8 @@ class Schedule:
         values = compute("Fitting", *(item.task() for item in wanted), **options)
         for item, value in zip(wanted, values, strict=True):
             item.value = value
+        if not self.is_checked:
+            _ = self.break_checks  # now, since showing a fit must not read its data
 
     def reported_places(self, index: Index) -> Bools:
         if not (item := self.reported[index]).is_known:

@@ -17,6 +17,8 @@ from climspline.cli.inputs import open_variable
 
 OPTIONAL = {"suspect_values.csv", "suspect_stations.csv", "cross_validation.csv", "fit.nc"}
 OPTIONAL |= {"means.nc", "means.csv", "mean_trends.csv"}
+HOMOGENISED = {"homogenised.nc", "homogenised.csv", "breaks.csv", "before_after.png"}
+OPTIONAL |= HOMOGENISED
 
 
 @pytest.fixture(autouse=True)

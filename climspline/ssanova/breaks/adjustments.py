@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -74,6 +74,26 @@ class Adjustments:
         jumps = np.bincount(cells, breaks.jumps[part] @ waves, size).reshape(-1, self.places)
         later = np.cumsum(jumps[:0:-1], axis=0, dtype=float)[::-1]
         return later * self.is_adjusted / breaks.count if draw is None else later
+
+    def levels(self, place: int, steps: int) -> Floats:
+        """By time step: how far one record's annual mean stands above that of its last segment."""
+        breaks, own = self.breaks, self.breaks.place == place
+        jumps = np.bincount(breaks.time[own], breaks.jumps[own, 0], steps) * self.is_adjusted[place]
+        return (np.cumsum(jumps) - jumps.sum()) / breaks.count
+
+    def at(self, places: Ints) -> Adjustments:
+        """Those of some places alone, numbered in the order given."""
+        column = np.full(self.places, -1)
+        column[places] = np.arange(len(places))
+        old, removed = self.breaks, self.outliers
+        kept = np.flatnonzero(column[old.place] >= 0)
+        first = np.searchsorted(kept, old.first)
+        breaks = BreakDraws(first, column[old.place[kept]], old.time[kept], old.jumps[kept])
+        kept = np.flatnonzero(column[removed.place] >= 0)
+        outliers = RemovedValues(
+            removed.time[kept], column[removed.place[kept]], removed.expected[kept], removed.score[kept]
+        )
+        return replace(self, breaks=breaks, outliers=outliers, places=len(places))
 
     def apply(self, values: Floats, bounds: tuple[float, float]) -> Floats:
         """A copy of (time, place) values, adjusted to each station's last segment and without outliers."""

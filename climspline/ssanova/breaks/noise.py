@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from climspline.arrays import Floats
-from climspline.ssanova.breaks.contrasts import Contrasts, multiply
+from climspline.ssanova.breaks.contrasts import Contrasts
 from climspline.ssanova.breaks.station_years import StationYears
 from climspline.ssanova.breaks.trend_pattern import TrendPattern
 

@@ -20,7 +20,7 @@ _USUAL_SIZE = 0.25
 That is 0.05 °C a decade over seventy years of temperate weather, about as observed trends vary in a region.
 """
 _LOG_SPREAD = 0.4
-"""Of the lognormal prior about it. Dense networks say little of the size, and under a vague prior it fades."""
+"""Of the lognormal prior about it. Dense networks say little of the size, which fades under a vague one."""
 _FACTORS = np.geomspace(0.2, 20, 41)
 
 
