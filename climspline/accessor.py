@@ -45,6 +45,9 @@ class _Accessor:
         known_breaks: Any = None,
         persistence: float | None = None,
         pool_months: bool = True,
+        statistic: str | None = None,
+        scale: float | None = None,
+        weigh_days: bool = False,
     ) -> Fit:
         """Fit a smoothing-spline ANOVA model over the sphere and time.
 
@@ -102,6 +105,14 @@ class _Accessor:
             estimated, unless `smoothing` fixes the weather's θ.
         pool_months : bool
             Whether the calendar months share what they estimate, so that it varies smoothly through the year.
+        statistic : {"mean", "sum", "max", "min"}, optional
+            How steps become months and seasons. By default amounts such as rainfall are added up, extremes
+            stay extremes and all else is averaged. The sum of a rate is its amount.
+        scale : float, optional
+            Multiply the values by this, such as 0.1 for tenths of their units. 1 says that they are right as
+            they are, even if they look impossible.
+        weigh_days : bool
+            Weigh each month by its days in the mean of a season or a year. By default months count equally.
 
         Returns
         -------
@@ -118,6 +129,7 @@ class _Accessor:
         from climspline.ssanova.settings import Settings
 
         reading = {"season": season, "period": period, "covariates": covariates, "weights": weights}
+        reading |= {"statistic": statistic, "scale": scale, "weigh_days": weigh_days}
         settings = Settings(
             model=model,
             smoothing=smoothing,

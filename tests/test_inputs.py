@@ -125,7 +125,7 @@ def test_any_time_axis_gives_the_same_trend_per_decade(ds, axis):
 
 def test_winters_are_whole_and_belong_to_the_year_of_their_january():
     ds = made_up.stations(years=8, monthly=True)
-    ds["tas"] = ds.tas.copy(data=np.arange(1.0, 97)[:, None] + np.zeros(40))
+    ds["tas"] = ds.tas.copy(data=np.arange(1.0, 97)[:, None] + np.zeros(40)).drop_attrs(deep=False)
     winters = ds.spline.fit("tas", season="DJF").fill().isel(station=0)
     assert_array_equal(winters.time.dt.year, range(1982, 1989))
     assert_allclose(winters, 13 + 12 * np.arange(7))
@@ -190,7 +190,9 @@ def test_packed_integers(ds, decoded, tmp_path):
     ("scale", "offset", "dtype"), [(1, 273.15, "f8"), (1e-5, 0, "f8"), (1, 273.15, "f4"), (1e-5, 0, "f4")]
 )
 def test_the_same_fit_up_to_units(ds, scale, offset, dtype):
-    other = (scale * ds + offset).astype(dtype).spline.fit("tas").predict(at=POINTS)
+    other = (scale * ds + offset).astype(dtype)
+    other.tas.attrs["units"] = "K"
+    other = other.spline.fit("tas").predict(at=POINTS)
     assert_allclose((other - offset) / scale, ds.spline.fit("tas").predict(at=POINTS), atol=1e-3)
 
 
@@ -271,3 +273,52 @@ def test_any_grid_layout(layout):
     assert_same_fit(grid, other, atol=0.02)
     own = {dim: size for dim, size in other.tas.sizes.items() if "time" not in dim and size > 1}
     assert dict(other.spline.fit("tas").trend().sizes) == own
+
+
+def monthly_rain():
+    ds = made_up.stations(12, 6, monthly=True)
+    return ds.assign(pr=(ds.tas + 40).drop_attrs(deep=False).assign_attrs(units="mm"))
+
+
+def test_a_fit_says_what_was_done_and_to_which_values_and_keeps_that(tmp_path):
+    ds = monthly_rain()
+    ds.pr.values[6::12, 3] = np.nan
+    with pytest.warns(DataWarning, match=r"lost 1 station \(0003\)"):
+        fit = (10 * ds).spline.fit("pr", season="JJA", scale=0.1)
+    fit.to_netcdf(tmp_path / "fit.nc")
+    for each in (fit, climspline.open_fit(tmp_path / "fit.nc")):
+        assert "multiplied by 0.1; sum of months, as the values are amounts" in repr(each)
+        assert "858 read, 198 used; 648 lie outside the season; 12 lie in a season that lacks" in repr(each)
+        assert each.mean().attrs["cell_methods"] == "time: sum area: mean"
+        assert each.diagnostics.values_used + each.diagnostics.values_unused.sum() == 858
+        assert each.diagnostics.lost_places.values.tolist() == ["0003"]
+    assert_allclose(fit.fill()[0, 0], ds.pr[5:8, 0].sum())
+    fit.diagnostics.to_netcdf(tmp_path / "diagnostics.nc")
+
+
+def test_a_lazy_fit_names_the_station_that_it_loses():
+    ds = monthly_rain()
+    ds.tas.values[6::12, 3] = np.nan
+    with pytest.warns(DataWarning, match=r"lost 1 station \(0003\)"):
+        assert "Lost:" in repr(ds.chunk(time=12).spline.fit("tas", season="JJA"))
+
+
+@pytest.mark.parametrize("options", [{"statistic": "max"}, {"weigh_days": True}])
+def test_homogenised_months_make_their_seasons_by_the_same_statistic(options):
+    fit = made_up.stations(12, 6, monthly=True).spline.fit("tas", season="JFM", homogenise=True, **options)
+    winter = fit.homogenised()[:3]
+    expected = (
+        winter.max("time")
+        if "statistic" in options
+        else winter.weighted(winter.time.dt.days_in_month).mean("time")
+    )
+    assert_allclose(fit.fill()[0], expected)
+
+
+def test_elevation_gives_the_same_fit_under_another_name(ds):
+    height = xr.DataArray(np.random.default_rng(2).uniform(0, 2500, 40), dims="station")
+    ds, at = ds - 6.5e-3 * height, POINTS.assign(z=("point", [0, 500, 2000]))
+    usual = ds.assign(elevation=height).spline.fit("tas")
+    named = ds.assign(z=height.assign_attrs(standard_name="altitude")).spline.fit("tas", covariates=["z"])
+    assert_allclose(named.climatology(at=at), usual.climatology(at=at.rename(z="elevation")))
+    assert named.diagnostics.covariate.values[0] == "z"

@@ -33,7 +33,6 @@ from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.checks import checked, suited
 from climspline.ssanova.models import MODELS
 from climspline.ssanova.settings import Settings
-from climspline.ssanova.transforms import kept_bounds
 from climspline.storage import files
 
 if TYPE_CHECKING:
@@ -56,10 +55,9 @@ def fit(
         raise InputError(f"homogenise must be True or False, not {homogenise!r}.")
     if reading["covariates"] is None and not MODELS[settings.model].uses_elevation:
         reading = reading | {"covariates": []}
+    reading = reading | {"robust": settings.robust or homogenise or known_breaks is not None}
     records = _own_copy(read_records(obj, name, **reading))
-    quantity = records.quantity
-    bounds = kept_bounds(quantity.bounds, records.values.data)
-    schedule = Schedule(records, suited(settings, quantity.is_precipitation, bounds))
+    schedule = Schedule(records, suited(settings, records.quantity.is_precipitation, records.quantity.bounds))
     refuse_impossible(schedule)
     if homogenise or known_breaks is not None:
         schedule = without_breaks(schedule, _by_month(obj, name, reading, records), known_breaks)

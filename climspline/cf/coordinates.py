@@ -12,6 +12,7 @@ import xarray as xr
 from climspline.arrays import Floats
 from climspline.cf.dates import time_names
 from climspline.cf.names import all_bounds, attribute, plain, unpacked
+from climspline.cf.units import convert, measures
 from climspline.errors import DataWarning, InputError
 
 _NAMES = {
@@ -26,7 +27,6 @@ _PLANE_NAMES = {
     "x": ("x", "rlon", "easting", "projection_x_coordinate", "grid_longitude"),
     "y": ("y", "rlat", "northing", "projection_y_coordinate", "grid_latitude"),
 }
-_METRES = {"m": 1.0, "metre": 1.0, "metres": 1.0, "meter": 1.0, "meters": 1.0, "km": 1000.0}
 _UNKNOWN_POSITIONS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 999.0, 999.9, 9999.0)
 _UNKNOWN_LATITUDES = (-99.0, -99.9, -99.99, 99.9, 99.99)
 _TO_DEGREES = "Convert them to degrees of latitude and longitude, for instance with pyproj."
@@ -127,7 +127,9 @@ def _from_projection(ds: xr.Dataset) -> xr.Dataset:
             f"The grid mapping of the projected data is unusable ({error}). {_TO_DEGREES}"
         ) from error
     north, east = xr.broadcast(y, x)
-    metres = _METRES.get(attribute(x, "units").lower())
+    metres = convert(1.0, units := attribute(x, "units"), "m")
+    if crs.is_projected and units and not metres and not units.lower().startswith(("rad", "unknown")):
+        raise InputError(f"{x.name!r} is in {units!r}, which is no known length. Give it in m or km.")
     scale = metres / crs.axis_info[0].unit_conversion_factor if crs.is_projected and metres else 1.0
     to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     lon, lat = to_degrees.transform(east.values * scale, north.values * scale)
@@ -146,7 +148,7 @@ def in_degrees(ds: xr.Dataset, name: Hashable, like: Hashable | None = None) -> 
     except (TypeError, ValueError) as error:
         raise InputError(f"{name!r} is not numeric ({error}). Give it in decimal degrees.") from error
     units = attribute(described, "units").lower()
-    if units in _METRES:
+    if measures(units, "m"):
         raise InputError(f"{name!r} is in {units}, so the coordinates are projected. {_TO_DEGREES}")
     values[~(np.abs(values) < 1e19) | np.isin(np.round(values, 2), _UNKNOWN_POSITIONS)] = np.nan
     if units.startswith("rad"):

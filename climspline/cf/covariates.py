@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,22 +12,21 @@ import xarray as xr
 
 from climspline.arrays import Floats
 from climspline.cf.dates import time_names
-from climspline.cf.missing import without_sentinels
-from climspline.cf.names import as_dataset, attribute, identifiers, plain, require_variable, unpacked
+from climspline.cf.missing import without_declared, without_sentinels
+from climspline.cf.names import as_dataset, attribute, identifiers, plain, require_variable
 from climspline.cf.places import Places
+from climspline.cf.units import convert
 from climspline.errors import DataWarning, InputError
 
 _STANDARD_NAMES = ("surface_altitude", "height_above_mean_sea_level", "altitude", "surface_geopotential")
 _NAMES = (
     *("elevation", "elev", "altitude", "alt", "orog", "orography", "topo", "topography", "dem", "stnelev"),
     *("station_elevation", "station_altitude", "station_height", "elevation_m", "elev_m", "altitude_m"),
-    *("alt_m", "elevation_ft", "elev_ft", "hsurf", "height_m", "height"),
+    *("alt_m", "elevation_ft", "elev_ft", "hsurf", "hght", "alti", "stationshoehe", "hoehe"),
+    *("height_m", "height"),
 )
-_METRES_PER_UNIT = {
-    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
-    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
-    **dict.fromkeys(("m2_s_2", "m_2_s_2", "m2_s2"), 1 / 9.80665),
-}
+_GRAVITY = 9.80665  # turns geopotential into height
+_HIGHEST_MAST = 100.0  # metres. Above this, a "height" under the name of an altitude is an altitude
 _LOWEST_LAND, _HIGHEST_LAND = -500.0, 8900.0  # metres: just past the Dead Sea and Everest
 
 
@@ -67,14 +66,28 @@ def target_covariates(
     elevation = _elevation_name(ds, places)
     found = {}
     for name in names:
-        is_elevation = name in ("elevation", elevation) or (
-            name not in ds.variables and plain(name) in _NAMES
-        )
-        if is_elevation and elevation is not None:
-            found[name] = _elevation(ds[elevation], places)
+        if elevation is not None and _means_elevation(ds, name, elevation):
+            is_own = name in ds.variables and name != "elevation"
+            found[name] = _elevation(ds[name if is_own else elevation], places)
         elif name in ds.variables and name != "elevation":
             found[name] = without_sentinels(_by_place(ds[name], places), name, ds[name].encoding)
     return found
+
+
+def elevation_among(obj: xr.Dataset | xr.DataArray, places: Places, names: Iterable[str]) -> str | None:
+    """Which of the covariates' names stands for the elevation."""
+    ds = as_dataset(obj)
+    found = _elevation_name(ds, places)
+    ranked = sorted(names, key=lambda name: name != "elevation")
+    return next((name for name in ranked if _means_elevation(ds, name, found)), None)
+
+
+def _means_elevation(ds: xr.Dataset, name: str, found: Hashable | None) -> bool:
+    if name in ("elevation", found):
+        return True
+    return plain(name) in _NAMES and (
+        name not in ds.variables or not _is_sensor_height(name, ds.variables[name])
+    )
 
 
 def _elevation_name(ds: xr.Dataset, places: Places) -> Hashable | None:
@@ -97,7 +110,8 @@ def _elevation_name(ds: xr.Dataset, places: Places) -> Hashable | None:
 def _is_sensor_height(name: Hashable, variable: xr.Variable) -> bool:
     """CF's `height` is above the ground, but tables often use the word for altitude."""
     if plain(name) != "height":
-        return False
+        declared = attribute(variable, "standard_name") == "height" and variable.dtype.kind in "fiu"
+        return declared and float(variable.max()) <= _HIGHEST_MAST
     return (
         attribute(variable, "standard_name") == "height" or not variable.ndim or float(variable.max()) <= 10
     )
@@ -112,8 +126,8 @@ def _elevation(da: xr.DataArray, places: Places) -> Floats:
     values = np.where((values > 0) & (values < 9999), values, cleaned)
     if not places.is_grid:  # in feet, these would pass for the shore of the Dead Sea
         values[np.isin(values.round(1), (-999, -999.9))] = np.nan
-    units = plain(attribute(da, "units")) or plain(da.name).rpartition("_")[2]
-    values = values * _METRES_PER_UNIT.get(units, 1.0)
+    units = attribute(da, "units") or plain(da.name).rpartition("_")[2]
+    values = values * (convert(1.0, units, "m") or convert(1 / _GRAVITY, units, "m2 s-2") or 1.0)
     if places.is_grid and (values < _LOWEST_LAND).any():
         values = np.maximum(values, 0)  # relief with the sea floor, where the air is at sea level
     return np.where((values >= _LOWEST_LAND) & (values <= _HIGHEST_LAND), values, np.nan)
@@ -122,18 +136,27 @@ def _elevation(da: xr.DataArray, places: Places) -> Floats:
 def _by_place(da: xr.DataArray, places: Places) -> Floats:
     if da.dtype.kind not in "fiub":
         raise InputError(f"{da.name!r} must be numeric, but holds {da.dtype}. Convert it to numbers.")
-    variable = unpacked(da.variable.to_base_variable())
-    others = [dim for dim in variable.dims if dim not in places.dims]
-    if others:
-        ends = [variable.isel(dict.fromkeys(others, end)).values.astype(float) for end in (0, -1)]
-        if (np.abs(ends[0] - ends[1]) > 0).any():
-            raise InputError(
-                f"{da.name!r} varies along {others[0]!r}, but must have one value for each place. "
-                "Select or average along that dimension."
-            )
-        # Joined station files hold a station's value only at the times of its own file.
-        variable = variable.isel(dict.fromkeys(others, 0)) if places.is_grid else variable.max(others)
+    variable = da.variable.to_base_variable()
+    if others := [dim for dim in variable.dims if dim not in places.dims]:
+        # The two ends settle most cases, and spare reading a whole field.
+        _constant(
+            without_declared(variable.isel({dim: [0, -1] for dim in others}), str(da.name)), others, da.name
+        )
+        variable = _constant(without_declared(variable, str(da.name)), others, da.name)
+    else:
+        variable = without_declared(variable, str(da.name))
     return np.array(places.gather(xr.DataArray(variable, name=da.name)).values, dtype=float)
+
+
+def _constant(variable: xr.Variable, dims: list[Hashable], name: Hashable) -> xr.Variable:
+    """Each place's one value. Joined station files hold it only at the times of the station's own file."""
+    high, low = variable.reduce(np.fmax.reduce, dims), variable.reduce(np.fmin.reduce, dims)
+    if (high - low > 1e-6 * abs(high)).any():
+        raise InputError(
+            f"{name!r} varies along {dims[0]!r}, but must have one value for each place. "
+            "Select or average along that dimension."
+        )
+    return high
 
 
 def find_weights(obj: xr.Dataset | xr.DataArray, places: Places, weights: Any) -> Floats | None:

@@ -14,12 +14,13 @@ import pandas as pd
 import xarray as xr
 
 from climspline.arrays import Floats, Ints
+from climspline.cf.clock import own_clock, split_offset, without_zone
 from climspline.cf.names import all_bounds, attribute, plain
 from climspline.errors import InputError
 
 _NAMES = (
     *("time", "valid_time", "time_counter", "date", "dates", "datetime", "times"),
-    *("year", "years", "yr", "t"),
+    *("year", "years", "yr", "t", "age", "age_bp", "year_bp", "years_bp", "yr_bp"),
 )
 _YEAR_NAMES = ("year", "years", "yr", "yrs", "a", "year_ad", "years_ad", "year_ce", "calendar_year")
 _CALENDARS = {
@@ -33,6 +34,16 @@ _CALENDARS = {
     "": "standard",
 }
 _SINCE = re.compile(r"(\w+?)s?\s+since\s+(-?\d+)(?:[-/](\d+))?(?:[-/](\d+))?(.*)", re.IGNORECASE)
+_STARTS = (
+    "reftime",
+    "ref_time",
+    "reference_time",
+    "forecast_reference_time",
+    "init",
+    "init_time",
+    "initial_time",
+)
+_AGE = re.compile(r"(^|_)(k?a|k?yrs?|years?)?(bp|b_p|b2k|ago|before)(_|$)|^(age|ka|kyr)(_|$)")
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([ T].*)?)?)?")
 
 
@@ -53,16 +64,26 @@ def time_names(ds: xr.Dataset) -> list[Hashable]:
         named = plain(name) in _NAMES and variable.ndim <= 1
         if declared or dated or named:
             rank = -_NAMES.index(plain(name)) if plain(name) in _NAMES else -len(_NAMES)
-            scores[name] = (variable.size > 1, declared or dated, name in ds.dims, declared, rank)
+            is_valid = variable.ndim == 1 and not is_forecast_start(name, variable)
+            scores[name] = (variable.size > 1, declared or dated, is_valid, name in ds.dims, declared, rank)
     return sorted(scores, key=scores.__getitem__, reverse=True)
+
+
+def is_forecast_start(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether these are the times at which forecasts began, rather than those for which they hold."""
+    return attribute(variable, "standard_name") == "forecast_reference_time" or plain(name) in _STARTS
 
 
 def decode(coord: xr.DataArray | xr.Variable, like: xr.DataArray | None = None) -> np.ndarray:
     """Time as datetime64, as cftime dates, or as plain numbers. Bounds take their units from `like`."""
+    if isinstance(coord.dtype, pd.DatetimeTZDtype):
+        return without_zone(pd.DatetimeIndex(coord.data))
     values = np.asarray(coord.values)
     described = coord if like is None else like
     if values.dtype.kind == "M":
-        return values
+        # xarray decodes to UTC, and leaves the file's zone in the encoding.
+        ahead = split_offset(str(described.encoding.get("units", "")))[1]
+        return own_clock(values + ahead, values) if ahead else values
     if values.dtype.kind in "OSUT":
         return _from_objects(values)
     if values.dtype.kind not in "fiu":
@@ -71,12 +92,16 @@ def decode(coord: xr.DataArray | xr.Variable, like: xr.DataArray | None = None) 
     if not np.isfinite(values).all():
         raise InputError("Some times are missing. Drop those steps, or give them their dates.")
     if match := _SINCE.match(units):
-        return _from_offsets(values.astype(float), match, attribute(described, "calendar").lower())
+        clock, ahead = split_offset(units)
+        calendar = attribute(described, "calendar").lower()
+        local = _from_offsets(values.astype(float), _SINCE.match(clock) or match, calendar)
+        return own_clock(local, local - ahead) if ahead and local.dtype.kind == "M" else local
     return _from_digits(values)
 
 
 def _from_objects(values: np.ndarray) -> np.ndarray:
     cells: list[Any] = [cell.decode() if isinstance(cell, bytes) else cell for cell in values.flat]
+    ahead = [np.timedelta64(0, "s")] * len(cells)
     calendars = {cell.calendar for cell in cells if isinstance(cell, cftime.datetime)}
     if len(calendars) == 1 and all(isinstance(cell, cftime.datetime) for cell in cells):
         return values
@@ -89,13 +114,16 @@ def _from_objects(values: np.ndarray) -> np.ndarray:
     elif all(re.fullmatch(r"\d+(\.\d*)?", str(cell).strip()) for cell in cells):
         return _from_digits(pd.to_numeric(np.array(cells)).reshape(values.shape))
     elif all(isinstance(cell, str) for cell in cells):
-        cells = [cell.strip().replace("/", "-").replace("_", "T").rstrip("Z") for cell in cells]
+        parts = [split_offset(cell.strip().replace("/", "-").replace("_", "T").rstrip("Z")) for cell in cells]
+        cells, ahead = [text for text, _ in parts], [offset for _, offset in parts]
         if unclear := [cell for cell in cells if not _ISO.fullmatch(cell)]:
             raise InputError(f"Cannot read the time {unclear[0]!r}. Convert time with pandas.to_datetime.")
-    # Local clock time decides which day and month a value belongs to.
-    cells = [cell.replace(tzinfo=None) if isinstance(cell, datetime.datetime) else cell for cell in cells]
+    for number, cell in enumerate(cells):
+        if isinstance(cell, datetime.datetime) and cell.tzinfo is not None:
+            cells[number], ahead[number] = cell.replace(tzinfo=None), np.timedelta64(cell.utcoffset(), "s")
     try:
-        return np.array(cells, dtype="datetime64[s]").reshape(values.shape)
+        local = np.array(cells, dtype="datetime64[s]")
+        return own_clock(local, local - np.array(ahead, "timedelta64[s]")).reshape(values.shape)
     except (TypeError, ValueError) as error:
         raise InputError(f"Cannot read the times ({error}). Convert them with pandas.to_datetime.") from error
 
@@ -152,11 +180,28 @@ def _from_offsets(values: Floats, match: re.Match[str], calendar: str) -> np.nda
 def are_years(coord: xr.DataArray, numbers: Floats) -> bool:
     """Whether plain numbers are calendar years, rather than a count of steps."""
     units = plain(attribute(coord, "units"))
+    if years_of_ages(coord, numbers) is not None:
+        return False
     if plain(coord.name) in _YEAR_NAMES or units in _YEAR_NAMES:
         return True
     return bool(numbers.min() >= 500 and numbers.max() <= 3000) and not units.startswith(
         ("day", "hour", "mon")
     )
+
+
+def years_of_ages(coord: xr.DataArray, numbers: Floats) -> Floats | None:
+    """The calendar years, if `numbers` are ages. The present is 1950, unless the units name another year."""
+    texts = [plain(attribute(coord, "units")), plain(attribute(coord, "long_name")), plain(coord.name)]
+    words = "_".join(texts)
+    if not any(_AGE.search(text) for text in texts) or re.search(r"(^|_)(ad|ce)$", texts[0]):
+        return None
+    named = re.search(r"before_(?:present_)?(?:ad_)?(\d{4})", words)
+    present = int(named[1]) if named else 2000 if "b2k" in words else 1950
+    if re.search(r"(^|_)(ka|ky|kyrs?|kiloyears?|thousands?)(bp|_|$)", words):
+        numbers = np.round(1000.0 * numbers, 3)
+    numbers = numbers.astype(np.int64 if numbers.dtype.kind in "iu" else float)
+    # Some models count the past in negative numbers. No true age lies centuries after the present.
+    return present + numbers if numbers.min() < -200 else present - numbers
 
 
 @dataclass(frozen=True)

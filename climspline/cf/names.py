@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import difflib
 import re
+import sys
 from collections.abc import Hashable, Iterable
 
 import numpy as np
 import xarray as xr
 
+from climspline.cf.units import standard_units
 from climspline.errors import InputError
 
 UNNAMED = "value"
@@ -44,14 +46,31 @@ def as_dataset(obj: xr.Dataset | xr.DataArray) -> xr.Dataset:
         obj = obj.to_dataset(name=UNNAMED if obj.name is None or obj.name in obj.coords else obj.name)
     if not isinstance(obj, xr.Dataset):
         raise InputError(f"Expected an xarray Dataset or DataArray, not {type(obj).__name__}.")
+    if "pint" in sys.modules:
+        obj = _without_pint(obj)
     stacked = [dim for dim in obj.dims if dim in obj.indexes and obj.indexes[dim].nlevels > 1]
     return obj.reset_index(stacked) if stacked else obj
+
+
+def _without_pint(ds: xr.Dataset) -> xr.Dataset:
+    """Move the units of pint's quantities to the attributes."""
+    bare = {}
+    for name, variable in ds.variables.items():
+        data = variable._data  # noqa: SLF001 (`.data` would read a whole file)
+        if isinstance(data, sys.modules["pint"].Quantity):
+            attrs = variable.attrs | {
+                "units": standard_units(f"{data.units:D}").replace("dimensionless", "1")
+            }
+            bare[name] = xr.Variable(variable.dims, data.magnitude, attrs, variable.encoding)
+    coords = {name: bare.pop(name) for name in list(bare) if name in ds.coords}
+    return ds.drop_vars(coords).assign_coords(coords).assign(bare) if bare or coords else ds
 
 
 def bounds_of(ds: xr.Dataset, name: Hashable) -> Hashable | None:
     """The variable that holds the cell bounds of `name`, if `ds` has it."""
     variable = ds.variables[name]
-    for candidate in (attribute(variable, "bounds"), f"{name}_bnds", f"{name}_bounds"):
+    named = attribute(variable, "bounds"), attribute(variable, "climatology")
+    for candidate in (*named, f"{name}_bnds", f"{name}_bounds"):
         if candidate in ds.variables and set(variable.dims) < set(ds.variables[candidate].dims):
             return candidate
     return None

@@ -28,12 +28,12 @@ _PER_DAY = re.compile(r"(mean|average) daily|daily (mean|average)|per day|\brate
 _EXTREMES: dict[Kind, tuple[str, str, str]] = {  # an extreme of the whole step; of each day; of either
     "maximum": (
         r"\b(txx|tnx|rx\d+day|emx[pt]|ems[nd]|highest|wettest|(monthly|annual|absolute|extreme) max\w*)\b",
-        r"\b(tasmax|tmax|tmx|tx|txk|mx2t|daily max\w*|max\w* daily)\b",
+        r"\b(tasmax|tmax|tmx|tx|txk|mx2t|daily max\w*|max\w* (daily|(air )?temp\w*))\b",
         r"\b(max|maximum|greatest|largest)\b",
     ),
     "minimum": (
         r"\b(tnn|txn|emnt|lowest|(monthly|annual|absolute|extreme) min\w*)\b",
-        r"\b(tasmin|tmin|tmn|tn|tnk|mn2t|daily min\w*|min\w* daily)\b",
+        r"\b(tasmin|tmin|tmn|tn|tnk|mn2t|daily min\w*|min\w* (daily|(air )?temp\w*))\b",
         r"\b(minimum)\b",
     ),
 }
@@ -50,6 +50,9 @@ class Quantity:
     is_anomaly: bool = False
     bounds: tuple[float, float] = (-inf, inf)  # physical, in `units`. Anomalies have none
     of_each_day: Kind | None = None  # "maximum" for a temperature that is each day's highest
+    method: str = ""  # how one step was made, by the variable's own `cell_methods`
+    is_named_daily: bool = False  # its name alone makes it a daily extreme, as "tasmax" does
+    is_accumulated: bool = False  # said of running totals, but also of plain amounts
     doubt: str = ""  # why `kind` may be wrong, if the evidence is thin
 
     @property
@@ -87,9 +90,19 @@ def identify(name: Hashable, attrs: Mapping[Any, Any]) -> Quantity:
         units = f"{parse_units(units)} day-1"
     kind, doubt = _kind(subject, words, units, attrs)
     daily = next((extreme for extreme, (_, own, _) in _EXTREMES.items() if re.search(own, words)), None)
-    daily = daily if "temperature" in subject.name else None
+    method = time_method(attrs.get("cell_methods", ""))
+    is_named_daily = daily is not None and ("temperature" in subject.name or "daily" in words)
+    if kind in _EXTREMES and (
+        re.search(_EXTREMES[kind][0], words) or "over days" in attrs.get("cell_methods", "")
+    ):
+        daily, is_named_daily = None, False
+    elif not is_named_daily:
+        daily = kind if kind in _EXTREMES and "temperature" in subject.name else None
+    is_accumulated = "accum" in words or attrs.get("grib_steptype") == "accum"
     bounds = (-inf, inf) if is_anomaly else in_units(subject.bounds, subject, units)
-    return Quantity(subject.name, kind, units, is_anomaly, bounds, daily, doubt)
+    return Quantity(
+        subject.name, kind, units, is_anomaly, bounds, daily, method, is_named_daily, is_accumulated, doubt
+    )
 
 
 def subject_named(name: str) -> Subject:
@@ -128,7 +141,7 @@ def _subject(texts: list[str], units: str) -> Subject:
         matches = [
             subject
             for subject in matches
-            if subject.name in ("precipitation", "air temperature")
+            if subject.name in ("precipitation", "air temperature", "direction")
             or re.search(subject.words, " ".join(texts))
         ]
     if matches:
@@ -144,13 +157,18 @@ def _kind(subject: Subject, words: str, units: str, attrs: Mapping[str, str]) ->
     unit, method = parse_units(units), time_method(attrs.get("cell_methods", ""))
     is_rate = bool(unit and unit.per) and subject.name != "wind speed"
     declared = _METHODS.get(method)
-    if subject.name == "direction" and (unit or "wind" in words):
+    if subject.name == "direction" and (unit or re.search("wind|wdir", words)):
         return "direction", ""
     if declared in ("maximum", "minimum"):
         return declared, ""
     for extreme, (whole, _, either) in _EXTREMES.items():
         said = re.search(whole, words) or (subject.adds_up and re.search(either, words))
         if said and (subject.adds_up or not method) and not re.search(r"\b(mean|average)\b", words):
+            if "temperature" in subject.name and re.fullmatch(r"(monthly|annual) m\w+", said[0]):
+                return (
+                    "state",
+                    f"'{said[0]}' may mean the mean of each day's {extreme}, or the {extreme} of all",
+                )
             return extreme, ""
     if is_rate:
         return "rate", ""

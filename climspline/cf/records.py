@@ -4,28 +4,42 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from climspline.arrays import Bools, Floats
-from climspline.cf.covariates import find_covariates, find_weights
-from climspline.cf.missing import without_sentinels
-from climspline.cf.names import all_bounds, around, as_dataset, attribute, require_variable, unpacked
+from climspline.arrays import Floats
+from climspline.cf.account import Ledger, count_values, dropped_in
+from climspline.cf.covariates import elevation_among, find_covariates, find_weights
+from climspline.cf.directions import Compass
+from climspline.cf.forecasts import at_valid_times
+from climspline.cf.glimpse import Glimpse, some_series
+from climspline.cf.losses import Closing, close_account, warn_of_years
+from climspline.cf.matrix import read_matrix, scaled_quantity
+from climspline.cf.missing import as_floats
+from climspline.cf.names import all_bounds, around, as_dataset, attribute, require_variable
 from climspline.cf.places import Places, find_places
 from climspline.cf.quantity import Quantity, identify
-from climspline.cf.resampling import plan_resampling
+from climspline.cf.resampling import Resampling, plan_resampling
+from climspline.cf.running import stamped_at_end
 from climspline.cf.seasons import parse_season, parse_years
-from climspline.cf.time_axis import SHORTEST_MONTH, TimeAxis, find_time_axis, with_one_time_dim
+from climspline.cf.spans import is_even
+from climspline.cf.statistic import METHODS, choose_statistic, summed
+from climspline.cf.time_axis import (
+    DAYS_PER_MONTH,
+    SHORTEST_MONTH,
+    TimeAxis,
+    find_time_axis,
+    with_one_time_dim,
+)
 from climspline.cf.timeline import Timeline
 from climspline.cf.timeseries import to_orthogonal
-from climspline.errors import DataWarning, InputError
-
-_LOADED_BYTES = 2**30  # a laptop holds a few copies of this; a larger variable is read in chunks
-_CHUNK_BYTES = 2**25  # large enough to hide dask's overhead, small enough for one on every core
-_SAMPLE_SIZE = 2**20  # values: enough to show a field's range, and read in a moment
+from climspline.cf.treatment import cell_methods, rule_in_words, treatment_in_words
+from climspline.cf.units import measures
+from climspline.errors import DataWarning, InputError, require_choice
+from climspline.tasks import Remembered
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +55,11 @@ class Records:
     attrs: dict[str, str]
     dims: tuple[Hashable, ...]  # the caller's, in their order
     quantity: Quantity = field(default_factory=Quantity)
+    statistic: str = "mean"  # how steps were combined, or would have been
+    weigh_days: bool = False  # whether a season's months were weighed by their days
+    treatment: str = ""  # what was done to the values, in words
+    account: Remembered | None = None  # of an `Account`. Fits saved by the first release have none
+    elevation_name: str = "elevation"  # what the caller called the covariate that is "elevation" here
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,27 +83,86 @@ def read_records(
     period: tuple[int, int] | None = None,
     covariates: Sequence[str] | None = None,
     weights: Any = None,
+    statistic: str | None = None,
+    scale: float | None = None,
+    weigh_days: bool = False,
+    robust: bool = False,
 ) -> Records:
-    """The variable `name` on regular months, seasons or years, NaN where missing."""
+    """The variable `name` on regular months, seasons or years, NaN where missing.
+
+    A `robust` fit screens wrong values itself, so a few impossible ones do not stop the reading.
+    """
     chosen, years = parse_season(season), None if period is None else parse_years(period)
+    require_choice("statistic", statistic, (*METHODS, None))
+    require_choice("weigh_days", weigh_days, (True, False))
     ds = as_dataset(obj)
     key = _variable_name(ds, name)
-    ds = to_orthogonal(ds)
-    ds = with_one_time_dim(around(ds, key), key)
-    places = _places_of(ds, key)
-    ds, axis = find_time_axis(ds, key, places.dims)
-    plan = plan_resampling(axis, ds[key], chosen, years, _presence(ds[key], axis))
+    ds = with_one_time_dim(at_valid_times(around(to_orthogonal(ds), key), key), key)
+    places, name = _places_of(ds, key), str(key)
+    quantity, factor = scaled_quantity(ds[key], scale)
+    axis = find_time_axis(ds, key, places.dims, statistic == "sum" or quantity.kind == "amount")
+    axis, glimpse = _with_glimpse(ds[key], axis, quantity)
+    quantity, how = choose_statistic(name, quantity, axis, glimpse, statistic)
+    axis, how = stamped_at_end(axis) if how.running else axis, replace(how, weigh_days=weigh_days)
+    plan = plan_resampling(axis, ds[key], chosen, years, how, glimpse)
+    found, by_place = _covariates(ds, key, places, covariates), find_weights(ds, places, weights)
 
-    da = ds[key].isel({axis.dim: plan.window})
-    da = da.drop_vars([coord for coord in da.coords if axis.dim in da[coord].dims or coord == "time"])
-    matrix = _matrix(da, places, axis.dim)
+    ledger = Ledger()
+    da, days = _window(ds[key], axis, plan.window, ledger), axis.spacing * DAYS_PER_MONTH
+    matrix, sample, quantity = read_matrix(
+        da, places, axis.dim, quantity, ledger, factor=factor, days=days, checked=scale != 1, robust=robust
+    )
+    data = matrix.data
+    if how.running:
+        amounts = replace(how.running, noise=how.running.noise * abs(factor)).amounts(data, axis, plan.window)
+        data = ledger.changed("have no running total before them", data, amounts)
+    compass = (
+        Compass(sample, name, quantity.units) if (quantity.kind, how.name) == ("direction", "mean") else None
+    )
+    closing = Closing(
+        name, places, dropped_in(da.attrs), plan.year_of_part, plan.timeline.year, rule_in_words(plan)
+    )
+    data, account = _resampled(data, plan, compass, by_place, ledger, closing)
+
+    treatment, methods = treatment_in_words(plan, how, quantity, factor), cell_methods(plan, quantity)
+    quantity = summed(quantity, how)
     coords = {**matrix.coords, "time": xr.Variable("time", plan.timeline.coord.values)}
-    attrs = _described(da)
-    values = xr.DataArray(plan(matrix.data), coords, (*matrix.dims[:-2], "time", "place"), key)
-    found = _covariates(ds, key, places, covariates)
-    by_place = find_weights(ds, places, weights)
-    quantity = identify(key, da.attrs)
-    return Records(values, places, plan.timeline, found, by_place, str(key), attrs, da.dims, quantity)
+    elevation = elevation_among(ds.drop_vars([key]), places, found) or "elevation"
+    return Records(
+        values=xr.DataArray(data, coords, (*matrix.dims[:-2], "time", "place"), key),
+        places=places,
+        timeline=plan.timeline,
+        covariates={"elevation" if each == elevation else each: column for each, column in found.items()},
+        weights=by_place,
+        name=name,
+        attrs=_described(da, quantity.units) | ({"cell_methods": methods} if methods else {}),
+        dims=da.dims,
+        quantity=quantity,
+        statistic=how.name,
+        weigh_days=plan.days is not None,
+        treatment=treatment,
+        account=account,
+        elevation_name=elevation,
+    )
+
+
+def _resampled(
+    data: Any,
+    plan: Resampling,
+    compass: Compass | None,
+    weights: Floats | None,
+    ledger: Ledger,
+    closing: Closing,
+) -> tuple[Any, Remembered]:
+    """The data on the timeline, and the account of them."""
+    if data.ndim > 2 and plan.combines and not isinstance(data, np.ndarray):
+        # Many lazy fits may never be counted whole, so say now what the time axis alone loses.
+        warn_of_years(plan(np.ones((data.shape[-2], 1)), Ledger())[1], closing)
+    along, across = (data, None) if compass is None else compass.components(data)
+    data, survival = plan(along, ledger, None if weights is None else weights > 0)
+    if compass is not None:
+        data = compass.directions(data, plan(across, Ledger())[0])
+    return data, close_account(ledger, survival, closing)
 
 
 def read_field(
@@ -99,9 +177,11 @@ def read_field(
     key = _variable_name(ds, name)
     ds = around(ds, key)
     places = _places_of(ds, key)
-    values = _matrix(ds[key], places, None)
-    found = _covariates(ds, key, places, covariates)
-    by_place, quantity = find_weights(ds, places, weights), identify(key, ds[key].attrs)
+    values, sample, quantity = read_matrix(ds[key], places, None, identify(key, ds[key].attrs), Ledger())
+    if quantity.kind == "direction":
+        compass = Compass(sample, str(key), quantity.units)
+        values = values.copy(data=compass.directions(*compass.components(values.data)))
+    found, by_place = _covariates(ds, key, places, covariates), find_weights(ds, places, weights)
     return Field(values, places, found, by_place, str(key), _described(ds[key]), quantity)
 
 
@@ -141,51 +221,39 @@ def _covariates(
     return find_covariates(ds.drop_vars([key]), places, names)
 
 
-def _described(da: xr.DataArray) -> dict[str, str]:
-    return {key: text for key in ("units", "long_name", "standard_name") if (text := attribute(da, key))}
+def _described(da: xr.DataArray, units: str = "") -> dict[str, str]:
+    """The attributes that results keep. `units` are given where they may have changed."""
+    attrs = {key: text for key in ("units", "long_name", "standard_name") if (text := attribute(da, key))}
+    if units and units != attrs.get("units") and not measures(units, attrs.get("units", "")):
+        attrs.pop("standard_name", None)  # a rate has become an amount, or an amount a rate
+    return attrs | ({"units": units} if units else {})
 
 
-def _presence(da: xr.DataArray, axis: TimeAxis) -> Bools | None:
-    """Which times have values, at some stations, where those may each keep their own dates."""
-    if axis.spacing >= SHORTEST_MONTH or da.ndim != 2 or da.chunks is not None:
-        return None
-    station = next(dim for dim in da.dims if dim != axis.dim)
-    some = da.variable.isel({station: slice(None, None, max(1, da.sizes[station] // 50))})
-    present = unpacked(some).notnull().transpose(axis.dim, station).values
-    return present if present.any() else None
+def _with_glimpse(da: xr.DataArray, axis: TimeAxis, quantity: Quantity) -> tuple[TimeAxis, Glimpse | None]:
+    """Look at the values, if they may tell more of the steps or the quantity than the labels do."""
+    if axis.spacing >= SHORTEST_MONTH and quantity.kind not in ("amount", "running total"):
+        return axis, None
+    glimpse = some_series(da.variable.isel({axis.dim: _as_slice(axis.positions)}), axis.dim)
+    if not glimpse.filled.any():
+        return axis, None
+    # Merging with other variables leaves this one empty at their stamps.
+    own = axis.only(glimpse.filled, "are empty")
+    if axis.spacing < SHORTEST_MONTH and own.spacing > 1.4 * axis.spacing and is_even(own):
+        return own, glimpse[glimpse.filled]
+    return axis, glimpse
 
 
-def _matrix(da: xr.DataArray, places: Places, time: Hashable | None) -> xr.DataArray:
-    """Floats with NaN for missing, with dimensions ``(*extra, time, "place")``."""
-    da = da.squeeze([dim for dim in da.dims if da.sizes[dim] == 1 and dim not in (time, *places.dims)])
-    extra = [dim for dim in da.dims if dim not in (time, *places.dims)]
-    if time is not None and (taken := {"time", "place"} & set(extra)):
-        raise InputError(f"The extra dimension {taken.pop()!r} has a reserved name. Rename it.")
-    encoding = {**da.encoding, **da.attrs}
-    on_disk = not da.variable._in_memory  # noqa: SLF001 (xarray has no public way to ask)
-    if da.chunks is None and on_disk and da.nbytes > _LOADED_BYTES:
-        da = da.chunk(_file_chunks(da, extra, time))
-    variable = unpacked(da.variable.to_base_variable())
-    if variable.dtype not in (np.float32, np.float64):
-        variable = variable.astype(np.float32 if variable.dtype.str[1:] in ("f2", "f4") else float)
-    sample = _sample(variable, places) if variable.chunks is not None else None
-    cleaned = without_sentinels(variable.data, str(da.name), encoding, sample)
-    gathered = places.gather(xr.DataArray(cleaned, da.coords, da.dims, da.name))
-    return gathered.transpose(*extra, ...)
+def _as_slice(positions: np.ndarray) -> slice | np.ndarray:
+    """A slice makes no copy."""
+    is_whole = positions[-1] - positions[0] == len(positions) - 1
+    return slice(int(positions[0]), int(positions[-1]) + 1) if is_whole else positions
 
 
-def _file_chunks(da: xr.DataArray, extra: list[Hashable], time: Hashable | None) -> dict[Hashable, int]:
-    """Chunks that cut the file's slowest dimension, so that each is one stretch of the file."""
-    slowest = next(dim for dim in da.dims if dim not in extra)
-    layer = da.nbytes // np.prod([da.sizes[dim] for dim in (*extra, slowest)])
-    length = max(1, int(_CHUNK_BYTES // layer))
-    if slowest == time and length > 12:
-        length -= length % 12
-    return {**dict.fromkeys(da.dims, -1), **dict.fromkeys(extra, 1), slowest: length}
-
-
-def _sample(variable: xr.Variable, places: Places) -> Floats:
-    """One field of lazy data, from the middle of the record."""
-    field = variable.isel({dim: size // 2 for dim, size in variable.sizes.items() if dim not in places.dims})
-    stride = int(np.ceil((field.size / _SAMPLE_SIZE) ** (1 / max(field.ndim, 1))))
-    return np.atleast_1d(field[(slice(None, None, stride),) * field.ndim].values)
+def _window(da: xr.DataArray, axis: TimeAxis, window: slice, ledger: Ledger) -> xr.DataArray:
+    """The steps to read. The values of those that the axis left out go straight into the `ledger`."""
+    for reason, positions in axis.left_out.items():
+        if reason != "are empty":
+            ledger.receive(count := count_values(as_floats(da.variable.isel({axis.dim: positions})).data))
+            ledger.lose(reason, count)
+    da = da.drop_vars([coord for coord in da.coords if axis.dim in da[coord].dims or coord == "time"])
+    return da.isel({axis.dim: _as_slice(axis.positions[window])})

@@ -35,6 +35,7 @@ SUBJECTS = (
         adds_up=True,
         bounds=_POSITIVE,
     ),
+    Subject("index", r"\bindex\b|standardi[sz]ed|percent(age)? of", "", ("1",)),
     Subject("spell", r"spell|consecutive|season length", "cdd cwd gsl", ("day",), bounds=_POSITIVE),
     Subject(
         "count of days",
@@ -115,7 +116,7 @@ SUBJECTS = (
         "siconc sic aice icec ci clt tcc cld tcdc snc",
         ("%",),
         bounds=(0, 100),
-        limits=(-110, 110),  # satellite retrievals overshoot a little
+        limits=(-200, 200),  # retrievals overshoot, and a hidden sky is nine eighths
     ),
     Subject(
         "wind speed",

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from climspline.arrays import Floats
-from climspline.cf.dates import Stamps, are_years, decode, month_labels, time_names
-from climspline.cf.names import bounds_of, plain
+from climspline.arrays import Bools, Ints
+from climspline.cf.dates import Stamps, are_years, decode, month_labels, time_names, years_of_ages
+from climspline.cf.names import plain
+from climspline.cf.time_bounds import partial_ends, place_steps
 from climspline.errors import DataWarning, InputError
 
 DAYS_PER_MONTH = 365.25 / 12
@@ -25,8 +27,18 @@ class TimeAxis:
     stamps: Stamps  # the middle of each step where bounds tell, else its label
     duration: float | None  # of a step in months, where bounds tell
     attrs: dict[Hashable, object]
+    positions: Ints  # of the steps along the caller's dimension
+    left_out: dict[str, Ints] = field(default_factory=dict)  # the other positions, by the reason
 
-    @property
+    def only(self, kept: Bools, reason: str) -> TimeAxis:
+        """The axis without some of its steps. `reason` is said of their values."""
+        if kept.all():
+            return self
+        left_out = self.left_out | {reason: self.positions[~kept]}
+        parts = {"labels": self.labels[kept], "stamps": self.stamps[kept], "positions": self.positions[kept]}
+        return replace(self, left_out=left_out, **parts)
+
+    @cached_property
     def spacing(self) -> float:
         """The usual distance between steps, in months."""
         gaps = np.diff(np.unique(self.stamps.elapsed))
@@ -58,10 +70,8 @@ def with_one_time_dim(ds: xr.Dataset, name: Hashable) -> xr.Dataset:
     return ds.drop_dims(counted.dims).assign({name: stacked}).assign_coords(time=dates)
 
 
-def find_time_axis(
-    ds: xr.Dataset, name: Hashable, spatial: tuple[Hashable, ...]
-) -> tuple[xr.Dataset, TimeAxis]:
-    """The time axis of the variable `name`, and `ds` without the steps that have no date."""
+def find_time_axis(ds: xr.Dataset, name: Hashable, spatial: tuple[Hashable, ...], total: bool) -> TimeAxis:
+    """The time axis of the variable `name`. A `total` is spoilt by any missing part of its step."""
     found = [
         key for key in time_names(ds) if ds[key].ndim == 1 and ds[key].dims[0] not in spatial and key != name
     ]
@@ -79,37 +89,21 @@ def find_time_axis(
         ds = ds.isel({dim: ~undated})
     coord = ds[found[0]]
     labels = decode(coord)
-    if labels.dtype.kind in "fiu" and not are_years(coord, labels):
+    stale = {"bounds", "climatology", "_FillValue", "missing_value", "actual_range"}
+    if labels.dtype.kind in "MO":
+        stale |= {"units", "calendar"}
+    elif (years := years_of_ages(coord, labels)) is not None:
+        labels, coord = years, coord.copy(data=years).drop_attrs().assign_attrs(long_name="calendar year")
+        ds = ds[[name]]  # any bounds are ages too
+    elif not are_years(coord, labels):
         raise InputError(
             f"{coord.name!r} runs from {labels.min():g} to {labels.max():g}, which are neither dates nor "
             "calendar years. Assign dates to it, or give it units such as 'years' or "
             "'months since 1961-01-01'."
         )
-    stamps, duration = Stamps.of(labels), None
-    if (bounds := _decoded_bounds(ds, coord, labels)) is not None:
-        start, end = (Stamps.of(edge).elapsed for edge in bounds.T)
-        # Bounds that no longer hold their labels were left behind by some change to time. 0.04 is a day.
-        if ((start - 0.04 <= stamps.elapsed) & (stamps.elapsed <= end + 0.04) & (start < end)).all():
-            duration = float(np.median(end - start))
-            if labels.dtype.kind in "MO":
-                stamps = Stamps.of(bounds[:, 0] + (bounds[:, 1] - bounds[:, 0]) / 2)
-    stale = {"bounds", "climatology", "_FillValue", "missing_value", "actual_range"}
-    stale |= {"units", "calendar"} if labels.dtype.kind in "MO" else set()
+    stamps, lengths = place_steps(ds, name, coord, labels)
     attrs = {key: value for key, value in coord.attrs.items() if key not in stale}
-    return ds, TimeAxis(dim, labels, stamps, duration, attrs)
-
-
-def _decoded_bounds(ds: xr.Dataset, coord: xr.DataArray, labels: np.ndarray) -> Floats | None:
-    key = bounds_of(ds, coord.name)
-    if key is None or ds[key].ndim != 2 or ds[key].size != 2 * len(labels):
-        return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xr.SerializationWarning)  # that dates past 2262 become cftime
-        variable = ds.variables[key].transpose(*coord.dims, ...).compute()
-    if variable.isnull().any():
-        return None
-    try:
-        bounds = decode(variable, like=coord)
-    except InputError:  # the labels are enough
-        return None
-    return bounds if bounds.dtype.kind == labels.dtype.kind else None
+    duration = None if lengths is None else float(np.median(lengths))
+    left_out = {"have no date": np.flatnonzero(undated)} if undated.any() else {}
+    axis = TimeAxis(dim, labels, stamps, duration, attrs, np.flatnonzero(~undated), left_out)
+    return axis.only(~partial_ends(stamps, lengths, total), "cover only part of a time step")

@@ -11,9 +11,11 @@ import psutil
 import xarray as xr
 
 from climspline.arrays import Ints
+from climspline.cf.account import note_dropped
 from climspline.cf.coordinates import locate
-from climspline.cf.dates import time_names
-from climspline.cf.names import as_text, attribute, bounds_of, identifiers, plain, unpacked
+from climspline.cf.dates import decode, time_names
+from climspline.cf.missing import without_declared
+from climspline.cf.names import all_bounds, as_text, attribute, bounds_of, identifiers, plain, unpacked
 from climspline.errors import DataWarning, InputError
 
 
@@ -78,7 +80,8 @@ def _from_index(ds: xr.Dataset, name: Hashable, instance: str) -> Ints:
 
 def _is_table(ds: xr.Dataset, time: Hashable) -> bool:
     """Whether position and time all run along one dimension, and no time dimension stands beside it."""
-    if ds[time].ndim != 1 or any(variable.ndim > 1 for variable in ds.data_vars.values()):
+    fields = set(ds.data_vars) - all_bounds(ds)
+    if ds[time].ndim != 1 or any(ds.variables[name].ndim > 1 for name in fields):
         return False
     try:
         located, lat, lon = locate(ds)
@@ -118,9 +121,9 @@ def _spread(ds: xr.Dataset, station: Hashable, samples: tuple[Hashable, ...], ow
     """Move each observation along `samples` to its station, `owner`, and its time."""
     time = _time_along(ds, samples)
     stamps = unpacked(ds.variables[time].to_base_variable())
-    when = stamps.values.ravel()
+    when = (decode(stamps) if stamps.dtype.kind == "M" else stamps.values).ravel()
     used = np.flatnonzero((owner >= 0) & ~pd.isna(when))
-    times, column = np.unique(when[used], return_inverse=True)
+    times, column, edges = _distinct_times(when[used], _bounds(ds, time, used))
     shape = (ds.sizes[station], len(times))
     if 8 * shape[0] * shape[1] > psutil.virtual_memory().total / 2:
         raise InputError(
@@ -131,16 +134,20 @@ def _spread(ds: xr.Dataset, station: Hashable, samples: tuple[Hashable, ...], ow
     observed = set(samples) - {station}
     dim = "time" if plain(time) != "year" else time
     result = ds.drop_dims(observed).assign_coords({dim: (dim, times, stamps.attrs)})
-    result[dim].attrs.pop("bounds", None)
+    if edges is not None:
+        key = bounds_of(ds, time)
+        result.coords[key] = ((dim, "bnds"), edges)
+        result[dim].attrs["bounds"] = key
     for name, variable in ds.variables.items():
         skipped = name in (time, bounds_of(ds, time), *samples) or variable.dtype.kind not in "fiub"
         if skipped or not set(samples) <= set(variable.dims):
             continue
-        variable = unpacked(variable.to_base_variable()).transpose(..., *samples)
+        dtype = np.result_type(unpacked(variable).dtype, np.float32)
+        variable = without_declared(variable, str(name)).transpose(..., *samples)
         others = variable.shape[: -len(samples)]
         values = variable.values.reshape((*others, -1))
-        _warn_of_strays(name, values, used)
-        values = values[..., used].astype(np.result_type(values.dtype, np.float32))
+        note_dropped(variable.attrs, "have no station or no time", _strays(name, values, used))
+        values = values[..., used].astype(dtype)
         table = np.full((*others, shape[0] * shape[1]), np.nan, values.dtype)
         *layers, sample = np.nonzero(~np.isnan(values))
         table[(*layers, cell[sample])] = values[(*layers, sample)]
@@ -151,15 +158,37 @@ def _spread(ds: xr.Dataset, station: Hashable, samples: tuple[Hashable, ...], ow
                 f"Station {(*labels, row)[0]} has conflicting values of {name!r} for {times[step]}. "
                 "Keep one observation for each station and time."
             )
+        note_dropped(variable.attrs, "repeat another value", len(sample) - np.count_nonzero(~np.isnan(table)))
         dims = (*variable.dims[: -len(samples)], station, dim)
         result[name] = xr.Variable(dims, table.reshape((*others, *shape)), variable.attrs)
     return result
 
 
-def _warn_of_strays(name: Hashable, values: np.ndarray, used: Ints) -> None:
+def _bounds(ds: xr.Dataset, time: Hashable, used: Ints) -> np.ndarray | None:
+    """The start and end of each observation in use, if all have them."""
+    if (key := bounds_of(ds, time)) is None or ds[key].size != 2 * ds[time].size:
+        return None
+    edges = unpacked(ds.variables[key]).transpose(*ds[time].dims, ...)
+    values = decode(edges, like=ds[time]) if edges.dtype.kind == "M" else edges.values
+    values = values.reshape(-1, 2)[used]
+    return None if pd.isna(values).any() else values
+
+
+def _distinct_times(when: np.ndarray, edges: np.ndarray | None) -> tuple[np.ndarray, Ints, np.ndarray | None]:
+    """The shared time axis, each observation's position on it, and its bounds."""
+    times, first, column = np.unique(when, return_index=True, return_inverse=True)
+    if edges is not None and (edges[first][column] != edges).any():
+        # One station's start is another's end, so the same stamp stands for two steps.
+        middles = edges[:, 0] + (edges[:, 1] - edges[:, 0]) / 2
+        times, first, column = np.unique(middles, return_index=True, return_inverse=True)
+    return times, column, None if edges is None else edges[first]
+
+
+def _strays(name: Hashable, values: np.ndarray, used: Ints) -> int:
+    """How many values have no station or no time."""
     strays = np.delete(values, used, axis=-1)
-    # Padding is either missing or one repeated number.
-    if len(np.unique(strays[~np.isnan(strays)])) > 1:
-        warnings.warn(
-            f"Dropped values of {name!r} that have no station or no time.", DataWarning, stacklevel=2
-        )
+    strays = strays[~np.isnan(strays)]
+    if len(np.unique(strays)) <= 1:  # padding is either missing or one repeated number
+        return 0
+    warnings.warn(f"Dropped values of {name!r} that have no station or no time.", DataWarning, stacklevel=2)
+    return len(strays)

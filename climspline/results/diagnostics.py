@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats
+from climspline.cf.account import Account
 from climspline.results.breaks import advice
 from climspline.results.fields import Fields
 from climspline.scheduling.schedule import Index
@@ -100,6 +101,21 @@ def _table(name: str, figures: dict[tuple[Index, int], dict[str, Any]], shape: I
     return table if name in _AXES else table[..., 0]
 
 
+def _account(account: Account) -> xr.Dataset:
+    unused = np.array(list(account.unused.values()), int)
+    variables = {
+        "values_read": ((), account.read, "values in the period, before any were combined"),
+        "values_used": ((), account.used, "those that stand behind the fitted values"),
+        "values_unused": ("reason", unused, "the others, by the reason"),
+        "lost_places": ("lost_place", np.array(account.lost_places, str), "had no whole month or season"),
+        "lost_years": ("lost_year", np.array(account.lost_years, int), "had no whole month or season"),
+    }
+    described = {
+        name: (dims, values, {"long_name": text}) for name, (dims, values, text) in variables.items()
+    }
+    return xr.Dataset(described, {"reason": np.array(list(account.unused), str)})
+
+
 def diagnose(fields: Fields) -> xr.Dataset:
     schedule, cycle = fields.schedule, fields.timeline.cycle
     figures = schedule.each(_figures, "Counting degrees of freedom")
@@ -110,7 +126,7 @@ def diagnose(fields: Fields) -> xr.Dataset:
         coords={
             "month": fields.months,
             "term": list(first["smoothing"]),
-            "covariate": list(schedule.covariates),
+            "covariate": fields.covariate_names,
         }
     )
     for name, meaning in _MEANINGS.items():
@@ -137,4 +153,6 @@ def diagnose(fields: Fields) -> xr.Dataset:
         result["break_share"] = (schedule.extra_dims, shares, {"long_name": meaning, "units": "1"})
     if note := advice(schedule):
         result.attrs["breaks"] = note
+    if (account := schedule.account()) is not None:
+        result = result.merge(_account(account))
     return result.assign_attrs(fields.provenance, basis=first["basis"], kernel=first["kernel"])

@@ -16,6 +16,7 @@ import xarray as xr
 import climspline
 from climspline.arrays import Ints
 from climspline.cf.grid_mappings import without_mappings
+from climspline.cf.names import as_dataset
 from climspline.errors import DataWarning, InputError
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging
@@ -87,9 +88,20 @@ class Fields:
     def own_targets(self) -> Targets:
         return own_targets(self.records.places, self.schedule.covariates)
 
+    @property
+    def covariate_names(self) -> list[str]:
+        """As the caller gave them."""
+        return [
+            self.records.elevation_name if name == "elevation" else name for name in self.schedule.covariates
+        ]
+
     def targets(self, at: At | Targets) -> Targets:
         if isinstance(at, Targets):
             return at
+        own = self.records.elevation_name
+        if isinstance(at, xr.Dataset | xr.DataArray) and own != "elevation":
+            at = as_dataset(at)
+            at = at.assign(elevation=at[own]) if own in at.variables else at
         return find_targets(at, self.records.places, self.schedule.covariates)
 
     def points(self, targets: Targets) -> Points:
@@ -201,7 +213,7 @@ class Fields:
             "model": settings.model,
             "period": time_weights.describe_years(self.timeline),
             **({"season": self.timeline.season} if self.timeline.season else {}),
-            "settings": json.dumps(chosen | {"covariates": list(self.schedule.covariates)}, default=float),
+            "settings": json.dumps(chosen | {"covariates": self.covariate_names}, default=float),
             **({"seed": str(self.members.seed)} if self.members else {}),
         }
 

@@ -6,6 +6,7 @@ from html import escape
 
 import numpy as np
 
+from climspline.cf.records import Records
 from climspline.results.breaks import describe_breaks
 from climspline.results.diagnostics import parameters
 from climspline.results.time_weights import describe_years
@@ -15,6 +16,15 @@ from climspline.ssanova.month_fit import MonthFit
 
 def _span(values: list[float], form: str = ".3g") -> str:
     return " to ".join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))
+
+
+def _reading(records: Records, places: str) -> dict[str, str]:
+    """What was done to the values, and what became of them."""
+    lines = {"Treatment": records.treatment}
+    if records.account is not None and records.account.is_known:
+        account = records.account.value
+        lines |= {"Values": account.values_in_words(), "Lost": account.losses_in_words(places)}
+    return {name: text for name, text in lines.items() if text}
 
 
 def _lines(schedule: Schedule) -> dict[str, str]:
@@ -28,6 +38,7 @@ def _lines(schedule: Schedule) -> dict[str, str]:
         "Data": f"{records.places.size:,} {places}, {describe_years(timeline)}, {step}",
         "Model": ", ".join([settings.model, *records.covariates, *(["robust"] if settings.robust else [])]),
     }
+    lines = {"Data": lines.pop("Data"), **_reading(records, places), **lines}
     for name, column in records.covariates.items():
         if unknown := np.isnan(column).sum():
             lines["Model"] += f"; {name} of {unknown:,} {places} taken from their neighbours"

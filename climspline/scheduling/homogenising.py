@@ -11,11 +11,11 @@ import numpy as np
 from dask.delayed import Delayed
 
 from climspline.arrays import Floats, Ints
-from climspline.cf import reductions, resampling
+from climspline.cf import reductions
 from climspline.cf.records import Records
+from climspline.cf.resampling import days_of_steps
 from climspline.cf.seasons import parse_season
 from climspline.cf.station_history import read_history
-from climspline.cf.timeline import Timeline
 from climspline.errors import InputError
 from climspline.scheduling.memory import on_cluster, require_memory
 from climspline.ssanova.breaks.adjustments import Adjustments
@@ -37,21 +37,19 @@ class Homogenisation:
     """At the data's own step, or by month if that is shorter, whatever the season of the fit."""
     adjustments: dict[tuple[int, ...], Adjustments]
     """By position along the extra dimensions."""
-    timeline: Timeline
-    """That of the fit."""
-    is_total: bool
-    """Whether its seasons are sums of months."""
+    fitted: Records
+    """Tells the timeline of the fit, and how months make its seasons."""
     bounds: tuple[float, float]
 
     @cached_property
     def months(self) -> Ints:
         """(step of the fit, month): the raw steps that make each."""
-        raw, season = self.raw.timeline, parse_season(self.timeline.season)
+        raw, season = self.raw.timeline, parse_season(self.fitted.timeline.season)
         if season is None or raw.cycle == 1:
             return np.arange(raw.size)[:, None]
         length = 12 // raw.cycle
         first = 0 if season.name == "annual" else (season.start - raw.start_month) // length
-        starts = (self.timeline.year - raw.year[0]) * raw.cycle - raw.phase[0] + first
+        starts = (self.fitted.timeline.year - raw.year[0]) * raw.cycle - raw.phase[0] + first
         return starts[:, None] + np.arange(season.length // length)
 
     def adjusted(self) -> Floats:
@@ -66,13 +64,14 @@ class Homogenisation:
         """Values at the raw records' step, at that of the fit."""
         if self.months.shape == (values.shape[-2], 1):
             return values
-        return reductions.complete(values, self.months, 0, total=self.is_total)
+        days = days_of_steps(self.raw.timeline)[self.months] if self.fitted.weigh_days else None
+        return reductions.complete(values, self.months, 0, statistic=self.fitted.statistic, days=days)
 
     def departures(self, index: tuple[int, ...], steps: list[Ints], values: list[Any]) -> list[Delayed]:
         """Tasks for the `Departures` of each month of the fit, which has those `steps` and `values`."""
-        found = literal(self.adjustments[index])
+        found, is_total = literal(self.adjustments[index]), self.fitted.statistic == "sum"
         return [
-            task(Departures, found, own, self.months[times], self.is_total, self.bounds)
+            task(Departures, found, own, self.months[times], is_total, self.bounds)
             for times, own in zip(steps, values, strict=True)
         ]
 
@@ -93,9 +92,9 @@ def _loaded(raw: Records) -> Records:
 
 
 def homogenise(
-    raw: Records, timeline: Timeline, network: Network, settings: Settings, history: Any
+    raw: Records, fitted: Records, network: Network, settings: Settings, history: Any
 ) -> Homogenisation:
-    """For a fit on `timeline`. It is never lazy: each result of each month would have to repeat all of it."""
+    """For a fit of `fitted`. It is never lazy: each result of each month would have to repeat all of it."""
     if raw.places.is_grid:
         raise InputError(
             "homogenise=True compares stations with their neighbours, and these data are a grid. "
@@ -112,5 +111,4 @@ def homogenise(
         found = compute("Homogenising", *tasks)
     low, high = settings.bounds or (None, None)
     bounds = (-np.inf if low is None else low, np.inf if high is None else high)
-    is_total = resampling.is_total(raw.name, raw.attrs)
-    return Homogenisation(raw, dict(zip(indices, found, strict=True)), timeline, is_total, bounds)
+    return Homogenisation(raw, dict(zip(indices, found, strict=True)), fitted, bounds)

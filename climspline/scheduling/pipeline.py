@@ -29,7 +29,7 @@ from climspline.tasks import Remembered, literal, task
 def without_breaks(schedule: Schedule, raw: Records, history: Any) -> Schedule:
     """The same fit, of records that are homogenised at the step of `raw`."""
     records = schedule.records
-    found = homogenise(raw, records.timeline, schedule.network, schedule.settings, history)
+    found = homogenise(raw, records, schedule.network, schedule.settings, history)
     adjusted = replace(records, values=records.values.copy(data=found.in_seasons(found.adjusted())))
     return replace(schedule, records=adjusted, homogenisation=found)
 

@@ -17,6 +17,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from climspline.arrays import Bools, Floats, Ints
+from climspline.cf.account import Account
 from climspline.cf.records import Records
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.errors import InputError
@@ -40,7 +41,7 @@ class Unfitted:
     reason: str
 
 
-def _reported(seen: Bools, weights: Floats) -> Bools:
+def _reported(seen: Bools, weights: Floats, *also_computed: Any) -> Bools:
     return seen & (weights > 0)
 
 
@@ -79,7 +80,11 @@ class Schedule:
     def reported(self) -> dict[Index, Remembered]:
         """Which places have any data."""
         seen = {index: np.isfinite(self.records.values.data[index]).any(axis=0) for index in self.indices}
-        return {index: Remembered(_reported, mask, self.network.weights) for index, mask in seen.items()}
+        # A lone lazy fit is counted in this pass over its data, which warns of any station or year lost.
+        account = self.records.account
+        counted = [] if account is None or account.is_known or self.shape else [account.task()]
+        weights = self.network.weights
+        return {index: Remembered(_reported, mask, weights, *counted) for index, mask in seen.items()}
 
     @cached_property
     def break_checks(self) -> dict[Index, BreakCheck]:
@@ -154,7 +159,8 @@ class Schedule:
 
     def load(self) -> None:
         """Compute every month, and keep it."""
-        wanted = [item for item in (*self.fits.values(), *self.reported.values()) if not item.is_known]
+        items = (*self.fits.values(), *self.reported.values(), self.records.account)
+        wanted = [item for item in items if item is not None and not item.is_known]
         alone = len(self.fits) == 1 and self.records.values.chunks is None
         options = {"scheduler": dask.get} if alone else {}  # BLAS can then use every core
         values = compute("Fitting", *(item.task() for item in wanted), **options)
@@ -162,6 +168,12 @@ class Schedule:
             item.value = value
         if not self.is_checked:
             _ = self.break_checks  # now, since showing a fit must not read its data
+
+    def account(self) -> Account | None:
+        """What became of each value. Lazy data are read for it. Fits saved in format 1 have none."""
+        if (item := self.records.account) is not None and not item.is_known:
+            item.value = item.task().compute()
+        return item and item.value
 
     def reported_places(self, index: Index) -> Bools:
         if not (item := self.reported[index]).is_known:

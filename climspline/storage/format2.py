@@ -8,6 +8,9 @@ from typing import Any
 
 import xarray as xr
 
+from climspline.cf.account import Account
+from climspline.cf.quantity import Quantity
+from climspline.cf.records import Records
 from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.ssanova.bases.local import LocalBasis
 from climspline.ssanova.month_fit import MonthFit
@@ -17,16 +20,36 @@ from climspline.ssanova.settings import Settings
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import PERSISTENCE
 from climspline.storage import format1
+from climspline.tasks import Remembered
 
 # The stored names, in the order of the fields that they fill. Those may be renamed; these may not.
 SETTINGS = f"{format1.SETTINGS} back_transform fill bounds persistence pool_months"
+QUANTITY = "subject kind units is_anomaly bounds of_each_day method is_named_daily is_accumulated doubt"
+ACCOUNT = "read used unused by_reader lost_places lost_years"
 RAIN = "rain_gain rain_shift rain_floor"
+
+
+def _read_records(root: xr.Dataset, data: Any) -> Records:
+    stored, account = json.loads(root.attrs["reading"]), None
+    quantity = Quantity(*format1.pick(stored["quantity"], QUANTITY))
+    if stored["account"]:  # a fit of format 1 that was saved again has none
+        read, used, unused, by_reader, places, years = format1.pick(stored["account"], ACCOUNT)
+        account = Remembered.known(Account(read, used, unused, by_reader, tuple(places), tuple(years)))
+    return replace(
+        format1.read_records(root, data),
+        quantity=replace(quantity, bounds=(quantity.bounds[0], quantity.bounds[1])),
+        statistic=stored["statistic"],
+        weigh_days=stored["weigh_days"],
+        treatment=stored["treatment"],
+        elevation_name=stored["elevation_name"],
+        account=account,
+    )
 
 
 def read_schedule(root: xr.Dataset, data: Any) -> Schedule:
     settings = Settings(*format1.pick(json.loads(root.attrs["settings"]), SETTINGS))
     settings = replace(settings, bounds=settings.bounds and tuple(settings.bounds))
-    return Schedule(format1.read_records(root, data), settings)
+    return Schedule(_read_records(root, data), settings)
 
 
 def _spline(spline: Spline, described: dict[str, Any], order: xr.DataArray | None) -> Spline:

@@ -26,8 +26,7 @@ def as_group(homogenisation: Homogenisation) -> xr.Dataset:
     for number, item in enumerate(found):
         for name, array in (named(item.breaks, _BREAKS) | named(item.outliers, _OUTLIERS)).items():
             group[f"{name}_{number}"] = ([f"{name}_{number}_axis{i}" for i in range(array.ndim)], array)
-    flags = {"by_ratio": found[0].by_ratio, "is_total": homogenisation.is_total}
-    return group.assign_attrs({name: int(flag) for name, flag in flags.items()}, bounds=homogenisation.bounds)
+    return group.assign_attrs(by_ratio=int(found[0].by_ratio), bounds=homogenisation.bounds)
 
 
 def from_group(group: xr.Dataset, data: Any, fitted: Records) -> Homogenisation:
@@ -44,4 +43,4 @@ def from_group(group: xr.Dataset, data: Any, fitted: Records) -> Homogenisation:
         for k, index in enumerate(np.ndindex(values.shape[:-2]))
     }
     low, high = map(float, group.attrs["bounds"])
-    return Homogenisation(raw, adjustments, fitted.timeline, bool(group.attrs["is_total"]), (low, high))
+    return Homogenisation(raw, adjustments, fitted, (low, high))

@@ -16,7 +16,7 @@ from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import UNPENALISED
 from climspline.storage.format1 import SCALES, SCREENING, SOLUTION
-from climspline.storage.format2 import RAIN, SETTINGS
+from climspline.storage.format2 import ACCOUNT, QUANTITY, RAIN, SETTINGS
 from climspline.storage.packing import pack
 
 
@@ -46,6 +46,19 @@ def timeline_group(timeline: Timeline) -> xr.Dataset:
     return pack("timeline", {timeline.coord.name: timeline.coord.variable}, first=first, **steps)
 
 
+def _reading(schedule: Schedule) -> dict[str, Any]:
+    """What the variable was taken to be, what was done to its values, and what became of them."""
+    records = schedule.records
+    return {
+        "quantity": named(records.quantity, QUANTITY),
+        "statistic": records.statistic,
+        "weigh_days": records.weigh_days,
+        "treatment": records.treatment,
+        "elevation_name": records.elevation_name,
+        "account": named(schedule.account(), ACCOUNT),
+    }
+
+
 def root_group(schedule: Schedule) -> xr.Dataset:
     """Everything that the months share, but for the values themselves."""
     records = schedule.records
@@ -57,6 +70,7 @@ def root_group(schedule: Schedule) -> xr.Dataset:
     root["covariates"] = (("place", "covariate"), schedule.network.covariates, names)
     if records.weights is not None:
         root["weights"] = ("place", records.weights)
+    root.attrs["reading"] = _json(_reading(schedule))
     return root.assign_attrs(settings=_json(named(schedule.settings, SETTINGS)))
 
 

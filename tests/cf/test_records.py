@@ -51,6 +51,7 @@ def test_undeclared_codes_are_missing_and_the_data_unchanged(ds, code, dtype, la
 def test_a_code_among_like_values_is_a_value(ds):
     ds.tas.values[:] = np.linspace(-999, -900, ds.tas.size).reshape(ds.tas.shape)
     ds.tas.values[0, :2] = -1100, -999
+    ds.tas.attrs = {}
     assert_array_equal(read_records(ds).values, ds.tas)
 
 
@@ -60,6 +61,7 @@ def test_values_that_are_still_packed(ds):
     assert_allclose(read_records(packed).values, ds.tas, atol=0.006)
 
 
+@pytest.mark.filterwarnings("ignore:In forming months or seasons")
 @given(st.integers(1, 40), st.integers(1, 4), st.sampled_from([None, "DJF", "annual"]))
 def test_any_chunks_give_the_same_matrix(months, places, season):
     ds = made_up.stations(4, 3, monthly=True).drop_isel(time=[5, 17])
@@ -136,3 +138,41 @@ def test_a_field_needs_no_time(ds):
     field = read_field(ds.isel(time=1))
     assert_array_equal(field.values, ds.tas[1])
     assert (field.name, field.attrs["units"]) == ("tas", "degC")
+
+
+def test_a_sensors_height_under_the_name_of_an_altitude(ds):
+    ds["alt"] = ("station", np.full(8, 10.0), {"standard_name": "height"})
+    ds["station_elevation"] = ("station", np.arange(8.0), {"units": "kilometers"})
+    assert_array_equal(read_records(ds, "tas").covariates["elevation"], 1000 * np.arange(8))
+
+
+def test_elevation_is_elevation_under_any_name(ds):
+    records = read_records(ds.assign(altitude=("station", np.arange(8.0))), "tas", covariates=["altitude"])
+    assert (list(records.covariates), records.elevation_name) == (["elevation"], "altitude")
+
+
+@pytest.mark.parametrize("end", [0, -1])
+def test_a_covariate_that_varies_in_time_is_refused_whatever_its_ends(ds, end):
+    ds["x"] = ds.tas.copy()
+    ds.x[end] = np.nan
+    with pytest.raises(InputError, match="varies along 'time'"):
+        read_records(ds, "tas", covariates=["x"])
+    ds["x"] = 0 * ds.x + ds.lat
+    assert_array_equal(read_records(ds, "tas", covariates=["x"]).covariates["x"], ds.lat)
+
+
+@pytest.mark.parametrize(
+    ("units", "metres"), [("km", 1000), ("kilometers", 1000), ("US_survey_feet", 1200 / 3937)]
+)
+def test_plane_coordinates_in_any_length(units, metres):
+    import pyproj
+
+    x, y = (
+        xr.Variable(dim, np.array([0, 1e5]) / metres + origin / metres, {"units": units})
+        for dim, origin in (("x", 4321e3), ("y", 3210e3))
+    )
+    ds = xr.Dataset(
+        {"tas": (("y", "x"), np.ones((2, 2)))}, {"x": x, "y": y, "crs": ((), 0, pyproj.CRS(3035).to_cf())}
+    )
+    places = read_field(ds).places
+    assert_allclose([places.lat[0], places.lon[0]], [52, 10])

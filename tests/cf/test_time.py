@@ -74,7 +74,8 @@ def test_amounts_add_up_and_rates_do_not():
 
 
 def test_a_season_that_lacks_a_month_is_missing():
-    assert_array_equal(read(series(COUNT, MONTHS).drop_isel(time=6), season="JJA")[0], [np.nan, 19])
+    with pytest.warns(DataWarning, match=r"lost 1 year \(2000\)"):
+        assert_array_equal(read(series(COUNT, MONTHS).drop_isel(time=6), season="JJA")[0], [np.nan, 19])
 
 
 def test_a_period_takes_the_december_before_it():

@@ -1,0 +1,83 @@
+"""A variable's values by place: unpacked, cleaned, rescaled and checked, by one path for every layout."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from climspline.arrays import Floats
+from climspline.cf.account import Ledger, count_values
+from climspline.cf.glimpse import is_on_disk, one_field
+from climspline.cf.missing import measurements
+from climspline.cf.places import Places
+from climspline.cf.plausibility import refuse_impossible_values, with_true_bounds, without_negative_codes
+from climspline.cf.quantity import Quantity, identify
+from climspline.cf.units import split_scale
+from climspline.errors import DataWarning, InputError
+
+_LOADED_BYTES = 2**30  # a laptop holds a few copies of this; a larger variable is read in chunks
+_CHUNK_BYTES = 2**25  # large enough to hide dask's overhead, small enough for one on every core
+
+
+def scaled_quantity(da: xr.DataArray, scale: float | None) -> tuple[Quantity, float]:
+    """What `da` is once it is rescaled, and the factor. Units such as "0.1 degC" give their own."""
+    is_number = isinstance(scale, int | float | np.number) and not isinstance(scale, bool)
+    if scale is not None and not (is_number and math.isfinite(scale) and scale):
+        raise InputError(f"scale must be a number other than zero, such as 0.1 for tenths, not {scale!r}.")
+    attrs = {str(key).lower(): value for key, value in da.attrs.items()}
+    own, units = split_scale(str(attrs.get("units", "")))
+    return identify(da.name, attrs | {"units": units}), own if scale is None else float(scale)
+
+
+def read_matrix(
+    da: xr.DataArray,
+    places: Places,
+    time: Hashable | None,
+    quantity: Quantity,
+    ledger: Ledger,
+    *,
+    factor: float = 1,
+    days: float = 365,
+    checked: bool = False,
+    robust: bool = False,
+) -> tuple[xr.DataArray, Floats, Quantity]:
+    """Floats by ``(*extra, time, "place")``, a sample of them, and the quantity with the bounds that hold.
+
+    `days` is the length of a time step. Impossible values stop the reading if it is `checked`.
+    """
+    da = da.squeeze([dim for dim in da.dims if da.sizes[dim] == 1 and dim not in (time, *places.dims)])
+    extra, name = [dim for dim in da.dims if dim not in (time, *places.dims)], str(da.name)
+    if time is not None and (taken := {"time", "place"} & set(extra)):
+        raise InputError(f"The extra dimension {taken.pop()!r} has a reserved name. Rename it.")
+    if da.chunks is None and is_on_disk(da.variable) and da.nbytes > _LOADED_BYTES:
+        da = da.chunk(_file_chunks(da, extra, time))
+    raw = None if da.chunks is None else one_field(da.variable, places.dims)
+    data, sample = measurements(da.variable, name, ledger, raw)
+    data = without_negative_codes(data, sample, name, quantity, days, ledger)
+    if raw is not None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # the chunks warn when they are read
+            sample = without_negative_codes(sample, sample, name, quantity, days, Ledger())
+    data = data if factor == 1 else data * factor
+    sample = data if raw is None else sample * factor
+    if checked:
+        data = refuse_impossible_values(data, sample, name, quantity, days, robust)
+    matrix = places.gather(xr.DataArray(data, da.coords, da.dims, da.name)).transpose(*extra, ...)
+    if places.index.size != places.size:
+        reason = "have no position" if (places.index < 0).any() else "repeat another column of the grid"
+        ledger.keep(reason, count_values(matrix.data))
+    return matrix, sample, with_true_bounds(quantity, sample)
+
+
+def _file_chunks(da: xr.DataArray, extra: list[Hashable], time: Hashable | None) -> dict[Hashable, int]:
+    """Chunks that cut the file's slowest dimension, so that each is one stretch of the file."""
+    slowest = next(dim for dim in da.dims if dim not in extra)
+    layer = da.nbytes // np.prod([da.sizes[dim] for dim in (*extra, slowest)])
+    length = max(1, int(_CHUNK_BYTES // layer))
+    if slowest == time and length > 12:
+        length -= length % 12
+    return {**dict.fromkeys(da.dims, -1), **dict.fromkeys(extra, 1), slowest: length}
