@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from climspline.arrays import Floats
 from climspline.errors import require_choice
 from climspline.kernels.compiled import compiled, in_parallel
+from climspline.kernels.decay import decay_in_place
 
 EARTH_RADIUS_KM = 6371.0
 _SPLINE_ORDERS = {"wahba1": 1, "wahba2": 2, "wahba3": 3, "thin_plate": 0}
@@ -128,13 +129,12 @@ class SphereKernel:
         if self.name in _SPLINE_ORDERS:
             _apply_spline(_SPLINE_ORDERS[self.name], values.reshape(-1))
             return values
-        # NumPy's exponential and power use vector instructions, and numba's do not.
-        values *= 2 * EARTH_RADIUS_KM / self.range_km
+        factor, flat = 2 * EARTH_RADIUS_KM / self.range_km, values.reshape(-1)
         if self.name == "matern":
+            values *= factor
             return np.multiply(1 + values, np.exp(-values), out=values)
-        if self.power != 1:
-            np.power(np.maximum(values, 1e-100, out=values), self.power, out=values)
-        return np.exp(np.negative(values, out=values), out=values)
+        decay_in_place(flat, factor, float(self.power))
+        return flat.reshape(values.shape)
 
     @property
     def is_ranged(self) -> bool:
