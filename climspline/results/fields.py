@@ -33,9 +33,6 @@ At = float | xr.Dataset | xr.DataArray | None
 Years = tuple[int, int] | None
 _LAZY_PLACES, _LAZY_VALUES = 200_000, 2**24
 """Results beyond these take seconds and hundreds of megabytes, so they wait until they are asked for."""
-_ERROR_VALUES = 2**23
-"""Standard errors use as many members as make about this many simulated values, within these limits."""
-_FEWEST_MEMBERS, _MOST_MEMBERS = 12, 100
 
 
 def per_decade(units: str | None) -> str:
@@ -64,10 +61,7 @@ class Fields:
     @cached_property
     def error_ensemble(self) -> Fields:
         """The one ensemble behind every interval and test."""
-        count = np.clip(
-            _ERROR_VALUES // (self.timeline.size * self.records.places.size), _FEWEST_MEMBERS, _MOST_MEMBERS
-        )
-        return Fields(self.schedule, Members(self.schedule, int(count), seed=0))
+        return Fields(self.schedule, Members.for_errors(self.schedule))
 
     @property
     def months(self) -> Ints:

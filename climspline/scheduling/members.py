@@ -5,26 +5,49 @@ from __future__ import annotations
 import numpy as np
 from dask.delayed import Delayed
 
-from climspline.scheduling.memory import KEPT_BYTES
+from climspline.scheduling.memory import KEPT_BYTES, usable_bytes
 from climspline.scheduling.schedule import Index, Schedule, if_fitted
 from climspline.ssanova.posterior.prior import Draws
 from climspline.ssanova.posterior.sampler import Sampler
+from climspline.ssanova.solvers.iteration import SMALL_PROBLEM
 from climspline.tasks import Remembered, task
 
 _BATCH_VALUES, _LARGEST_BATCH = 2**21, 20
 """Batches large enough to keep BLAS busy. Each has its own random waves, so an ensemble needs several."""
+_ERROR_VALUES, _FEWEST_MEMBERS, _MOST_MEMBERS = 2**23, 12, 100
+"""Standard errors use as many members as make about this many simulated values, within these limits."""
+_ERROR_BATCH_VALUES = 2**24
+"""A batch shares the work of each map. This one takes some 400 MB while it is drawn."""
+
+
+def _values_per_month(schedule: Schedule) -> int:
+    return len(schedule.times[0]) * schedule.records.values.shape[-1]
+
+
+def _batch_size(schedule: Schedule, values: int) -> int:
+    return int(np.clip(values // _values_per_month(schedule), 1, _LARGEST_BATCH))
+
+
+def _bytes_per_value(schedule: Schedule) -> float:
+    """Large problems are solved in single precision. A few modes of each site's own terms come on top."""
+    return 9.0 if _values_per_month(schedule) <= SMALL_PROBLEM else 5.0
 
 
 class Members:
-    """The size of a batch does not depend on `count`, so neither does any member."""
+    """The default size of a batch does not depend on `count`, so neither does any member."""
 
-    def __init__(self, schedule: Schedule, count: int, seed: int) -> None:
+    def __init__(
+        self,
+        schedule: Schedule,
+        count: int,
+        seed: int,
+        batch: int | None = None,
+        kept_bytes: float = KEPT_BYTES,
+    ) -> None:
         self.count, self.seed, values = count, seed, schedule.records.values
-        self.batch = int(
-            np.clip(_BATCH_VALUES // (len(schedule.times[0]) * values.shape[-1]), 1, _LARGEST_BATCH)
-        )
+        self.batch = batch or _batch_size(schedule, _BATCH_VALUES)
         batches = -(-count // self.batch)
-        keep = 8 * values.size * batches * self.batch <= KEPT_BYTES
+        keep = _bytes_per_value(schedule) * values.size * batches * self.batch <= kept_bytes
         self._parts = {}
         departures = {index: schedule.departures(index) for index in schedule.indices}
         for (index, phase), fit in schedule.fits.items():
@@ -34,6 +57,14 @@ class Members:
                 Remembered(if_fitted, Sampler.draw, sampler, each, departures[index][phase], keep=keep)
                 for each in draws
             ]
+
+    @classmethod
+    def for_errors(cls, schedule: Schedule) -> Members:
+        """Every interval and test needs them, so they are kept if memory can at all spare the room."""
+        size = np.prod(schedule.records.values.shape[-2:])
+        count = int(np.clip(_ERROR_VALUES // size, _FEWEST_MEMBERS, _MOST_MEMBERS))
+        batches = -(-count // _batch_size(schedule, _ERROR_BATCH_VALUES))
+        return cls(schedule, count, 0, -(-count // batches), usable_bytes() * 0.4)
 
     def parts(self, index: Index, phase: int) -> list[Delayed]:
         return [part.task() for part in self._parts[index, phase]]
