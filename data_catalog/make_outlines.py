@@ -109,15 +109,15 @@ def encode(lines, tolerance):
     return np.ascontiguousarray(steps.T), np.array([len(line) for line in kept], np.int32)
 
 
-def land_mask(arcs, polygons):
+def land_mask(arcs, polygons, per_degree=MASK_CELLS_PER_DEGREE):
     """Whether each cell's centre is on land: inside an odd number of rings, counted from the North Pole."""
-    rows, columns = 180 * MASK_CELLS_PER_DEGREE, 360 * MASK_CELLS_PER_DEGREE
+    rows, columns = 180 * per_degree, 360 * per_degree
     crossings = np.zeros((rows + 1, columns), int)
     for arc in (max(arc, ~arc) for polygon in polygons for ring in polygon for arc in ring):
         if arcs[arc][:, 1].min() < -89:
             continue
         # In cells, with centres at whole numbers. The nudge keeps vertices off them.
-        x, y = ((unwrapped(arcs[arc]) + np.array([180, 90])) * MASK_CELLS_PER_DEGREE - 0.5 + 1e-7).T
+        x, y = ((unwrapped(arcs[arc]) + np.array([180, 90])) * per_degree - 0.5 + 1e-7).T
         for i in np.flatnonzero(np.ceil(x[:-1]) != np.ceil(x[1:])):
             crossed = np.arange(*sorted(np.ceil(x[i : i + 2]).astype(int)))
             height = y[i] + (crossed - x[i]) * (y[i + 1] - y[i]) / (x[i + 1] - x[i])

@@ -1,0 +1,1 @@
+"""The bundled relief, and what it says of the ground around any place."""
