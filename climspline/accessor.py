@@ -48,6 +48,7 @@ class _Accessor:
         statistic: str | None = None,
         scale: float | None = None,
         weigh_days: bool = False,
+        terrain: bool = True,
     ) -> Fit:
         """Fit a smoothing-spline ANOVA model over the sphere and time.
 
@@ -113,6 +114,10 @@ class _Accessor:
             they are, even if they look impossible.
         weigh_days : bool
             Weigh each month by its days in the mean of a season or a year. By default months count equally.
+        terrain : bool
+            For stations: take missing heights, and those of maps, from the bundled relief, and let the
+            effects of height, coasts and valleys vary from place to place. False gives each covariate one
+            slope, and borrows heights from nearby stations.
 
         Returns
         -------
@@ -132,6 +137,7 @@ class _Accessor:
         reading |= {"statistic": statistic, "scale": scale, "weigh_days": weigh_days}
         settings = Settings(
             model=model,
+            terrain=terrain,
             smoothing=smoothing,
             solver=solver,
             basis=basis,
@@ -162,6 +168,7 @@ class _Accessor:
         max_centres: int | None = None,
         idf: float | None = None,
         transform: str | None = None,
+        terrain: bool = True,
     ) -> Surface:
         """Fit one field, with no time, at stations or on any grid.
 
@@ -190,16 +197,27 @@ class _Accessor:
         transform : {"rain", "sqrt", "log", "none"}, optional
             The scale of the fit; results are means in the data's units. By default, unless `published`,
             precipitation is fitted as square roots and other quantities are kept within their bounds.
+        terrain : bool
+            As for `fit`. The `published` procedure takes heights from the relief, but keeps one slope.
 
         Returns
         -------
         Surface
+
+        Examples
+        --------
+        >>> surface = ds.sel(time="1990-07").squeeze().spline.surface("tas")
+        >>> surface.predict(0.5).dims
+        ('lat', 'lon')
         """
         from climspline.api.surface import Surface
+        from climspline.cf.heights import uses_terrain
         from climspline.cf.records import read_field
 
+        field = read_field(self._obj, name, covariates=covariates, weights=weights)
         return Surface(
-            read_field(self._obj, name, covariates=covariates, weights=weights),
+            field,
+            terrain=uses_terrain(terrain, field.places, field.covariates, covariates),
             method=method,
             kernel=kernel,
             smoothing=smoothing,
@@ -242,6 +260,12 @@ class DatasetAccessor(_Accessor):
         Returns
         -------
         Regression
+
+        Examples
+        --------
+        >>> model = ds.sel(time="1990-07").squeeze().spline.regress("tas", ["elevation", "lat"])
+        >>> model.predict(xr.Dataset({"elevation": 1609, "lat": 39.74})).round().item()
+        21.0
         """
         from climspline.api.regression import Regression
 
@@ -292,6 +316,11 @@ class DataArrayAccessor(_Accessor):
         Returns
         -------
         DataArray, or Dataset if `full`
+
+        Examples
+        --------
+        >>> fit.mean().spline.smooth(derivative=1).attrs["units"]
+        'degC/decade'
         """
         from climspline.api.smooth import smooth
 

@@ -95,6 +95,16 @@ def blocks(values, size):
     return values.reshape(len(values) // size, size, -1, size).swapaxes(1, 2)
 
 
+def roughness(heights, size):
+    """The standard deviation of heights in a square around each coarse cell, as wide as the cell is high."""
+    moments = np.array([blocks(heights.astype(float) ** power, size).mean(axis=(2, 3)) for power in (1, 2)])
+    for row, lat in enumerate((np.arange(moments.shape[1]) + 0.5) / COARSE_PER_DEGREE - 90):
+        half = min(0.5 / np.cos(np.radians(lat)), 6)
+        overlap = (half + 0.5 - np.abs(np.arange(-6, 7))).clip(0, 1)
+        moments[:, row] = ndimage.convolve1d(moments[:, row], overlap / overlap.sum(), mode="wrap")
+    return np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("etopo5")
@@ -108,7 +118,7 @@ def main():
     size = FINE_PER_DEGREE // COARSE_PER_DEGREE
     arrays = {
         "coarse_height": blocks(heights, size).mean(axis=(2, 3)).round().astype(np.int16),
-        "coarse_spread": blocks(heights, size).std(axis=(2, 3)).round().astype(np.int16),
+        "coarse_roughness": roughness(heights, size).round().astype(np.int16),
         "coarse_land": blocks(land, size).sum(axis=(2, 3)).astype(np.uint8),
     }
     tiles = np.stack([blocks(heights, TILE), blocks(land, TILE)], axis=2).astype(np.int16)

@@ -13,6 +13,7 @@ import climspline
 SOURCE = Path(climspline.__file__).parent
 LAYERS = [
     "kernels",
+    "terrain",
     "adaptive",
     "ssanova",
     "cf",
@@ -27,7 +28,7 @@ LAYERS = [
     "accessor",
     "cli",
 ]
-ARRAYS_ONLY = LAYERS[:3]
+ARRAYS_ONLY = LAYERS[:4]
 
 IMPORT = """
 import logging, os, sys, warnings

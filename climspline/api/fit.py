@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from climspline.cf.heights import uses_terrain
 from climspline.cf.records import Records, read_records
 from climspline.cf.seasons import parse_years
 from climspline.errors import DataWarning, InputError, require_whole
@@ -22,6 +23,7 @@ from climspline.results import (
     products,
     summary,
     suspects,
+    terrain,
     trend_tests,
     validation,
 )
@@ -57,6 +59,8 @@ def fit(
         reading = reading | {"covariates": []}
     reading = reading | {"robust": settings.robust or homogenise or known_breaks is not None}
     records = _own_copy(read_records(obj, name, **reading))
+    has_terrain = uses_terrain(settings.terrain, records.places, records.covariates, reading["covariates"])
+    settings = replace(settings, terrain=has_terrain)
     schedule = Schedule(records, suited(settings, records.quantity.is_precipitation, records.quantity.bounds))
     refuse_impossible(schedule)
     if homogenise or known_breaks is not None:
@@ -136,8 +140,9 @@ class Fit:
         ----------
         at : float, Dataset or DataArray, optional
             A resolution in degrees, or an object whose coordinates give points or a grid, and covariates
-            if it has them. Given places are never masked. By default a grid's own cells, or a regular
-            grid around the stations, masked where no station constrains the field.
+            if it has them; heights that it lacks come from the relief. Given places are never masked. By
+            default a grid's own cells, or a regular grid around the stations, masked where no station
+            constrains the field.
         period : (int, int), optional
             First and last year. By default the whole fit.
         kind : {"absolute", "percent", "standardised"}
@@ -207,6 +212,29 @@ class Fit:
         ('lat', 'lon')
         """
         return products.climatology(self._fields, at, baseline)
+
+    def lapse_rate(self, at: At = None) -> xr.DataArray:
+        """How the climatology changes with height: about -6 a kilometre for temperature.
+
+        It compares places that lie alike in the landscape, such as a high valley with a low one.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Per kilometre and on the scale of the fit, by place, and by ``month`` if the fit is monthly.
+            It is the same everywhere unless the stations show that it varies.
+
+        Examples
+        --------
+        >>> -9 < fit.lapse_rate(at=1.0).mean().item() < -5
+        True
+        """
+        return terrain.lapse_rate(self._fields, at)
 
     def predict(self, at: At = None) -> xr.DataArray:
         """The field at every fitted time.
@@ -583,6 +611,9 @@ class Fit:
     def stations(self) -> xr.Dataset | None:
         """The ``lat`` and ``lon`` of the stations that have data, or None for a grid.
 
+        In a fit that uses the relief, each also has its ``elevation`` and the ``relief`` there, in metres,
+        and the flags ``elevation_from_relief`` and ``far_from_relief``.
+
         Examples
         --------
         >>> list(fit.stations.coords)
@@ -593,7 +624,9 @@ class Fit:
             return None
         used = np.any([schedule.reported_places(index) for index in schedule.indices], axis=0)
         coords = {"lat": ("station", places.lat[used]), "lon": ("station", places.lon[used])}
-        return xr.Dataset(coords={"station": places.labels[used], **coords})
+        return xr.Dataset(
+            terrain.station_heights(schedule.network, used), {"station": places.labels[used], **coords}
+        )
 
     @property
     def plot(self) -> FitPlots:

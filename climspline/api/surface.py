@@ -9,17 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from climspline.adaptive.has.on_sphere import fit_sphere
+from climspline.adaptive.has.on_sphere import KERNELS, fit_sphere
 from climspline.adaptive.kernel_regression import Observations
 from climspline.api.options import option_attrs
 from climspline.arrays import Floats
+from climspline.cf.heights import elevation_first, network_of
 from climspline.cf.records import Field
 from climspline.errors import DataWarning, InputError
+from climspline.kernels.slopes import COVARIATES
 from climspline.kernels.sphere import unit_vectors
 from climspline.results.targets import find_targets
+from climspline.results.terrain import MEANING, per_km, raised, require_heights
 from climspline.ssanova.checks import surface_scale
-from climspline.ssanova.geometry import local_average
+from climspline.ssanova.covariate_effects import guess_variances
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
+from climspline.ssanova.slopes.selection import choose_slopes
 from climspline.ssanova.transforms import (
     kept_bounds,
     require_amounts,
@@ -45,12 +49,15 @@ class Surface:
     noise : float
         Standard deviation about the surface of an observation of mean weight.
     slopes : dict
-        The change in the field for one unit of each covariate; for elevation, one metre.
+        The change in the field for one unit of each covariate; for elevation, one metre. Where a slope
+        varies from place to place, this is its mean.
 
     With a transform, `noise` and `slopes` are those of the square roots or logarithms.
     """
 
-    def __init__(self, field: Field, transform: str | None = None, **options: Any) -> None:
+    def __init__(
+        self, field: Field, transform: str | None = None, terrain: bool = True, **options: Any
+    ) -> None:
         if extra := field.values.dims[:-1]:
             raise InputError(
                 f"A surface is one field, but {field.name!r} also has the dimension {extra[0]!r}. Average or "
@@ -58,7 +65,8 @@ class Surface:
             )
         values = np.asarray(field.values.values, dtype=float)
         weights = np.ones(len(values)) if field.weights is None else field.weights
-        self._places, self._covariates, self._name = field.places, field.covariates, field.name
+        self._places, self._name = field.places, field.name
+        self._covariates = elevation_first(field.covariates)
         self._attrs, self._used = field.attrs, np.isfinite(values) & (weights > 0)
         points = unit_vectors(field.places.lat, field.places.lon)
         if (count := len(np.unique(points[self._used], axis=0))) < _FEWEST_PLACES:
@@ -66,10 +74,13 @@ class Surface:
                 f"A surface needs values at {_FEWEST_PLACES} or more different places, and {field.name!r} "
                 f"has {count}. Choose another time, or a wider region."
             )
-        known = np.reshape(list(field.covariates.values()), (len(field.covariates), len(values))).T
-        self._sources = self._standardised(
-            Points(points, known, np.arange(len(points)))[np.flatnonzero(self._used)]
-        )
+        self._network = network_of(field.places, self._covariates, weights, terrain)
+        self._sources = self._network.points[np.flatnonzero(self._used)]
+        self._columns = informative_columns(self._sources)
+        names = [list(self._covariates)[column] for column in self._columns]
+        if left_out := [name for name in self._covariates if name not in (*names, "elevation")]:
+            message = f"Left out the covariate {left_out[0]!r}: it is constant, or follows from the others."
+            warnings.warn(message, DataWarning, stacklevel=3)
         values, weights = values[self._used], weights[self._used]
         bounds = kept_bounds(field.quantity.bounds, values)
         self._transform, self._bounds = surface_scale(
@@ -80,15 +91,22 @@ class Surface:
         values = transformed(values, self._transform)
         self._level, self._scale = float(values.mean()), float(values.std()) * (np.ptp(values) > 0)
         standard = (values - self._level) / (self._scale or np.inf)
-        data = Observations(
-            self._sources.vectors, standard, self._null(self._sources), weights / weights.mean()
-        )
-        self._fit = fit_sphere(data, **options)
-        self._settings = option_attrs(**options, transform=self._transform, covariates=self._names)
+        self._model, weights = None, weights / weights.mean()
+        if terrain and options["kernel"] in KERNELS and not options["published"]:
+            found = choose_slopes(
+                options["kernel"], self._sources, self._columns, standard, 0 * weights, weights
+            )
+            if found is not None:
+                # So that `noise` is that of a station on ground of average roughness.
+                self._model, weights = found[0], np.mean(found[1] * weights) / found[1]
+        data = Observations(self._positions(self._sources), standard, self._null(self._sources), weights)
+        self._fit = fit_sphere(data, self._model and self._model.kernel, **options)
+        self._settings = option_attrs(**options, transform=self._transform, covariates=names, terrain=terrain)
         noise, self.df = self._fit.summary()
         self.noise = self._scale * float(np.sqrt(noise))
-        slopes = self._fit.spline.null_coefficients[1:, 0] * self._scale / self._spreads
-        self.slopes = dict(zip(self._names, slopes.tolist(), strict=True))
+        slopes = self._fit.spline.null_coefficients[1:, 0] * self._scale
+        slopes = slopes / self._network.covariate_scales[1][list(self._columns)]
+        self.slopes = dict(zip(names, slopes.tolist(), strict=True))
 
     @property
     def centres(self) -> xr.Dataset:
@@ -145,6 +163,47 @@ class Surface:
         """
         return self._evaluate(at, stderr=True)
 
+    def lapse_rate(self, at: Any = None) -> xr.DataArray:
+        """How the field changes with height, between places that lie alike in the landscape.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            As in `predict`.
+
+        Returns
+        -------
+        DataArray
+            Per kilometre, on the scale of the fit. It is the same everywhere unless the stations show that it
+            varies.
+
+        Examples
+        --------
+        >>> surface = ds.sel(time="1990-07").squeeze().spline.surface("tas")
+        >>> -9 < surface.lapse_rate(1.0).mean().item() < -5
+        True
+        """
+        require_heights(self._network)
+        targets = find_targets(at, self._places, self._covariates)
+        points = targets.located(self._network)
+        points = replace(points, covariates=np.nan_to_num(points.covariates))
+        higher = raised(self._network, points)
+        here, above = self._positions(points), self._positions(higher)
+        above[:, : COVARIATES.start] = here[:, : COVARIATES.start]  # the field itself stays where it is
+        change = self._scale * (self._fit(above, self._null(higher)) - self._fit(here, self._null(points)))
+        units = self._attrs.get("units", "1")
+        attrs = {
+            "long_name": f"{self._attrs.get('long_name', self._name)} {MEANING}",
+            "units": per_km(
+                f"{self._transform.replace('rain', 'sqrt')}({units})" if self._transform else units
+            ),
+        }
+        values = np.where(targets.shown(self._used) & (change != 0), change, np.nan)
+        name = f"{self._name}_lapse_rate"
+        return targets.places.fold(
+            xr.DataArray(values, dims="place", name=name, attrs=attrs | self._settings)
+        )
+
     def plot(self, at: Any = None, *, ax: Axes | None = None, **options: Any) -> Axes:
         """Map the field, with the stations as dots and the chosen centres as rings.
 
@@ -182,49 +241,29 @@ class Surface:
             f"{''.join(f', {slope:.3g} per unit of {name}' for name, slope in self.slopes.items())}>"
         )
 
-    def _standardised(self, sources: Points) -> Points:
-        """Keep the covariates that can be fitted, with mean 0 and variance 1."""
-        known = np.ma.masked_invalid(sources.covariates)
-        means, spreads = (np.ma.filled(each, 0.0) for each in (known.mean(axis=0), known.std(axis=0)))
-        spreads = np.where(spreads > 1e-12 * np.abs(means), spreads, np.inf)
-        scaled = (sources.covariates - means) / spreads
-        self._columns = list(informative_columns(replace(sources, covariates=scaled)))
-        self._names = [list(self._covariates)[column] for column in self._columns]
-        self._means, self._spreads = means[self._columns], spreads[self._columns]
-        if left_out := [name for name in self._covariates if name not in (*self._names, "elevation")]:
-            message = f"Left out the covariate {left_out[0]!r}: it is constant, or follows from the others."
-            warnings.warn(message, DataWarning, stacklevel=4)
-        return replace(sources, covariates=scaled[:, self._columns])
+    def _positions(self, targets: Points) -> Floats:
+        return (
+            self._model.positions(self._sources, self._columns, targets) if self._model else targets.vectors
+        )
 
     def _null(self, targets: Points) -> Floats:
-        return np.c_[np.ones(len(targets)), fill_covariates(self._sources, targets)]
-
-    def _guess_variance(self, targets: Points) -> Floats:
-        """What unknown covariates add to the error: their variance among the nearest sources."""
-        variance, slopes = np.zeros(len(targets)), self._fit.spline.null_coefficients[1:, 0]
-        for wanted, known, slope in zip(
-            targets.covariates.T, self._sources.covariates.T, slopes, strict=True
-        ):
-            if (unknown := np.isnan(wanted)).any():
-                have = ~np.isnan(known)
-                around = local_average(self._sources.vectors[have], targets.vectors[unknown], 12)
-                spread = around @ known[have] ** 2 - (around @ known[have]) ** 2
-                variance[unknown] += slope**2 * np.maximum(spread, 0)
-        return variance
+        return np.c_[np.ones(len(targets)), fill_covariates(self._sources, targets)[:, list(self._columns)]]
 
     def _mean(self, targets: Points) -> Floats:
         """On the scale of the fit, as is `_variance`."""
-        return self._level + self._scale * self._fit(targets.vectors, self._null(targets))
+        return self._level + self._scale * self._fit(self._positions(targets), self._null(targets))
 
     def _variance(self, targets: Points) -> Floats:
-        fitted = self._fit.stderr(targets.vectors, self._null(targets))
-        return self._scale**2 * (fitted**2 + self._guess_variance(targets))
+        fitted = self._fit.stderr(self._positions(targets), self._null(targets))
+        guessed = guess_variances(
+            self._sources, self._columns, self._fit.spline.null_coefficients[1:, 0], targets
+        )
+        return self._scale**2 * (fitted**2 + guessed)
 
     def _evaluate(self, at: Any, *, stderr: bool) -> xr.DataArray:
         targets = find_targets(at, self._places, self._covariates)
         shown = np.flatnonzero(targets.shown(self._used))
-        covariates = (targets.covariates[shown][:, self._columns] - self._means) / self._spreads
-        wanted = Points(targets.points[shown], covariates, targets.cell[shown])
+        wanted = targets.located(self._network)[shown]
         values, name, attrs = np.full(targets.places.size, np.nan), self._name, self._attrs | self._settings
         if stderr:
             variance = self._variance(wanted)

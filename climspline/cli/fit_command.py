@@ -23,7 +23,7 @@ from climspline.cli.messages import StepLog, plain_messages, say
 _READER = ("stations", "units", "columns", "missing", "dayfirst", "decimal", "encoding", "sheet", "bad_flags")
 _FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "robust")
 _AMOUNTS = ("transform", "back_transform")
-_ESTIMATION = ("persistence", "pool_months")
+_ESTIMATION = ("persistence", "pool_months", "terrain")
 _KINDS, _METHODS = ("absolute", "percent", "standardised", "standardized"), ("least-squares", "mann-kendall")
 _SHOWN = (
     "baseline",
@@ -66,6 +66,7 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 @click.option(
     "--pool-months/--no-pool-months", default=None, help="Share estimates between months. Default: yes."
 )
+@click.option("--terrain/--no-terrain", default=None, help="Use the bundled relief. Default: yes.")
 @click.option("--robust", is_flag=True, help="Down-weight outliers, and list the suspects.")
 @click.option("--homogenise", "--homogenize", is_flag=True, help="Find and remove station breaks.")
 @click.option(

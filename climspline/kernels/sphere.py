@@ -136,6 +136,9 @@ class SphereKernel:
         decay_in_place(flat, factor, float(self.power))
         return flat.reshape(values.shape)
 
+    def diagonal(self, points: Floats) -> Floats:
+        return np.full(len(points), self.variance)
+
     @property
     def is_ranged(self) -> bool:
         """Whether the kernel has a range, rather than being a spline's."""

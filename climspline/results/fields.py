@@ -99,7 +99,7 @@ class Fields:
         return find_targets(at, self.records.places, self.schedule.covariates)
 
     def points(self, targets: Targets) -> Points:
-        return self.schedule.network.locate(targets.points, targets.covariates, targets.cell)
+        return targets.located(self.schedule.network)
 
     def averaging(self, region: Any, extrapolate: bool | None = None) -> Averaging:
         averaging = Averaging.over(region, self.records.places, self.schedule.covariates, extrapolate)

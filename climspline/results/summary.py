@@ -9,6 +9,7 @@ import numpy as np
 from climspline.cf.records import Records
 from climspline.results.breaks import describe_breaks
 from climspline.results.diagnostics import parameters
+from climspline.results.terrain import terrain_terms
 from climspline.results.time_weights import describe_years
 from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.month_fit import MonthFit
@@ -39,9 +40,13 @@ def _lines(schedule: Schedule) -> dict[str, str]:
         "Model": ", ".join([settings.model, *records.covariates, *(["robust"] if settings.robust else [])]),
     }
     lines = {"Data": lines.pop("Data"), **_reading(records, places), **lines}
-    for name, column in records.covariates.items():
+    ground = schedule.network.ground
+    for number, (name, column) in enumerate(schedule.covariates.items()):
         if unknown := np.isnan(column).sum():
-            lines["Model"] += f"; {name} of {unknown:,} {places} taken from their neighbours"
+            source = "the relief" if ground and not number else "their neighbours"
+            lines["Model"] += f"; {name} of {unknown:,} {places} taken from {source}"
+    if ground and (far := np.count_nonzero(ground.mismatch)):
+        lines["Heights"] = f"{far:,} far from the relief: see .stations.far_from_relief"
     if schedule.shape:
         lines["Fits"] = ", ".join(
             f"{dim}: {size}" for dim, size in zip(schedule.extra_dims, schedule.shape, strict=True)
@@ -59,6 +64,8 @@ def _lines(schedule: Schedule) -> dict[str, str]:
     lines["Basis"] = (
         f"{fitted[0].splines[0].basis.name}, {_span([item['basis_size'] for item in found], ',')} functions"
     )
+    if terms := terrain_terms(fitted, list(schedule.covariates)):
+        lines["Slopes"] = f"vary for {', '.join(terms)}"
     chosen = (
         "as given"
         if set(found[0]["smoothing"]) <= set(settings.thetas)

@@ -13,9 +13,12 @@ from scipy.spatial import KDTree
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.covariates import target_covariates
+from climspline.cf.heights import ground_at
 from climspline.cf.places import Places, find_places, regular_grid
 from climspline.errors import InputError
 from climspline.kernels.sphere import EARTH_RADIUS_KM, unit_vectors
+from climspline.ssanova.network import Network
+from climspline.ssanova.points import Points
 
 _LONGEST_REACH = 1200 / EARTH_RADIUS_KM
 """Temperature anomalies stay correlated over about 1,200 km (Hansen and Lebedeff 1987)."""
@@ -35,6 +38,8 @@ class Targets:
     """The fitted places themselves, a regular grid around them, or places that the caller gave."""
     wanted: Bools | None = None
     """If given, the other places are not evaluated, and have NaN."""
+    given: xr.Dataset | xr.DataArray | None = None
+    """The caller's object, which may hold heights though the stations had none."""
 
     @cached_property
     def points(self) -> Floats:
@@ -50,6 +55,18 @@ class Targets:
         tree = KDTree(unit_vectors(self.fitted.lat, self.fitted.lon))
         chord, index = tree.query(self.points, distance_upper_bound=_SAME_CELL)
         return np.where(np.isfinite(chord), index, -1)
+
+    def located(self, network: Network) -> Points:
+        """As the fit of `network` sees them. Heights of their own win over the relief's."""
+        ground = network.ground
+        if ground is not None and self.kind != "own":
+            metres = np.full(self.places.size, np.nan)
+            if network.has_elevation:
+                metres = self.covariates[:, 0]
+            elif self.given is not None:
+                metres = target_covariates(self.given, self.places, ["elevation"]).get("elevation", metres)
+            ground = ground_at(self.places, metres)
+        return network.locate(self.points, self.covariates, self.cell, ground)
 
     def shown(self, reported: Bools) -> Bools:
         """The targets that a map shows, given which of the fitted places have data."""
@@ -102,7 +119,7 @@ def find_targets(at: Any, fitted: Places, covariates: Mapping[str, Floats]) -> T
     places = find_places(at)
     known = target_covariates(at, places, list(covariates))
     return _with_cell_covariates(
-        Targets(places, fitted, _columns(places, known, covariates), "given"), covariates
+        Targets(places, fitted, _columns(places, known, covariates), "given", given=at), covariates
     )
 
 

@@ -18,6 +18,7 @@ from dask.delayed import Delayed
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.account import Account
+from climspline.cf.heights import elevation_first, network_of
 from climspline.cf.records import Records
 from climspline.cf.seasons import MONTH_NAMES
 from climspline.errors import InputError
@@ -63,7 +64,7 @@ class Schedule:
     @cached_property
     def covariates(self) -> dict[str, Floats]:
         """Elevation comes first."""
-        return dict(sorted(self.records.covariates.items(), key=lambda item: item[0] != "elevation"))
+        return elevation_first(self.records.covariates)
 
     @cached_property
     def network(self) -> Network:
@@ -71,10 +72,7 @@ class Schedule:
         weights = np.ones(places.size) if weights is None else weights
         if places.area is not None:
             weights = weights * places.area / places.area.mean()
-        columns = np.array([*self.covariates.values()]).reshape(-1, places.size).T
-        return Network(
-            places.lat, places.lon, columns, weights, places.is_grid, "elevation" in self.covariates
-        )
+        return network_of(places, self.covariates, weights, self.settings.terrain)
 
     @cached_property
     def reported(self) -> dict[Index, Remembered]:

@@ -14,6 +14,9 @@ from climspline.ssanova.points import Geography, fill_covariates, informative_co
 from climspline.ssanova.preparation import MonthData
 from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
+from climspline.ssanova.slopes.basis import LARGEST_DENSE, SlopeBasis
+from climspline.ssanova.slopes.selection import choose_slopes
+from climspline.ssanova.slopes.spline import SlopeSpline, slope_process
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import UNPENALISED, Term
 
@@ -29,6 +32,10 @@ def fit_climatology(
     terms: tuple[Term, ...], anomalies: Spline, levels: Floats, data: MonthData, settings: Settings
 ) -> Spline:
     """`levels` are NaN at sites with no data."""
+    if settings.terrain and not data.is_grid and "space" not in settings.thetas:
+        spline = _with_varying_slopes(terms, anomalies, levels, data)
+        if spline is not None:
+            return spline
     origin, unit = float(np.nanmean(levels)), float(np.nanstd(levels)) or 1.0
     values, variances = (levels[None] - origin) / unit, level_variances(anomalies, data.observed) / unit**2
     geography, process = _process(terms, anomalies, values[0], variances, data)
@@ -36,13 +43,36 @@ def fit_climatology(
     return with_offsets(spline.in_units(unit, origin), levels[None, None])
 
 
+def _weights(data: MonthData) -> Floats:
+    if data.screening is None or data.basis.is_stationary:
+        return data.weights
+    return data.weights * data.screening.level_weights
+
+
+def _with_varying_slopes(
+    terms: tuple[Term, ...], anomalies: Spline, levels: Floats, data: MonthData
+) -> Spline | None:
+    """None where one slope does as well, unless the network is so large that only this solve is quick."""
+    sources, have = data.sources, np.flatnonzero(np.isfinite(levels))
+    columns, variances = informative_columns(sources[have]), level_variances(anomalies, data.observed)
+    known = (levels[have], variances[have], _weights(data)[have])
+    found = choose_slopes(
+        anomalies.process.kernel.name, sources[have], columns, *known, len(have) > LARGEST_DENSE
+    )
+    if found is None:
+        return None
+    model, noise = found[0], np.ones(len(levels))
+    noise[have] = np.sqrt(found[1])
+    geography, process = slope_process(terms, model, sources, columns, noise)
+    basis = SlopeBasis.over(model, sources.vectors, np.isfinite(levels))
+    return SlopeSpline(geography, process, basis, *basis.solver(process).solve(levels[None, None]))
+
+
 def _process(
     terms: tuple[Term, ...], anomalies: Spline, levels: Floats, variances: Floats, data: MonthData
 ) -> tuple[Geography, Process]:
     """For standardised `levels`, whose errors have about these `variances`."""
-    sources, elevation, weights = data.sources, data.elevation, data.weights
-    if data.screening is not None and not data.basis.is_stationary:
-        weights = weights * data.screening.level_weights
+    sources, elevation, weights = data.sources, data.elevation, _weights(data)
     columns = informative_columns(sources[np.flatnonzero(np.isfinite(levels))])
     kernel, stretch_km, noise = anomalies.process.kernel, 0.0, weights**-0.5
     if not data.basis.is_stationary:
@@ -70,4 +100,6 @@ def level_variances(anomalies: Spline, observed: Bools) -> Floats:
 
 def with_offsets(spline: Spline, levels: Floats) -> Spline:
     """The climatology, with whatever its field leaves of (member, 1, site) levels as local terms."""
+    if spline.solution.local.size:  # its solver gave them
+        return spline
     return spline.with_local(np.nan_to_num(levels - spline.at_sites()))

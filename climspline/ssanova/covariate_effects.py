@@ -16,14 +16,19 @@ def covariate_effects(points: Floats, covariates: Floats, levels: Floats) -> Flo
     return np.linalg.lstsq(steps, (levels[:, None] - levels[others]).ravel(), rcond=None)[0]
 
 
-def guess_variances(sources: Points, columns: tuple[int, ...], effects: Floats) -> Floats:
-    """The error variance that a site's unknown covariates add to its level."""
-    variances = np.zeros(len(sources))
-    for column, effect in zip(sources.covariates.T[list(columns)], effects, strict=True):
-        if (unknown := np.isnan(column)).any():
-            around, known = (
-                local_average(sources.vectors[~unknown], sources.vectors[unknown], 12),
-                column[~unknown],
-            )
+def guess_variances(
+    sources: Points, columns: tuple[int, ...], effects: Floats, targets: Points | None = None
+) -> Floats:
+    """The error variance that unknown covariates add to the level of each target, by default each source."""
+    targets = sources if targets is None else targets
+    variances = np.zeros(len(targets))
+    for column, effect in zip(columns, effects, strict=True):
+        if column == 0 and sources.ground and targets.ground:
+            errors = targets.ground.height_error
+            variances += effect**2 * (errors**2 + (errors > 0) * sources.ground.excess_variance)
+        elif (unknown := np.isnan(targets.covariates[:, column])).any():
+            have = ~np.isnan(sources.covariates[:, column])
+            around = local_average(sources.vectors[have], targets.vectors[unknown], 12)
+            known = sources.covariates[have, column]
             variances[unknown] += effect**2 * np.maximum(around @ known**2 - (around @ known) ** 2, 0)
     return variances

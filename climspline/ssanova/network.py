@@ -11,6 +11,7 @@ from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import unit_vectors
 from climspline.ssanova.geometry import canonical_frame, canonical_order
 from climspline.ssanova.points import Points
+from climspline.terrain.ground import Ground
 
 _SMALLEST_GLOBAL = 2000
 """Below this many cells, a global grid is as quickly fitted as any other places, and gets local scales."""
@@ -47,6 +48,8 @@ class Network:
     is_grid: bool = False
     has_elevation: bool = False
     """Whether the first covariate is elevation in metres."""
+    ground: Ground | None = None
+    """In a fit that uses the relief."""
 
     def __len__(self) -> int:
         return len(self.lat)
@@ -59,13 +62,21 @@ class Network:
             origin[0], unit[0] = 0.0, 1000.0
         return origin, np.where(unit > 1e-12 * np.abs(origin), unit, np.inf)
 
-    def locate(self, vectors: Floats, covariates: Floats, place: Ints) -> Points:
+    def locate(self, vectors: Floats, covariates: Floats, place: Ints, ground: Ground | None) -> Points:
+        """With the ground's height wherever elevation is unknown."""
         origin, unit = self.covariate_scales
-        return Points(vectors, (covariates - origin) / unit, place)
+        covariates = (covariates - origin) / unit
+        if ground is not None and self.has_elevation:
+            covariates[:, 0] = np.where(np.isnan(covariates[:, 0]), ground.height, covariates[:, 0])
+        return Points(vectors, covariates, place, ground=ground)
 
     @cached_property
     def points(self) -> Points:
-        return self.locate(unit_vectors(self.lat, self.lon), self.covariates, np.arange(len(self)))
+        if self.ground is not None:
+            _ = self.ground.features  # looked up once, for every month to take its part of
+        return self.locate(
+            unit_vectors(self.lat, self.lon), self.covariates, np.arange(len(self)), self.ground
+        )
 
     @cached_property
     def frame(self) -> Floats:

@@ -11,6 +11,7 @@ from scipy import sparse
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import EARTH_RADIUS_KM
 from climspline.ssanova.geometry import SAME_PLACE, farthest_first, local_average, nearest, nearness
+from climspline.terrain.ground import Ground
 
 _NEIGHBOURS, _POWER = 12, 1.0
 """Local averages span two rings of neighbours, weighted by inverse distance. Saved fits rely on these."""
@@ -30,13 +31,16 @@ class Points:
     """The place of the network that each point is, and whose own level and drift it takes; or -1."""
     first: int = 0
     """Where a block starts among all the points of a result."""
+    ground: Ground | None = None
+    """In a fit that uses the relief."""
 
     def __len__(self) -> int:
         return len(self.vectors)
 
     def __getitem__(self, index: Ints | slice) -> Points:
         first = self.first + (index.start or 0) if isinstance(index, slice) else 0
-        return Points(self.vectors[index], self.covariates[index], self.place[index], first)
+        ground = self.ground and self.ground[index]
+        return Points(self.vectors[index], self.covariates[index], self.place[index], first, ground)
 
 
 @dataclass(frozen=True)

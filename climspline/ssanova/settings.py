@@ -29,6 +29,7 @@ class Settings:
     """Of the quantity, if results must stay within them."""
     persistence: float | None = None
     pool_months: bool = True
+    terrain: bool = True
 
     @property
     def thetas(self) -> Mapping[str, float]:

@@ -39,7 +39,9 @@ def pick(stored: dict[str, Any], names: str) -> list[Any]:
 
 def read_schedule(root: xr.Dataset, data: Any) -> Schedule:
     settings = Settings(*pick(json.loads(root.attrs["settings"]), SETTINGS))
-    return Schedule(read_records(root, data), replace(settings, persistence=0.0, pool_months=False))
+    return Schedule(
+        read_records(root, data), replace(settings, persistence=0.0, pool_months=False, terrain=False)
+    )
 
 
 def read_places(root: xr.Dataset) -> Places:

@@ -8,22 +8,27 @@ from typing import Any
 
 import xarray as xr
 
+from climspline.adaptive.has.patches import Patches
 from climspline.cf.account import Account
 from climspline.cf.quantity import Quantity
 from climspline.cf.records import Records
+from climspline.kernels.slopes import SlopeKernel
 from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.ssanova.bases.local import LocalBasis
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
 from climspline.ssanova.rain import RainScale
 from climspline.ssanova.settings import Settings
+from climspline.ssanova.slopes.basis import SlopeBasis
+from climspline.ssanova.slopes.selection import SlopeModel
+from climspline.ssanova.slopes.spline import SlopeSpline, slope_process
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import PERSISTENCE
 from climspline.storage import format1
 from climspline.tasks import Remembered
 
 # The stored names, in the order of the fields that they fill. Those may be renamed; these may not.
-SETTINGS = f"{format1.SETTINGS} back_transform fill bounds persistence pool_months"
+SETTINGS = f"{format1.SETTINGS} back_transform fill bounds persistence pool_months terrain"
 QUANTITY = "subject kind units is_anomaly bounds of_each_day method is_named_daily is_accumulated doubt"
 ACCOUNT = "read used unused by_reader lost_places lost_years"
 RAIN = "rain_gain rain_shift rain_floor"
@@ -70,4 +75,24 @@ def read_month(group: xr.Dataset, network: Network, settings: Settings) -> Month
         described = enumerate(zip(month.splines, json.loads(group.attrs["stages"]), strict=True))
         splines = (_spline(*pair, group.get(f"stage{number}_order")) for number, pair in described)
         month = replace(month, splines=tuple(splines))
+    if isinstance(month, MonthFit) and "stage1_slope_sizes" in group:
+        month = replace(month, splines=(month.splines[0], _with_slopes(month.splines[1], group)))
     return month
+
+
+def _with_slopes(plain: Spline, group: xr.Dataset) -> Spline:
+    """The climatology, of which format 1's reader has read what a plain one has."""
+    stored = {str(name).removeprefix("stage1_"): item.values for name, item in group.items()}
+    process, geography, discs = plain.process, plain.geography, None
+    kernel = SlopeKernel(
+        process.kernel, *stored["slope_sizes"].tolist(), *format1.pick(stored, "slope_steady slope_varying")
+    )
+    model = SlopeModel(
+        kernel, *format1.pick(stored, "slope_kept slope_origins slope_noise"), process.variance
+    )
+    if "disc_sites" in stored:
+        discs = Patches(stored["disc_centres"], stored["disc_radii"], list(stored["disc_sites"]))
+    parts = slope_process(process.terms, model, geography.sources, geography.columns, process.sites.noise)
+    return SlopeSpline(
+        *parts, SlopeBasis(model, stored["slope_sample"], discs), plain.solution, plain.convergence
+    )

@@ -1,7 +1,8 @@
 """Means of the bundled relief over boxes of latitude and longitude.
 
 The file holds tiles at 5 minutes, of which a lookup reads only those it needs, and the whole globe at half
-a degree for large boxes. Heights are those of the ground or the water, so the sea is at zero.
+a degree for large boxes. Heights are those of the ground or the water, so the sea is at zero. Saved fits rely
+on these values, so a better relief must come as a second file.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ TILE = 120
 LAND_PARTS = 4
 """A fine cell records how many of its quarters are dry."""
 _TILE_ROWS, _TILE_COLUMNS = 180 * FINE_PER_DEGREE // TILE, 360 * FINE_PER_DEGREE // TILE
+ROUGHNESS_WINDOW = 1 / COARSE_PER_DEGREE
+"""Degrees of latitude: the side of the squares whose roughness the coarse cells record."""
 _LARGE = 1.5
 """Degrees. A box this high spans three coarse cells, which give its mean closely enough."""
 _WIDEST_FINE = 6.0
@@ -37,8 +40,8 @@ class BoxMeans(NamedTuple):
     """In metres."""
     land: Floats
     """The share that is dry."""
-    spread: Floats
-    """The standard deviation of the heights, in metres."""
+    roughness: Floats
+    """The standard deviation of heights, in metres: within a small box, or else the mean for its parts."""
 
 
 @cache
@@ -74,6 +77,7 @@ def _sum_cells(tiles: np.ndarray, slots: Ints, boxes: Floats) -> Floats:
                     out[box, 1] += part * tiles[slot, 1, row % TILE, column % TILE] / LAND_PARTS
                     out[box, 2] += part * height**2
         out[box] /= area
+        out[box, 2] = math.sqrt(max(out[box, 2] - out[box, 0] ** 2, 0.0))
     return out
 
 
@@ -93,44 +97,51 @@ def _fine_means(boxes: Floats) -> Floats:
 @cache
 def _coarse_sums() -> Floats:
     """(row, column, layer) sums by area from the south-west corner. The last layer is the area itself."""
-    height, spread, parts = (_archive()[f"coarse_{name}"].astype(float) for name in ("height", "spread", "land"))
+    height, parts, rough = (_archive()[f"coarse_{name}"] for name in ("height", "land", "roughness"))
     land = parts / (LAND_PARTS * (FINE_PER_DEGREE // COARSE_PER_DEGREE) ** 2)
     area = np.cos(np.radians((np.arange(len(height)) + 0.5) / COARSE_PER_DEGREE - 90))
-    layers = np.stack([height, land, height**2 + spread**2, np.ones(land.shape)], axis=-1)
+    layers = np.stack([height, land, rough, np.ones(land.shape)], axis=-1)
     return np.pad(layers * area[:, None, None], ((1, 0), (1, 0), (0, 0))).cumsum(axis=0).cumsum(axis=1)
 
 
-def _sum_to(sums: Floats, y: Floats, x: Floats) -> Floats:
-    """The running sums at any position in cells, which goes on round the globe past either side."""
-    turns, x = np.divmod(x, sums.shape[1] - 1)
-    row, column = np.minimum(y.astype(int), len(sums) - 2), np.minimum(x.astype(int), sums.shape[1] - 2)
-    up, along = (y - row)[:, None], (x - column)[:, None]
-    below, above = (
-        sums[at, column] * (1 - along) + sums[at, column + 1] * along + turns[:, None] * sums[at, -1]
-        for at in (row, row + 1)
-    )
-    return below * (1 - up) + above * up
+@compiled
+def _coarse_means(sums: Floats, boxes: Floats) -> Floats:
+    """From the running sums at each corner, which go on round the globe past either side."""
+    out, total, width = np.empty((boxes.shape[1], 3)), np.empty(4), sums.shape[1] - 1
+    for box in range(len(out)):
+        total[:] = 0
+        for side in range(2):
+            row = min(int(boxes[side, box]), len(sums) - 2)
+            up = boxes[side, box] - row
+            for end in range(2):
+                cell = math.floor(boxes[2 + end, box])
+                along, turns, column = boxes[2 + end, box] - cell, cell // width, cell % width
+                for at, share in ((row, 1 - up), (row + 1, up)):
+                    for layer in range(4):
+                        value = sums[at, column, layer] * (1 - along) + sums[at, column + 1, layer] * along
+                        total[layer] += (
+                            (1 if side == end else -1) * share * (value + turns * sums[at, width, layer])
+                        )
+        for layer in range(3):
+            out[box, layer] = total[layer] / total[3]
+    return out
 
 
-def _coarse_means(boxes: Floats) -> Floats:
-    (south, north, west, east), sums = boxes, _coarse_sums()
-    total = _sum_to(sums, north, east) - _sum_to(sums, north, west)
-    total -= _sum_to(sums, south, east) - _sum_to(sums, south, west)
-    return total[:, :-1] / total[:, -1:]
-
-
-def _block_means(lat: Floats, lon: Floats, high: Floats, wide: Floats) -> Floats:
+def _block_means(centres_and_sides: Floats, large_from: float) -> Floats:
+    lat, lon, high, wide = centres_and_sides
     y, x, out = lat + 90, (lon + 180) % 360, np.empty((len(lat), 3))
     boxes = np.array([(y - high / 2).clip(0), (y + high / 2).clip(max=180), x - wide / 2, x + wide / 2])
-    large = (high >= _LARGE) | (wide > _WIDEST_FINE)
+    large = (high >= large_from) | (wide > _WIDEST_FINE)
     if large.any():
-        out[large] = _coarse_means(boxes[:, large] * COARSE_PER_DEGREE)
+        out[large] = _coarse_means(_coarse_sums(), np.ascontiguousarray(boxes[:, large] * COARSE_PER_DEGREE))
     if not large.all():
         out[~large] = _fine_means(np.ascontiguousarray(boxes[:, ~large] * FINE_PER_DEGREE))
     return out
 
 
-def box_means(lat: Floats, lon: Floats, high: ArrayLike = 0.0, wide: ArrayLike = 0.0) -> BoxMeans:
+def box_means(
+    lat: Floats, lon: Floats, high: ArrayLike = 0.0, wide: ArrayLike = 0.0, large_from: float = _LARGE
+) -> BoxMeans:
     """Means by area over boxes with these centres and sides, all in degrees.
 
     No box is smaller than a cell of the relief, so at a point this is bilinear interpolation.
@@ -138,7 +149,6 @@ def box_means(lat: Floats, lon: Floats, high: ArrayLike = 0.0, wide: ArrayLike =
     sides = (np.broadcast_to(np.clip(side, 1 / FINE_PER_DEGREE, 360), lat.shape) for side in (high, wide))
     boxes, out = np.array([lat, lon, *sides], float), np.empty((len(lat), 3))
     for start in range(0, len(lat), _BLOCK):
-        out[start : start + _BLOCK] = _block_means(*boxes[:, start : start + _BLOCK])
-    # Differences of running sums leave rounding, which would make flat ground seem to vary.
-    height, land = out[:, 0].round(3), out[:, 1].round(6).clip(0, 1)
-    return BoxMeans(height, land, np.sqrt(np.maximum(out[:, 2] - out[:, 0] ** 2, 0)).round(1))
+        out[start : start + _BLOCK] = _block_means(boxes[:, start : start + _BLOCK], large_from)
+    # Sums leave rounding, which would make flat ground seem to vary.
+    return BoxMeans(out[:, 0].round(3), out[:, 1].round(6), out[:, 2].round(2))

@@ -129,8 +129,12 @@ class Case:
 stations = synthetic.stations
 THETA = {"space": 100.0, "time": 0.1, "trend": 0.01, "interaction": 0.1}
 CLASSIC = {"model": "classic", "smoothing": THETA}
-OF_FITS, EVERY_FIT = (products, uncertainty, validation), {"persistence": 0, "pool_months": False}
+OF_FITS, EVERY_FIT = (
+    (products, uncertainty, validation),
+    {"persistence": 0, "pool_months": False, "terrain": False},
+)
 KERNEL_FILL = {"fill": "kernel"}
+ONE_SLOPE = {"terrain": False}
 MEDIANS = KERNEL_FILL | {"back_transform": "median"}
 CASES = {
     "seasonal": Case(colorado, products, {"season": "JJA"}, KERNEL_FILL),
@@ -151,9 +155,11 @@ CASES = {
     "classic_sor": Case(stations, products, CLASSIC | {"solver": "sor"}),
     "classic_direct": Case(stations, products, CLASSIC | {"solver": "direct"}),
     "classic_uncertainty": Case(stations, uncertainty, CLASSIC),
-    "surface": Case(one_field, surface),
-    "surface_has": Case(one_field, surface, {"method": "has"}),
-    "surface_published": Case(one_field, surface, {"method": "has", "published": True, "max_centres": 30}),
+    "surface": Case(one_field, surface, {}, ONE_SLOPE),
+    "surface_has": Case(one_field, surface, {"method": "has"}, ONE_SLOPE),
+    "surface_published": Case(
+        one_field, surface, {"method": "has", "published": True, "max_centres": 30}, ONE_SLOPE
+    ),
     "curve_smoothing": Case(series, band, {"derivative": 1, "autocorrelation": "auto"}),
     "curve_has": Case(series, curve, {"method": "has"}),
     "curve_sars": Case(series, curve, {"method": "sars"}),

@@ -44,7 +44,7 @@ class Features:
     centres: Floats
 
     def __call__(self, points: Floats, columns: slice) -> Floats:
-        return self.bumps(points).T @ self.heights[:, columns]
+        return self.bumps(points[:, :3]).T @ self.heights[:, columns]
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class _FeatureSearch:
 
 def find_features(regression: KernelRegression) -> Features:
     """The features that the data support. `regression` has a centre at every site."""
-    points, penalty = regression.data.points, regression.best_penalty("reml")
+    points, penalty = regression.data.points[:, :3], regression.best_penalty("reml")
     bumps, prior = candidate_bumps(points)
     precision = regression.precision(penalty)
     withheld_variance = regression.noise_variance(penalty) / np.median(precision.diagonal())

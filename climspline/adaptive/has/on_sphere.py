@@ -11,14 +11,16 @@ from climspline.adaptive.curve import require_count, require_positive
 from climspline.adaptive.has.features import Features, find_features
 from climspline.adaptive.has.patches import Patches, cover
 from climspline.adaptive.has.published import IDF, choose_centres
-from climspline.adaptive.has.spline import Detail, KernelSpline, fit_detail
+from climspline.adaptive.has.spline import Detail, KernelSpline, SurfaceKernel, fit_detail
 from climspline.adaptive.kernel_regression import Eigenfunctions, KernelRegression, Observations, blocks
 from climspline.adaptive.spread import spread_evenly, standard_order
 from climspline.arrays import Floats
 from climspline.errors import InputError, require_choice
+from climspline.kernels.slopes import SlopeKernel
 from climspline.kernels.sphere import SphereKernel
 from climspline.progress import progress
 
+KERNELS = ("wahba1", "wahba2", "wahba3", "thin_plate")
 # Up to this many sites, every site is a centre. Beyond, discs add the detail that a few centres miss.
 _EXACT = 2000
 _BROAD_CENTRES = 1000
@@ -56,7 +58,7 @@ class BlendedFeatures:
 
 @dataclass(frozen=True)
 class SphereFit:
-    """A fitted field. Its methods take unit vectors, and the unpenalised functions T at them."""
+    """A fitted field. Its methods take the kernel's points, and the unpenalised functions T at them."""
 
     spline: KernelSpline
     functions: Eigenfunctions
@@ -98,6 +100,7 @@ class SphereFit:
 
 def fit_sphere(
     data: Observations,
+    slopes: SlopeKernel | None = None,
     *,
     method: str,
     kernel: str,
@@ -106,16 +109,18 @@ def fit_sphere(
     max_centres: int | None,
     idf: float | None,
 ) -> SphereFit:
-    """The fit that the options of ``ds.spline.surface`` ask for."""
+    """The fit that the options of ``ds.spline.surface`` ask for. With `slopes`, points are its positions."""
     require_choice("method", method, ("smoothing", "has"))
-    require_choice("kernel", kernel, ("wahba1", "wahba2", "wahba3", "thin_plate"))
+    require_choice("kernel", kernel, KERNELS)
     require_choice("published", published, (False, True))
     criterion = ("gcv" if published else "auto") if smoothing is None else smoothing
     require_choice("smoothing", criterion, ("auto", "reml", "gcv"))
     if not published:
         if max_centres is not None or idf is not None:
             raise InputError("max_centres and idf belong to the published procedure. Add published=True.")
-        return (fit_adaptive if method == "has" else fit_spline)(data, SphereKernel(kernel), criterion)
+        return (fit_adaptive if method == "has" else fit_spline)(
+            data, slopes or SphereKernel(kernel), criterion
+        )
     if method != "has":
         raise InputError("published=True is a form of the hybrid adaptive spline. Add method='has'.")
     max_centres, idf = _PUBLISHED_CENTRES if max_centres is None else max_centres, IDF if idf is None else idf
@@ -124,14 +129,14 @@ def fit_sphere(
     return fit_published(data, SphereKernel(kernel), criterion, max_centres, idf)
 
 
-def fit_spline(data: Observations, kernel: SphereKernel, criterion: str) -> SphereFit:
+def fit_spline(data: Observations, kernel: SurfaceKernel, criterion: str) -> SphereFit:
     """The smoothing spline. The first column of T is the constant, here and below."""
     data = _in_standard_order(data)
     regression, patches = _decompose(data, kernel)
     return _smooth(regression, kernel, patches, data.values[:, None], criterion)
 
 
-def fit_adaptive(data: Observations, kernel: SphereKernel, criterion: str) -> SphereFit:
+def fit_adaptive(data: Observations, kernel: SurfaceKernel, criterion: str) -> SphereFit:
     """The smoothing spline with sharp features on top."""
     data = _in_standard_order(data)
     regression, patches = _decompose(data, kernel)
@@ -157,20 +162,20 @@ def fit_published(
 
 def _in_standard_order(data: Observations) -> Observations:
     """So that the order of the rows has no say in ties, discs or draws."""
-    return data.take(standard_order(data.points, data.values))
+    return data.take(standard_order(data.points[:, :3], data.values))
 
 
-def _decompose(data: Observations, kernel: SphereKernel) -> tuple[KernelRegression, Patches | None]:
+def _decompose(data: Observations, kernel: SurfaceKernel) -> tuple[KernelRegression, Patches | None]:
     sites = len(data.values)
     if sites <= _EXACT:
         return KernelRegression(data, kernel, data.points), None
-    centres = spread_evenly(data.points, min(_BROAD_CENTRES, max(_BUDGET // sites, 50)))
+    centres = spread_evenly(data.points[:, :3], min(_BROAD_CENTRES, max(_BUDGET // sites, 50)))
     return KernelRegression(data, kernel, data.points[centres]), cover(data.points)
 
 
 def _smooth(
     regression: KernelRegression,
-    kernel: SphereKernel,
+    kernel: SurfaceKernel,
     patches: Patches | None,
     columns: Floats,
     criterion: str,
@@ -184,7 +189,7 @@ def _smooth(
     return SphereFit(spline, regression.functions, detail)
 
 
-def _without_trend(regression: KernelRegression, kernel: SphereKernel, patches: Patches) -> Floats:
+def _without_trend(regression: KernelRegression, kernel: SurfaceKernel, patches: Patches) -> Floats:
     """The values less covariates and all that is broader than a disc, which a disc would take for a bump."""
     data, penalty = regression.data, regression.best_penalty("auto")
     values = data.values - data.null @ regression.solve(data.values, penalty)[0]
@@ -194,7 +199,7 @@ def _without_trend(regression: KernelRegression, kernel: SphereKernel, patches: 
     return values - trend(data.points, data.null * (np.arange(data.null.shape[1]) == 0), _FIRST)[:, 0]
 
 
-def _features_by_disc(data: Observations, kernel: SphereKernel, patches: Patches) -> BlendedFeatures:
+def _features_by_disc(data: Observations, kernel: SurfaceKernel, patches: Patches) -> BlendedFeatures:
     discs = (data.take(members) for members in progress(patches.members, "Finding sharp features"))
     return BlendedFeatures(
         patches, [find_features(KernelRegression(disc, kernel, disc.points)) for disc in discs]

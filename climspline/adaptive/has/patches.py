@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from climspline.arrays import Floats, Ints
 
-# Points to one row of values each.
+# Points to one row of values each. A point is a unit vector, and any further columns that a kernel takes.
 Part = Callable[[Floats], Floats]
 
 _SITES = 400  # In a disc: few enough that its exact spline takes hundredths of a second
@@ -29,7 +29,7 @@ class Patches:
 
     def shares(self, points: Floats) -> list[tuple[Ints, Floats]]:
         """The points in each disc, and its weight at them. Weights sum to 1 near sites and fade beyond."""
-        tree, total, found = KDTree(points), np.zeros(len(points)), []
+        tree, total, found = KDTree(points := points[:, :3]), np.zeros(len(points)), []
         for centre, radius in zip(self.centres, self.radii, strict=True):
             rows = np.array(tree.query_ball_point(centre, radius), dtype=int)
             weights = (1 - np.sum((points[rows] - centre) ** 2, axis=1) / radius**2) ** 2
@@ -45,14 +45,14 @@ class Patches:
                 out[rows] += share[:, None] * part(points[rows])
 
 
-def cover(points: Floats) -> Patches:
+def cover(points: Floats, size: int | None = None) -> Patches:
     """Discs around the first site, in the given order, that no earlier disc has in its core."""
-    tree, covered = KDTree(points), np.zeros(len(points), dtype=bool)
+    tree, covered = KDTree(points := points[:, :3]), np.zeros(len(points), dtype=bool)
     centres, radii, members = [], [], []
     for site in range(len(points)):
         if covered[site]:
             continue
-        chords, nearest = tree.query(points[site], min(_SITES, len(points)))
+        chords, nearest = tree.query(points[site], min(size or _SITES, len(points)))
         radius = max(chords[-1], _SMALLEST_RADIUS)
         covered[tree.query_ball_point(points[site], _CORE * radius)] = True
         centres.append(site)

@@ -10,8 +10,11 @@ import numpy as np
 from climspline.adaptive.has.patches import Patches
 from climspline.adaptive.kernel_regression import Eigenfunctions, KernelRegression, Observations, blocks
 from climspline.arrays import Floats
+from climspline.kernels.slopes import SlopeKernel
 from climspline.kernels.sphere import SphereKernel
 from climspline.progress import progress
+
+SurfaceKernel = SphereKernel | SlopeKernel
 
 # A disc gets a spline of its own if that lowers the deviance by this much, which noise alone seldom does.
 _WORTHWHILE = 6.0
@@ -22,7 +25,7 @@ _NO_SPLINE = 1e30  # A penalty that leaves nothing of it
 class KernelSpline:
     """Td + Kc for several columns of values, with one λ. `noise` is the variance at unit weight."""
 
-    kernel: SphereKernel
+    kernel: SurfaceKernel
     centres: Floats
     null_coefficients: Floats
     coefficients: Floats
@@ -32,7 +35,7 @@ class KernelSpline:
 
     @classmethod
     def fit(
-        cls, regression: KernelRegression, kernel: SphereKernel, columns: Floats, penalty: float
+        cls, regression: KernelRegression, kernel: SurfaceKernel, columns: Floats, penalty: float
     ) -> KernelSpline:
         """`regression` is that of the first column."""
         solution = regression.solve(columns, penalty)
@@ -51,7 +54,9 @@ class KernelSpline:
         for rows in blocks(len(points), len(functions.centres)):
             mixed = self.kernel(points[rows], functions.centres) @ functions.mixing
             out[0, rows] = functions.variance(mixed, null[rows], self.penalty)
-            out[1, rows] = np.maximum(self.kernel.variance - np.sum(mixed**2, axis=1), 0) / self.penalty
+            out[1, rows] = (
+                np.maximum(self.kernel.diagonal(points[rows]) - np.sum(mixed**2, axis=1), 0) / self.penalty
+            )
         return out
 
 
@@ -93,7 +98,12 @@ class Detail:
 
 
 def fit_detail(
-    patches: Patches, points: Floats, residuals: Floats, weights: Floats, kernel: SphereKernel, criterion: str
+    patches: Patches,
+    points: Floats,
+    residuals: Floats,
+    weights: Floats,
+    kernel: SurfaceKernel,
+    criterion: str,
 ) -> Detail:
     """Smooth the columns of `residuals` in each disc, with the λ that suits the first column there."""
     data = Observations(points, residuals[:, 0].copy(), np.ones((len(points), 1)), weights)

@@ -15,6 +15,7 @@ from climspline.ssanova.geometry import nearest
 from climspline.ssanova.neighbours import predict_from_neighbours
 from climspline.ssanova.points import Points, Sites
 from climspline.ssanova.process import Process
+from climspline.ssanova.slopes.spline import SlopeSpline
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.transforms import Variances
 
@@ -73,7 +74,10 @@ def local_variances(splines: Sequence[Spline], observed: Bools, points: Points) 
         level_error = around.variance(first.field[0], first.local[0], True)[0] / first.steps
     elif (new := np.flatnonzero(counts == 0)).size:
         targets = splines[-1].geography.sites(points[new])
-        around = _Neighbourhoods(last, observed.any(axis=0, keepdims=True), targets)
-        level_error[new] = around.variance(last.field[0], last.local[0], True)[0]
+        if isinstance(splines[-1], SlopeSpline):
+            level_error[new] = splines[-1].error_variances(observed.any(axis=0), targets)
+        else:
+            around = _Neighbourhoods(last, observed.any(axis=0, keepdims=True), targets)
+            level_error[new] = around.variance(last.field[0], last.local[0], True)[0]
         offset[new] = last.variance * targets.noise**2
     return Variances(level_error, offset, error, noise * np.where(counts > 0, 1, first.local[1:].mean()))

@@ -1,0 +1,131 @@
+"""The kernel of a field on the sphere plus covariates whose slopes vary over the sphere."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from climspline.arrays import Floats
+from climspline.kernels.compiled import compiled, in_parallel
+from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
+
+LATITUDE, HEIGHT, COVARIATES = 3, 4, slice(5, None)
+"""The columns of a position: a unit vector, the latitude in radians, a height in km, then the covariates."""
+_BLOCK_VALUES = 2**18
+"""Entries for one thread's turn: about a millisecond of work."""
+_FAST = {"contract", "nnan", "nsz"}
+
+
+@compiled(fastmath=_FAST, inline="always")
+def _decay(x: float) -> float:
+    """exp(-x) for x ≥ 0, to within 1e-13. Unlike the library's, it compiles to vector instructions."""
+    t = min(x, 40.0) * (-1 / 256)
+    y = 1 + t * (
+        1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720 + t * (1 / 5040))))))
+    )
+    for _ in range(8):
+        y *= y
+    return y
+
+
+@compiled(fastmath=_FAST)
+def decay(values: Floats) -> Floats:
+    """exp(-values) of a contiguous array, several times faster than NumPy's on most processors."""
+    flat, out = values.reshape(-1), np.empty(values.size)
+    for i in range(len(flat)):
+        out[i] = _decay(flat[i])
+    return out.reshape(values.shape)
+
+
+@compiled(fastmath=_FAST)
+def _fill(rows: Floats, axes: Floats, sizes: Floats, steady: Floats, varying: Floats, out: Floats) -> None:
+    """`axes` holds the other positions by column, and `sizes` is as `SlopeKernel._sizes`."""
+    broad, to_broad, zonal, local, to_local, lift, to_slope = sizes
+    x, y, z, latitude, height = axes[0], axes[1], axes[2], axes[LATITUDE], axes[HEIGHT]
+    fade = np.empty(len(x))
+    for i in range(len(rows)):
+        line, (x0, y0, z0, latitude0, height0) = out[i], rows[i, :5]
+        for j in range(len(x)):
+            squared = (x[j] - x0) ** 2 + (y[j] - y0) ** 2 + (z[j] - z0) ** 2
+            far = math.sqrt(squared + (zonal * (latitude[j] - latitude0)) ** 2) * to_broad
+            near = math.sqrt(squared + (lift * (height[j] - height0)) ** 2) * to_local
+            line[j] = broad * (1 + far) * _decay(far) + local * _decay(near)
+            fade[j] = _decay(math.sqrt(squared) * to_slope)
+        for term in range(len(steady)):
+            theirs, mean, spread = (
+                axes[5 + term],
+                steady[term] * rows[i, 5 + term],
+                varying[term] * rows[i, 5 + term],
+            )
+            for j in range(len(x)):
+                line[j] += (mean + spread * fade[j]) * theirs[j]
+
+
+@compiled
+def _fill_groups(groups: Floats, sizes: Floats, steady: Floats, varying: Floats, out: Floats) -> None:
+    for number in range(len(groups)):
+        _fill(groups[number], groups[number].T.copy(), sizes, steady, varying, out[number])
+
+
+@dataclass(frozen=True)
+class SlopeKernel:
+    """For two positions d km apart, n of them northward, at heights h apart and with covariates c and c′::
+
+        broad · R(√(d² + (zonal · n)²)) + local · exp(-√(d² + (stretch_km · h)²) / local_km)
+                                        + Σⱼ (steady[j] + varying[j] · exp(-d / slope_km)) cⱼ c′ⱼ
+
+    The sum is a tensor product for each covariate: a kernel on the sphere times that of a straight line.
+    """
+
+    sphere: SphereKernel
+    """R: the Matérn kernel, or a spline's, for which `zonal` is zero."""
+    broad: float
+    zonal: float
+    local: float
+    local_km: float
+    stretch_km: float
+    slope_km: float
+    steady: Floats
+    """The variance of each covariate's mean slope; zero where that is unpenalised and fitted apart."""
+    varying: Floats
+    """The variance of each slope about its mean."""
+
+    @property
+    def _sizes(self) -> Floats:
+        """With distances in Earth radii. A spline's kernel is left to be added."""
+        radius, broad = EARTH_RADIUS_KM, self.broad * self.sphere.is_ranged
+        local = (self.local, radius / self.local_km, self.stretch_km / radius)
+        return np.array([broad, radius / self.sphere.range_km, self.zonal, *local, radius / self.slope_km])
+
+    def __call__(self, rows: Floats, columns: Floats) -> Floats:
+        rows, axes = np.ascontiguousarray(rows), np.ascontiguousarray(columns.T)
+        out = np.empty((len(rows), len(columns)))
+
+        def work(part: slice) -> None:
+            _fill(rows[part], axes, self._sizes, self.steady, self.varying, out[part])
+            if self.broad and not self.sphere.is_ranged:
+                out[part] += self.broad * self.sphere(rows[part, :3], columns[:, :3])
+
+        in_parallel(work, len(rows), max(1, _BLOCK_VALUES // max(len(columns), 1)))
+        return out
+
+    def within(self, groups: Floats) -> Floats:
+        """The kernel matrix of each of many small (group, position, column) groups."""
+        out = np.empty((*groups.shape[:2], groups.shape[1]))
+        _fill_groups(np.ascontiguousarray(groups), self._sizes, self.steady, self.varying, out)
+        if not self.sphere.is_ranged:
+            chords = np.linalg.norm(groups[:, :, None, :3] - groups[:, None, :, :3], axis=-1)
+            out += self.broad * self.sphere.of_half_chords(chords / 2)
+        return out
+
+    def diagonal(self, positions: Floats) -> Floats:
+        slopes = positions[:, COVARIATES] ** 2 @ (self.steady + self.varying)
+        return self.broad * self.sphere.variance + self.local + slopes
+
+    def field_only(self) -> SlopeKernel:
+        return replace(self, steady=0 * self.steady, varying=0 * self.varying)
+
+    def slopes_only(self) -> SlopeKernel:
+        return replace(self, broad=0.0, local=0.0)

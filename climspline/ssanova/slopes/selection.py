@@ -1,0 +1,214 @@
+"""Which slopes vary, which features of the ground count, and by how much."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.optimize
+
+from climspline.arrays import Bools, Floats, Ints
+from climspline.kernels.slopes import HEIGHT, SlopeKernel
+from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
+from climspline.ssanova.covariate_effects import covariate_effects, guess_variances
+from climspline.ssanova.geometry import nearest
+from climspline.ssanova.points import Points, fill_covariates
+from climspline.ssanova.slopes.likelihood import BlockLikelihood, LevelData, neighbourhoods
+from climspline.terrain.ground import FEATURES
+
+FEWEST_STATIONS = 12
+"""Fewer leave nothing over to judge a further slope by."""
+_WORTH_A_TERM, _WORTH_THE_MODEL = 2.0, 12.0
+"""Falls in deviance. Noise alone gives the second to about one network in a hundred."""
+_BEYOND_DOUBT = 40.0
+"""A term that earns this much alone needs no second opinion from a model with one slope."""
+_STEADY = 9.0
+"""The prior variance of a feature's mean slope. This and the usual values below are in units of the scatter
+between neighbours, which is one or two degrees for temperature."""
+_WIDEST_KM = 5000.0
+"""Over longer distances the broad field is as good as uncorrelated."""
+_KERNEL = 7
+"""Parameters of the kernel that come before those of the noise and of the slopes."""
+_EVALUATIONS, _AFTER_PRUNING = 24, 8
+"""More lower the deviance by a few units in thousands, and predict withheld stations no better."""
+
+
+def _candidates(sources: Points, columns: tuple[int, ...], targets: Points) -> Floats:
+    """The covariates in the design; then the relief's height, unless it is among them; then its features."""
+    covariates = fill_covariates(sources, targets)[:, list(columns)]
+    if (ground := targets.ground) is None:
+        return covariates
+    if _has_heights(sources, columns):
+        return np.c_[covariates, ground.features]
+    return np.c_[covariates, ground.height, ground.features]
+
+
+def candidate_names(sources: Points, columns: tuple[int, ...], covariates: list[str]) -> list[str]:
+    height = [] if _has_heights(sources, columns) else ["relief"]
+    return [covariates[column] for column in columns] + ([*height, *FEATURES] if sources.ground else [])
+
+
+def _has_heights(sources: Points, columns: tuple[int, ...]) -> bool:
+    """Where the ground is surveyed, any first covariate is elevation."""
+    return sources.ground is not None and 0 in columns
+
+
+def _positions(points: Points, covariates: Floats) -> Floats:
+    height = np.zeros(len(points)) if points.ground is None else points.ground.height
+    return np.c_[points.vectors, np.arcsin(points.vectors[:, 2].clip(-1, 1)), height, covariates]
+
+
+def _noise_shapes(points: Points) -> Floats:
+    """Stations stray farther from any map in rough country, and where their height is in doubt."""
+    ones = np.ones(len(points))
+    if (ground := points.ground) is None:
+        return np.outer(ones, [1, 0, 0, 0])
+    return np.c_[ones, ground.roughness**2, ground.mismatch**2, ground.height_error**2]
+
+
+@dataclass(frozen=True)
+class SlopeModel:
+    """The kernel and the noise, both in units of `variance`."""
+
+    kernel: SlopeKernel
+    kept: Ints
+    """Which of the candidates are the kernel's covariates."""
+    origins: Floats
+    """Their typical values, at which varying slopes have no effect."""
+    noise: Floats
+    """The variance of a station's offset on a plain; and what a square km of roughness, of mismatch with the
+    relief and of error in its height add."""
+    variance: float
+
+    def positions(self, sources: Points, columns: tuple[int, ...], targets: Points) -> Floats:
+        return _positions(targets, _candidates(sources, columns, targets)[:, self.kept] - self.origins)
+
+    def offset_variances(self, points: Points) -> Floats:
+        return _noise_shapes(points) @ self.noise
+
+
+class _KernelSearch:
+    """The parameters, as offsets from usual values in units of how far they commonly stray."""
+
+    def __init__(self, name: str, vectors: Floats, broad: float, steady: Floats, lapse: float) -> None:
+        extent = 2 * EARTH_RADIUS_KM * np.linalg.norm(vectors - vectors.mean(axis=0), axis=1).max()
+        reach, sphere = float(np.clip(extent, 1e-3, _WIDEST_KM)), SphereKernel(name)
+        self.name, self.steady = "matern" if sphere.is_ranged else name, steady
+        self.is_zonal = sphere.is_ranged
+        if not sphere.is_ranged:
+            # A spline's kernel has no range, and falls but little across a small network.
+            broad /= sphere.variance - sphere.of_half_chords(np.array([reach / 4 / EARTH_RADIUS_KM]))[0]
+        # Each parameter's usual value, and the standard deviation of its logarithm.
+        kernel = [
+            (reach / 2, 1.5),
+            (broad, 3),
+            (1, 1),
+            (0.25, 3),
+            (reach / 20, 1.5),
+            (100, 2),
+            (reach / 4, 1.5),
+        ]
+        noise = [(0.15, 3), (1, 3), (1, 3), (lapse**2 + 1, 1)]
+        self.usual, self.width = np.transpose([*kernel, *noise, *[(1, 3)] * len(steady)])
+
+    def model(self, offsets: Floats, used: Bools) -> tuple[SlopeKernel, Floats]:
+        values = self.usual * np.exp(offsets * self.width)
+        range_km, broad, zonal, *sizes = values[:_KERNEL].tolist()
+        noise, varying = np.split(values[_KERNEL:], [len(values) - _KERNEL - len(used)])
+        sphere, slopes = SphereKernel(self.name, range_km), (self.steady * used, varying * used)
+        return SlopeKernel(sphere, broad, zonal * self.is_zonal, *sizes, *slopes), noise
+
+    def best(
+        self, likelihood: BlockLikelihood, start: Floats, used: Bools, evaluations: int = _EVALUATIONS
+    ) -> tuple[Floats, float]:
+        """The offsets, and their deviance."""
+
+        def objective(offsets: Floats) -> tuple[float, Floats]:
+            value, gradient = likelihood.with_gradient(*self.model(offsets, used))
+            # Scaled so that the search's first step is about one width.
+            return (value + offsets @ offsets) / 100, (gradient * self.width + 2 * offsets) / 100
+
+        options = {"maxfun": evaluations, "ftol": 1e-10, "gtol": 2e-2}
+        found = scipy.optimize.minimize(
+            objective, start, jac=True, method="L-BFGS-B", bounds=[(-3, 3)] * len(start), options=options
+        )
+        return found.x, 100 * found.fun - found.x @ found.x
+
+
+def _pruned(
+    search: _KernelSearch, likelihood: BlockLikelihood, offsets: Floats, deviance: float
+) -> tuple[Bools, float]:
+    """The terms that earn their place, tried from the last to the first, and the most that one earns."""
+    used, most = np.ones(len(search.steady), bool), 0.0
+    for term in range(len(used))[::-1]:
+        fewer = used & (np.arange(len(used)) != term)
+        if (without := likelihood.deviance(*search.model(offsets, fewer))) < deviance + _WORTH_A_TERM:
+            used, deviance = fewer, without
+        most = max(most, without - deviance)
+    return used, most
+
+
+def choose_slopes(
+    kernel: str,
+    sources: Points,
+    columns: tuple[int, ...],
+    values: Floats,
+    variances: Floats,
+    weights: Floats,
+    always: bool = False,
+) -> tuple[SlopeModel, Floats] | None:
+    """The model for `values` whose errors have these `variances`, and each one's noise variance in it.
+
+    Unless `always`, there is none where a single slope for each of the covariates in `columns` does as well.
+    """
+    candidates = _candidates(sources, columns, sources)
+    if len(values) < FEWEST_STATIONS + len(columns) or not (candidates.size or always):
+        return None
+    vectors, covariates, origins = (
+        sources.vectors,
+        candidates[:, : len(columns)],
+        np.median(candidates, axis=0),
+    )
+    effects = covariate_effects(vectors, covariates, values)
+    rest = values - covariates @ effects
+    steps = np.abs(rest - rest[nearest(vectors, vectors, 3)[1][:, 2]])
+    if (
+        unit := float(np.average(steps, weights=np.minimum(weights, np.median(weights))))
+    ) <= 1e-7 * values.std():
+        return None
+    if not np.ptp(values):
+        return None
+    # The model finds for itself what a height from the relief costs.
+    known = (variances + guess_variances(replace(sources, ground=None), columns, effects)) / unit**2
+    data = LevelData(
+        _positions(sources, candidates - origins),
+        (values - values.mean()) / unit,
+        np.c_[np.ones(len(values)), covariates],
+        known,
+        _noise_shapes(sources) / weights[:, None],
+    )
+    lapse = 0.0
+    if sources.ground is not None:
+        lapse = covariate_effects(vectors, sources.ground.height[:, None], data.values)[0]
+    steady = np.where(np.arange(len(origins)) < len(columns), 0.0, _STEADY)
+    search, blocks = (
+        _KernelSearch(kernel, vectors, rest.var() / unit**2, steady, lapse),
+        neighbourhoods(vectors),
+    )
+    likelihood, everything = BlockLikelihood(data, blocks), np.ones(len(steady), bool)
+    offsets, deviance = search.best(likelihood, np.zeros(len(search.usual)), everything)
+    used, most = _pruned(search, likelihood, offsets, deviance)
+    if not (used.any() or always):
+        return None
+    if not used.all():
+        offsets, deviance = search.best(likelihood, offsets, used, _AFTER_PRUNING)
+    if not always and most < _BEYOND_DOUBT:
+        flat = data.positions.copy()
+        flat[:, HEIGHT] *= _has_heights(sources, columns)
+        plain = search.best(BlockLikelihood(replace(data, positions=flat), blocks), offsets, ~everything)[1]
+        if plain - deviance < _WORTH_THE_MODEL:
+            return None
+    found, noise = search.model(offsets, used)
+    found = replace(found, steady=found.steady[used], varying=found.varying[used])
+    model = SlopeModel(found, np.flatnonzero(used), origins[used], noise, unit**2)
+    return model, known + data.noise_shapes @ noise
