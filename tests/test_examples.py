@@ -21,7 +21,7 @@ PAGES = [
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("climspline.results.fields._MOST_MEMBERS", 20)
+    monkeypatch.setattr("climspline.scheduling.members._MOST_MEMBERS", 20)
     yield
     plt.close("all")
 

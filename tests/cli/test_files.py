@@ -24,7 +24,7 @@ def _numbers_only(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(outputs, "_save", lambda drawn, path: plt.close("all"))
     monkeypatch.setattr("climspline.maps.field._PIXELS_PER_INCH", 20)
-    monkeypatch.setattr("climspline.results.fields._MOST_MEMBERS", 12)
+    monkeypatch.setattr("climspline.scheduling.members._MOST_MEMBERS", 12)
 
 
 def run(ds, options="", charset="utf-8"):

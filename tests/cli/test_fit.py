@@ -26,7 +26,7 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(outputs, "_DOTS_PER_INCH", 40)
     monkeypatch.setattr("climspline.maps.field._PIXELS_PER_INCH", 20)
-    monkeypatch.setattr("climspline.results.fields._MOST_MEMBERS", 12)
+    monkeypatch.setattr("climspline.scheduling.members._MOST_MEMBERS", 12)
 
 
 @pytest.fixture

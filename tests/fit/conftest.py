@@ -21,4 +21,4 @@ def points():
 
 @pytest.fixture(autouse=True)
 def few_members(monkeypatch):
-    monkeypatch.setattr("climspline.results.fields._MOST_MEMBERS", 20)
+    monkeypatch.setattr("climspline.scheduling.members._MOST_MEMBERS", 20)

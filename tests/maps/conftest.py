@@ -5,6 +5,6 @@ import pytest
 @pytest.fixture(autouse=True)
 def _coarse_figures_that_close(monkeypatch):
     monkeypatch.setattr("climspline.maps.field._PIXELS_PER_INCH", 20)
-    monkeypatch.setattr("climspline.results.fields._MOST_MEMBERS", 12)
+    monkeypatch.setattr("climspline.scheduling.members._MOST_MEMBERS", 12)
     yield
     plt.close("all")
