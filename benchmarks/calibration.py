@@ -83,6 +83,24 @@ def simulated(worlds=30):
     return {"simulated_coverage": table.mean().between(0.93, 0.97).all()}
 
 
+def lasting_coverage(seed, coefficient, count=200, years=60):
+    """The share of the true trends between the stations that their 95% intervals cover."""
+    rng = np.random.default_rng(seed)
+    lat, lon, root = network(rng, count)
+    world = persistent(rng, coefficient, (years, len(root))) @ root.T
+    seen = world[:, :count] + rng.normal(0, 0.2, (years, count))
+    seen[rng.random(seen.shape) < 0.15] = np.nan
+    members = stations_with(seen, lat, lon).spline.fit().sample(80, seed=seed).trend(GRID).values
+    return inside(np.polyfit(np.arange(years) / 10, world[:, count:], 1)[0], members.reshape(80, -1)).mean()
+
+
+def lasting(worlds=20):
+    shares = {c: [lasting_coverage(seed, c) for seed in range(worlds)] for c in (0.0, 0.5, 0.8)}
+    table = pd.DataFrame(shares)
+    print("Coverage of trends, by AR(1) coefficient", (100 * table.agg(["mean", "sem"])).round(1), sep="\n")
+    return {"lasting_coverage": table.mean().between(0.92, 0.97).all()}
+
+
 def zone_coverage(case, members=100):
     ensemble = case.training.spline.fit("tas").sample(members, seed=0, noise=True)
     observed = case.whole.tas.values[case.hidden]
@@ -175,5 +193,5 @@ def cost():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (simulated, real, false_trends, robust, cost)}
+    parts = {part.__name__: part for part in (simulated, lasting, real, false_trends, robust, cost)}
     sys.exit(verdict(**{key: met for name in sys.argv[1:] or parts for key, met in parts[name]().items()}))

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import withheld
+from kriging import kriged
 from measuring import data_file, in_new_process, timed
 
 import climspline
@@ -95,7 +96,7 @@ def whole_model(method, case):
 def by_year(interpolate, case):
     """A package for single fields is given every station's level, and the lapse rate, for nothing."""
     places, shown = places_of(case), np.ma.masked_invalid(case.shown)
-    levels = (shown - withheld.kriged_anomalies(case)).mean(axis=1).filled(np.nan)
+    levels = (shown - kriged(places.lat, places.lon, case.shown)[0]).mean(axis=1).filled(np.nan)
     known, heights = ~case.hidden, places[["elevation"]].to_numpy()
     lapse = heights @ covariate_effects(
         unit_vectors(places.lat, places.lon)[known], heights[known], levels[known]
@@ -107,7 +108,7 @@ def by_year(interpolate, case):
 
 METHODS = {
     "climspline": partial(in_python, withheld.by_climspline),
-    "tuned kriging": partial(in_python, withheld.by_kriging),
+    "expert kriging": partial(in_python, withheld.by_kriging),
     "mgcv, one model": partial(whole_model, "mgcv"),
     "mgcv, with station effects": partial(whole_model, "mgcv_stations"),
     "mgcv, by year": partial(by_year, partial(in_r, "mgcv_by_year")),
@@ -125,7 +126,7 @@ def compare(case, names):
         rows[name] = withheld.errors(case, estimate) | {"seconds": seconds, "GB": peak}
         print(name, {key: round(float(value), 4) for key, value in rows[name].items()}, flush=True)
     table = pd.DataFrame(rows).T.rename_axis("Method")
-    table.loc[table.index == "tuned kriging", "absolute"] = np.nan  # it predicts only anomalies
+    table.loc[table.index == "expert kriging", "absolute"] = np.nan  # it predicts only anomalies
     table.insert(5, "time ratio", table["seconds"] / table["seconds"].iloc[0])
     formats = ("", ".2f", ".3f", ".4f", ".3f", ".1f", ".1f", ".2f")
     return re.sub(r"\bnan\b", "  -", table.to_markdown(floatfmt=formats))

@@ -25,12 +25,15 @@ def scores(case, method, **options):
 
 
 def main():
-    archive, ratios = data_file("stations/ghcnm4_qcf.nc"), {}
+    archive, ours, theirs = data_file("stations/ghcnm4_qcf.nc"), {}, {}
     for label in CASES:
         case = withheld.split(archive, *label)
-        ratios[str(label)] = scores(case, withheld.by_climspline) / scores(case, withheld.by_kriging)
-    table = pd.DataFrame(ratios).T.drop(columns="absolute")
-    print(table.round(3), table.agg(["mean", "min", "max"]).round(3), sep="\n")
+        ours[str(label)] = scores(case, withheld.by_climspline)
+        theirs[str(label)] = scores(case, withheld.by_kriging)
+    errors = pd.DataFrame(ours).T
+    print("Errors:", errors.round(4), errors.agg(["mean"]).round(4), sep="\n")
+    table = (errors / pd.DataFrame(theirs).T).drop(columns="absolute")
+    print("Over those of kriging:", table.round(3), table.agg(["mean", "min", "max"]).round(3), sep="\n")
 
     case = withheld.split(archive)
     bases = pd.DataFrame(

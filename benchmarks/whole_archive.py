@@ -1,7 +1,6 @@
 """All of GHCN-Monthly, month by month: time against dense kriging, memory, and two checks of the result.
 
-Name "speed" or "withheld" to run one part; the second misses its target of 0.56 °C.
-With --figure FILE, the first draws the land mean.
+Name "speed" or "withheld" to run one part. With --figure FILE, the first draws the land mean.
 """
 
 import argparse
@@ -80,7 +79,11 @@ def speed(arguments):
     print("RMS difference of annual land means, 1900-2017:", apart.round(3).to_dict(), flush=True)
     if arguments.figure:
         draw(table, arguments.figure)
-    return {"speed": peer >= 25 * seconds, "memory": peak <= 6, "land_mean": apart["Berkeley Earth"] <= 0.06}
+    return {
+        "speed": peer >= 130 * seconds,
+        "memory": peak <= 4,
+        "land_mean": apart["Berkeley Earth"] <= 0.045,
+    }
 
 
 def withheld(arguments):
@@ -94,7 +97,7 @@ def withheld(arguments):
     spread = np.sqrt(totals[draws].sum(axis=1) / counts[draws].sum(axis=1)).std()
     print(f"{hidden.sum()} withheld stations: {error:.3f} ± {spread:.3f} °C, less each one's mean by month")
     print(f"  the worst three hold {np.sort(totals)[-3:].sum() / totals.sum():.0%} of the squared error")
-    return {"withheld": error <= 0.56}
+    return {"withheld": error <= 0.545}
 
 
 if __name__ == "__main__":

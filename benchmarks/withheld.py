@@ -4,11 +4,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import xarray as xr
-from scipy.spatial.distance import cdist
-
-from climspline.kernels.sphere import EARTH_RADIUS_KM, unit_vectors
+from kriging import kriged
 
 _FIRST_MONTH = {"DJF": -1, "MAM": 2, "JJA": 5, "SON": 8, "annual": 0}
 _load = cache(xr.load_dataset)
@@ -91,24 +88,6 @@ def estimate_of(fit, case):
 
 
 def by_kriging(case):
-    """Krige each year's departures from normals of the first 30 years, then add each station's own level.
-
-    The exponential covariance has the range and nugget that suit the default case best.
-    """
-    fields = kriged_anomalies(case)
-    return fields + np.ma.masked_invalid(case.shown - fields).mean(axis=1).filled(0)[:, None]
-
-
-def kriged_anomalies(case):
-    points, shown = unit_vectors(case.whole.lat, case.whole.lon), np.ma.masked_invalid(case.shown)
-    covariance = 100 + np.exp(
-        np.arcsin(cdist(points, points).clip(max=2) / 2) * (-2 * EARTH_RADIUS_KM / 2000)
-    )
-    anomalies = shown - shown[:, :30].mean(axis=1)[:, None]
-    anomalies[shown[:, :30].count(axis=1) < 15] = np.ma.masked
-    fields = []
-    for year in anomalies.T:
-        rows = covariance[~year.mask]
-        factor = scipy.linalg.cho_factor(rows[:, ~year.mask] + np.diag(np.full(len(rows), 0.04)))
-        fields.append(scipy.linalg.cho_solve(factor, year.compressed()) @ rows)
-    return np.transpose(fields)
+    """It has no level for a withheld station, so its absolute error means nothing."""
+    fields, levels = kriged(case.whole.lat, case.whole.lon, case.shown)
+    return fields + levels[:, None]
