@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -69,6 +71,12 @@ class Averaging:
         if self.region is None:
             return False
         return isinstance(self.region, WorldRegion) or not self.targets.fitted.is_grid
+
+    @cached_property
+    def key(self) -> bytes:
+        """The same for any two that average one fit in the same way."""
+        cells = np.c_[self.area, self.targets.points, self.targets.covariates]
+        return hashlib.sha256(cells.tobytes() + f"{self.is_whole} {self.targets.kind}".encode()).digest()
 
     def weights(self, reported: Bools) -> Floats:
         """Weights that sum to one, given which of the fitted places have data. With none, one is NaN."""

@@ -21,6 +21,7 @@ from climspline.errors import DataWarning, InputError
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging
 from climspline.results.targets import Targets, find_targets, own_targets
+from climspline.scheduling.area_means import AreaMeans
 from climspline.scheduling.assembly import Job, YearWeights, assemble, stacked
 from climspline.scheduling.gaps import GapFilling
 from climspline.scheduling.members import Members
@@ -33,6 +34,8 @@ At = float | xr.Dataset | xr.DataArray | None
 Years = tuple[int, int] | None
 _LAZY_PLACES, _LAZY_VALUES = 200_000, 2**24
 """Results beyond these take seconds and hundreds of megabytes, so they wait until they are asked for."""
+_KEPT_REGIONS = 4
+"""The latest means are kept, since an interval, a test and a figure of one region tend to come together."""
 
 
 def per_decade(units: str | None) -> str:
@@ -57,6 +60,7 @@ class Fields:
         self.records, self.timeline = schedule.records, schedule.records.timeline
         self.count = 1 if members is None else members.count
         self.assemble = partial(assemble, schedule, members)
+        self._area_means: dict[bytes, AreaMeans] = {}
 
     @cached_property
     def error_ensemble(self) -> Fields:
@@ -152,10 +156,13 @@ class Fields:
         return self._masked(fitted, targets) if targets.places.is_grid else fitted
 
     def unlabelled_series(self, rows: YearWeights, averaging: Averaging) -> Any:
-        pools = {
-            index: task(averaging.weights, item.task()) for index, item in self.schedule.reported.items()
-        }
-        return self.assemble(MonthFit.average, rows, self.points(averaging.targets), pools)
+        means = self._area_means.pop(averaging.key, None)
+        if means is None:
+            reported = self.schedule.reported
+            pools = {index: task(averaging.weights, item.task()) for index, item in reported.items()}
+            means = AreaMeans(self.schedule, self.members, self.points(averaging.targets), pools)
+        self._area_means = dict([*self._area_means.items(), (averaging.key, means)][-_KEPT_REGIONS:])
+        return means.evaluate(rows)
 
     @property
     def data(self) -> Any:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import dask.array
 import numpy as np
+from dask.delayed import Delayed
 
 from climspline.arrays import Floats, Ints
-from climspline.scheduling.gaps import GapFilling
-from climspline.scheduling.members import Members
 from climspline.scheduling.schedule import Index, Schedule, Unfitted
 from climspline.ssanova.month_fit import MonthFit, block_size
 from climspline.ssanova.points import Points
@@ -34,40 +33,33 @@ class YearWeights:
     """If given, all months have the same rows, and the result is their mean with these weights."""
 
 
+class Batches(Protocol):
+    """What stands in for a schedule's fitted months: for each, a task for every `batch` of members."""
+
+    batch: int
+
+    def parts(self, index: Index, phase: int) -> list[Delayed]: ...
+
+
 def _run(
-    job: Job,
-    month: MonthFit | Unfitted,
-    weights: Floats,
-    points: Points,
-    shape: Index,
-    dtype: Any,
-    *more: Any,
+    job: Job, month: MonthFit | Unfitted, weights: Floats, points: Points, shape: Index, dtype: Any
 ) -> Floats:
     if isinstance(month, Unfitted):
         return np.full(shape, np.nan, dtype)
-    return job(month, weights, points, *more).astype(dtype, copy=False)
+    return job(month, weights, points).astype(dtype, copy=False)
 
 
-def assemble(
-    schedule: Schedule,
-    members: Members | GapFilling | None,
-    job: Job,
-    rows: YearWeights,
-    points: Points,
-    pools: Any = None,
-) -> Any:
-    """A lazy (*extra, member, row, point) array. With `pools` by index, the job sums the points."""
+def assemble(schedule: Schedule, members: Batches | None, job: Job, rows: YearWeights, points: Points) -> Any:
+    """A lazy (*extra, member, row, point) array."""
     batch = 1 if members is None else members.batch
     size = block_size(batch * max(1, *(len(weights) for weights in rows.weights)))
-    blocks = [points] if pools else [points[start : start + size] for start in range(0, len(points), size)]
+    blocks = [points[start : start + size] for start in range(0, len(points), size)]
     # Large grids stay in the precision that they came in.
-    dtype = schedule.records.values.dtype if len(points) > 50_000 and not pools else np.dtype(float)
+    dtype = schedule.records.values.dtype if len(points) > 50_000 else np.dtype(float)
 
-    def piece(month: Any, weights: Floats, block: Points, index: Index) -> Any:
-        shape, more = (batch, len(weights), 1 if pools else len(block)), [pools[index]] if pools else []
-        return dask.array.from_delayed(
-            task(_run, job, month, weights, block, shape, dtype, *more), shape, dtype
-        )
+    def piece(month: Any, weights: Floats, block: Points) -> Any:
+        shape = (batch, len(weights), len(block))
+        return dask.array.from_delayed(task(_run, job, month, weights, block, shape, dtype), shape, dtype)
 
     fits = []
     for index in schedule.indices:
@@ -75,9 +67,7 @@ def assemble(
         for phase, weights in enumerate(rows.weights):
             if len(weights):
                 parts = (members or schedule).parts(index, phase)
-                months.append(
-                    dask.array.block([[[piece(p, weights, b, index) for b in blocks]] for p in parts])
-                )
+                months.append(dask.array.block([[[piece(p, weights, b) for b in blocks]] for p in parts]))
         fits.append(
             _interleaved(months, rows.order) if rows.shares is None else _averaged(months, rows.shares)
         )

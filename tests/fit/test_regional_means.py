@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from climspline import DataWarning
 from climspline.cf.places import find_places
 from climspline.regions.region import as_region
+from climspline.ssanova.month_fit import MonthFit
 
 BOX, INLAND = {"lat": (30, 50), "lon": (0, 20)}, {"lat": (46, 50), "lon": (0, 4)}
 
@@ -110,3 +111,20 @@ def test_an_edge_far_astray_does_not_own_the_mean():
     edges = ds.lat.values[:, None] + [-1, 1]
     edges[0, 0] = 0
     assert_allclose(find_places(ds.assign(lat_bnds=(("lat", "v"), edges))).area, find_places(ds).area)
+
+
+def test_a_region_is_evaluated_once_for_all_its_results(monkeypatch):
+    fit, calls, average = (
+        made_up.stations(20, 8, lat=(30, 50), lon=(0, 20)).spline.fit(),
+        [],
+        MonthFit.average,
+    )
+    monkeypatch.setattr("climspline.scheduling.members._MOST_MEMBERS", 12)
+    monkeypatch.setattr(MonthFit, "average", lambda *given: calls.append(1) or average(*given))
+    series, first = fit.mean_interval(BOX)["mean"], len(calls)
+    years = series[series.dims[0]].dt.year.values
+    anomaly = fit.mean_interval(dict(BOX), baseline=(years[0], years[3]))["mean"]
+    assert_allclose(anomaly, series - series[:4].mean(), atol=1e-9)
+    assert_allclose(fit.mean_trend_test(BOX).trend, 10 * np.polyfit(years, series, 1)[0])
+    assert len(calls) == first > 0
+    assert abs(fit.mean(INLAND) - series).min() > 0.1
