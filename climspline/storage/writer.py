@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Hashable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ from climspline.storage.packing import pack
 
 def named(item: Any, names: str) -> dict[str, Any]:
     """A dataclass's fields under their stored names. A new field fails here until the format has it."""
-    return {} if item is None else dict(zip(names.split(), vars(item).values(), strict=True))
+    if item is None:
+        return {}
+    return {name: getattr(item, own.name) for name, own in zip(names.split(), fields(item), strict=True)}
 
 
 def _json(value: Any) -> str:

@@ -17,6 +17,7 @@ from climspline.storage.files import FORMAT_VERSION
 @pytest.mark.parametrize("name", CASES)
 def test_a_reopened_fit_gives_the_same_products(name, tmp_path):
     fit = CASES[name]()
+    fit.trend().compute()  # whatever a result leaves cached must not upset the saving
     fit.to_netcdf(tmp_path / "fit.nc")
     open_fit(tmp_path / "fit.nc").to_netcdf(tmp_path / "fit.nc")
     again = open_fit(tmp_path / "fit.nc")
