@@ -322,3 +322,11 @@ def test_elevation_gives_the_same_fit_under_another_name(ds):
     named = ds.assign(z=height.assign_attrs(standard_name="altitude")).spline.fit("tas", covariates=["z"])
     assert_allclose(named.climatology(at=at), usual.climatology(at=at.rename(z="elevation")))
     assert named.diagnostics.covariate.values[0] == "z"
+
+
+def test_years_before_the_common_era_give_the_same_interval(ds):
+    early = ds.assign_coords(time=("time", np.arange(ds.sizes["time"]) - 10, {"units": "years"}))
+    got, expected = (each.spline.fit("tas").mean_interval() for each in (early, ds))
+    assert got["time"][0] == -10
+    assert_allclose(got["mean"], expected["mean"], atol=1e-6)
+    assert_allclose(got["stderr"], expected["stderr"], rtol=0.5)  # the members are drawn by year

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -15,16 +16,25 @@ from climspline.cf.dates import time_names
 from climspline.cf.missing import without_declared, without_sentinels
 from climspline.cf.names import as_dataset, attribute, identifiers, plain, require_variable
 from climspline.cf.places import Places
-from climspline.cf.units import convert
+from climspline.cf.units import convert, measures
 from climspline.errors import DataWarning, InputError
 
 _STANDARD_NAMES = ("surface_altitude", "height_above_mean_sea_level", "altitude", "surface_geopotential")
 _NAMES = (
     *("elevation", "elev", "altitude", "alt", "orog", "orography", "topo", "topography", "dem", "stnelev"),
     *("station_elevation", "station_altitude", "station_height", "elevation_m", "elev_m", "altitude_m"),
-    *("alt_m", "elevation_ft", "elev_ft", "hsurf", "hght", "alti", "stationshoehe", "hoehe"),
-    *("height_m", "height"),
+    *("alt_m", "elevation_ft", "elev_ft", "hsurf", "height_m", "height"),
 )
+# These count only if they do not run along time: airports' "alti" is a pressure, and "hgt" may be of a level.
+_LESSER_NAMES = (
+    *("hght", "alti", "stationshoehe", "stationshöhe", "hoehe", "höhe", "altitud", "hoogte"),
+    *("elevation_km", "altitude_km", "altitude_ft"),
+)
+_DESCRIBED = re.compile(
+    r"^((station|site|terrain)_)?(elevation|altitude)$|^(station|terrain)_height$"
+    r"|^((station|site)_)?(elevation|altitude|height)_above_(mean_)?sea_level$"
+)
+_OF_SENSOR = re.compile(r"sensor|anemometer|instrument|measurement|mast|above_(the_)?(ground|surface)|agl$")
 _GRAVITY = 9.80665  # turns geopotential into height
 _HIGHEST_MAST = 100.0  # metres. Above this, a "height" under the name of an altitude is an altitude
 _LOWEST_LAND, _HIGHEST_LAND = -500.0, 8900.0  # metres: just past the Dead Sea and Everest
@@ -61,7 +71,11 @@ def target_covariates(
     sizes = dict(zip(places.dims, places.index.shape, strict=True))
     for key, variable in ds.variables.items():
         # One height for a whole map, say.
-        if (key in names or plain(key) in _NAMES) and set(variable.dims) < set(sizes) and key not in sizes:
+        if (
+            (key in names or plain(key) in _NAMES + _LESSER_NAMES)
+            and set(variable.dims) < set(sizes)
+            and key not in sizes
+        ):
             ds = ds.assign({key: variable.set_dims(sizes)})
     elevation = _elevation_name(ds, places)
     found = {}
@@ -85,9 +99,9 @@ def elevation_among(obj: xr.Dataset | xr.DataArray, places: Places, names: Itera
 def _means_elevation(ds: xr.Dataset, name: str, found: Hashable | None) -> bool:
     if name in ("elevation", found):
         return True
-    return plain(name) in _NAMES and (
-        name not in ds.variables or not _is_sensor_height(name, ds.variables[name])
-    )
+    if name not in ds.variables:
+        return plain(name) in _NAMES + _LESSER_NAMES
+    return plain(name) in _NAMES and not _is_sensor_height(name, ds.variables[name])
 
 
 def _elevation_name(ds: xr.Dataset, places: Places) -> Hashable | None:
@@ -102,19 +116,31 @@ def _elevation_name(ds: xr.Dataset, places: Places) -> Hashable | None:
             ranks[name] = _STANDARD_NAMES.index(standard_name)
         elif plain(name) in _NAMES and not _is_sensor_height(name, variable):
             ranks[name] = len(_STANDARD_NAMES) + _NAMES.index(plain(name))
+        elif dims == set(places.dims) and _is_said_to_be_elevation(name, variable):
+            ranks[name] = len(_STANDARD_NAMES) + len(_NAMES)
     if "elevation" in ranks:
         return "elevation"
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
+def _is_said_to_be_elevation(name: Hashable, variable: xr.Variable) -> bool:
+    if plain(name) in _LESSER_NAMES:
+        return not _is_sensor_height(name, variable)
+    words = plain(attribute(variable, "long_name") or attribute(variable, "description"))
+    return bool(_DESCRIBED.search(words)) and measures(attribute(variable, "units"), "m")
+
+
 def _is_sensor_height(name: Hashable, variable: xr.Variable) -> bool:
     """CF's `height` is above the ground, but tables often use the word for altitude."""
-    if plain(name) != "height":
-        declared = attribute(variable, "standard_name") == "height" and variable.dtype.kind in "fiu"
-        return declared and float(variable.max()) <= _HIGHEST_MAST
-    return (
-        attribute(variable, "standard_name") == "height" or not variable.ndim or float(variable.max()) <= 10
-    )
+    words = plain(attribute(variable, "long_name"))
+    declared = attribute(variable, "standard_name") == "height"
+    declared |= bool(_OF_SENSOR.search(words)) and "sea" not in words
+    if variable.dtype.kind not in "fiu" or not (declared or plain(name) == "height"):
+        return False
+    highest = float(variable.max()) * (convert(1.0, attribute(variable, "units"), "m") or 1.0)
+    if plain(name) == "height":
+        return declared or not variable.ndim or highest <= 10
+    return highest <= _HIGHEST_MAST
 
 
 def _elevation(da: xr.DataArray, places: Places) -> Floats:

@@ -43,7 +43,7 @@ _STARTS = (
     "init_time",
     "initial_time",
 )
-_AGE = re.compile(r"(^|_)(k?a|k?yrs?|years?)?(bp|b_p|b2k|ago|before)(_|$)|^(age|ka|kyr)(_|$)")
+_AGE = re.compile(r"(^|_)(cal)?(k?a|k?y|k?yrs?|years?)?(bp|b_p|b2k|bce?|ago|before)(_|$)|^(age|ka|kyr)(_|$)")
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([ T].*)?)?)?")
 
 
@@ -109,6 +109,7 @@ def _from_objects(values: np.ndarray) -> np.ndarray:
         raise InputError("Time mixes several calendars. Use convert_calendar on each part before joining.")
     if calendars:  # a run past 2262 decodes partly to datetime64 and partly to cftime
         cells = [cell.isoformat() if hasattr(cell, "isoformat") else cell for cell in cells]
+    cells = [cell.mid if isinstance(cell, pd.Interval) else cell for cell in cells]
     if all(isinstance(cell, pd.Period) for cell in cells):
         cells = [cell.start_time for cell in cells]
     elif all(re.fullmatch(r"\d+(\.\d*)?", str(cell).strip()) for cell in cells):
@@ -191,10 +192,18 @@ def are_years(coord: xr.DataArray, numbers: Floats) -> bool:
 
 def years_of_ages(coord: xr.DataArray, numbers: Floats) -> Floats | None:
     """The calendar years, if `numbers` are ages. The present is 1950, unless the units name another year."""
-    texts = [plain(attribute(coord, "units")), plain(attribute(coord, "long_name")), plain(coord.name)]
+    texts = [plain(attribute(coord, key)) for key in ("units", "long_name", "standard_name")]
+    texts.append(plain(coord.name))
     words = "_".join(texts)
     if not any(_AGE.search(text) for text in texts) or re.search(r"(^|_)(ad|ce)$", texts[0]):
         return None
+    if re.match(r"day|hour|month|ma(_|$)|myr", texts[0]):
+        raise InputError(
+            f"Cannot read ages in {attribute(coord, 'units')!r}. Give them in 'years BP' or 'ka'."
+        )
+    if re.search(r"(^|_)(bce?|before_christ)(_|$)", words):
+        is_signed = numbers.min() < 0 or re.search(r"(^|_)(ad|ce)(_|$)", words)  # as in "year AD/BC"
+        return None if is_signed else 1 - numbers.astype(np.int64 if numbers.dtype.kind in "iu" else float)
     named = re.search(r"before_(?:present_)?(?:ad_)?(\d{4})", words)
     present = int(named[1]) if named else 2000 if "b2k" in words else 1950
     if re.search(r"(^|_)(ka|ky|kyrs?|kiloyears?|thousands?)(bp|_|$)", words):

@@ -3,17 +3,54 @@
 from __future__ import annotations
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from climspline.arrays import Floats
+from climspline.cf.account import Ledger
+from climspline.cf.missing import CODES, blockwise
 from climspline.cf.units import convert
 from climspline.errors import DataWarning
 
 # Where more than this share of the winds blows from within 45° of the opposite of the usual direction,
 # some monthly means will too, and those fall on either side of the cut.
 _OPPOSED_SHARE = 0.05
+_TWO_TURNS = 720.0  # degrees. Some vanes read up to 540, and codes are 777 and more
+
+
+def go_round(values: Floats, units: str) -> bool:
+    """Whether angles lie on both sides of the cut in the circle, as only directions do."""
+    degrees = convert(values[np.isfinite(values)], units, "degree")
+    if degrees is None or not degrees.size:
+        return False
+    low, high = np.quantile(degrees[degrees < _TWO_TURNS], [0.01, 0.99]) if degrees.min() < 360 else (0, 0)
+    return bool(low >= -180 and high <= 360 and 300 < high - low <= 360)
+
+
+def without_compass_codes(
+    data: Any, sample: Floats, name: str, units: str, ledger: Ledger
+) -> tuple[Any, Floats]:
+    """The data and their sample without codes such as 990, which stands for a variable wind."""
+    limit = convert(_TWO_TURNS, "degree", units) or _TWO_TURNS
+    codes = np.unique(sample[sample > limit])
+    if len(codes) > 3:  # an angle that was unwrapped
+        return data, sample
+    cleaned = ledger.changed(CODES, data, blockwise(partial(_below, limit=limit, name=name), data))
+    return cleaned, cleaned if sample is data else np.where(sample > limit, np.nan, sample)
+
+
+def _below(values: Floats, *, limit: float, name: str) -> Floats:
+    if not (coded := values > limit).any():
+        return values
+    warnings.warn(
+        f"{name!r} is a direction, so {values[coded].max():g} was taken as a code for missing or variable. "
+        "To say so yourself, set it to NaN.",
+        DataWarning,
+        stacklevel=2,
+    )
+    return np.where(coded, np.nan, values)
 
 
 class Compass:

@@ -11,11 +11,12 @@ import xarray as xr
 
 from climspline.arrays import Floats
 from climspline.cf.account import Ledger, count_values
+from climspline.cf.directions import without_compass_codes
 from climspline.cf.glimpse import is_on_disk, one_field
 from climspline.cf.missing import measurements
 from climspline.cf.places import Places
 from climspline.cf.plausibility import refuse_impossible_values, with_true_bounds, without_negative_codes
-from climspline.cf.quantity import Quantity, identify
+from climspline.cf.quantity import Quantity, identify, stated_fraction
 from climspline.cf.units import split_scale
 from climspline.errors import DataWarning, InputError
 
@@ -29,7 +30,15 @@ def scaled_quantity(da: xr.DataArray, scale: float | None) -> tuple[Quantity, fl
     if scale is not None and not (is_number and math.isfinite(scale) and scale):
         raise InputError(f"scale must be a number other than zero, such as 0.1 for tenths, not {scale!r}.")
     attrs = {str(key).lower(): value for key, value in da.attrs.items()}
-    own, units = split_scale(str(attrs.get("units", "")))
+    stated = stated_fraction(attrs)
+    own, units = split_scale(str(attrs.get("units", "")) or stated)
+    if stated and own == 1 and scale is None:
+        warnings.warn(
+            f"The long name of {da.name!r} says {stated!r}, but its units are {units!r}, and those were "
+            f"believed. Say which is right with scale={split_scale(stated)[0]} or scale=1.",
+            DataWarning,
+            stacklevel=2,
+        )
     return identify(da.name, attrs | {"units": units}), own if scale is None else float(scale)
 
 
@@ -64,6 +73,8 @@ def read_matrix(
             sample = without_negative_codes(sample, sample, name, quantity, days, Ledger())
     data = data if factor == 1 else data * factor
     sample = data if raw is None else sample * factor
+    if quantity.kind == "direction":
+        data, sample = without_compass_codes(data, sample, name, quantity.units, ledger)
     if checked:
         data = refuse_impossible_values(data, sample, name, quantity, days, robust)
     matrix = places.gather(xr.DataArray(data, da.coords, da.dims, da.name)).transpose(*extra, ...)

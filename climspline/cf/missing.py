@@ -13,14 +13,18 @@ import xarray as xr
 from climspline.arrays import Bools, Floats
 from climspline.cf.account import Ledger, count_values, note_dropped
 from climspline.cf.names import unpacked
-from climspline.cf.ranges import RANGE_KEYS, valid_range
+from climspline.cf.ranges import RANGE_KEYS, declared_codes, valid_range
 from climspline.errors import DataWarning
 
 _NEGATIVE = (
     *(-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999),
-    *(-7777, -8888, -32767, -32768, -2147483647, -2147483648),
+    *(-88.8, -888, -888.8, -8888, -8888.8, -7777, -9998, -9999999, -9.99e8, -1e10),
+    *(-32766, -32767, -32768, -2147483647, -2147483648),
 )
-_POSITIVE = (99.9, 99.99, 999, 999.9, 999.99, 8888, 9999, 9999.9, 99999, 999999, 32766, 32767, 65535)
+_POSITIVE = (
+    *(99.9, 99.99, 999, 999.9, 999.99, 8888, 9999, 9999.9, 99999, 999999, 9.99e8, 1e10, 1e15),
+    *(32766, 32767, 65535),
+)
 _PACKED = (-999, -9999, -32767, -32768, 32767)
 # What NetCDF leaves where nothing was written. Bytes have no such value, and that of floats is huge.
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
@@ -83,11 +87,20 @@ def _without_declared(
     if fill := _default_fill(described, data if sample is None else sample):
         data = ledger.changed(CODES, data, blockwise(partial(_without_fill, fill=fill, name=name), data))
         sample = None if sample is None else np.where(np.abs(sample - fill[0]) <= fill[1], np.nan, sample)
+    if len(codes := declared_codes(variable.attrs, described, data if sample is None else sample)):
+        without = partial(_without_codes, codes=codes)
+        data = ledger.changed(CODES, data, blockwise(without, data))
+        sample = None if sample is None else without(sample)
     if ends := valid_range(name, described, data if sample is None else sample):
         within = partial(_within, ends=ends)
         data = ledger.changed("lie outside the declared valid range", data, blockwise(within, data))
         sample = None if sample is None else within(sample)
     return data, sample
+
+
+def _without_codes(values: Floats, *, codes: Floats) -> Floats:
+    hits = np.any([_matches(values, code) for code in codes], axis=0)
+    return np.where(hits, np.nan, values) if hits.any() else values
 
 
 def _within(values: Floats, *, ends: tuple[float, float]) -> Floats:
@@ -102,7 +115,7 @@ def _default_fill(described: Mapping[Any, Any], sample: Floats) -> tuple[float, 
         return None
     scale, offset = float(described.get("scale_factor", 1)), float(described.get("add_offset", 0))
     fill = _DEFAULT_FILLS[stored] * scale + offset
-    margin = max(abs(scale) / 2, np.finfo(sample.dtype).eps * abs(fill))
+    margin = max(abs(scale) / 2, float(np.finfo(sample.dtype).eps) * abs(fill))
     # Packing that uses every integer gives this one to an extreme of the data, which for rain is zero.
     used = np.ptp(extremes(sample)) / abs(scale) >= 0.9999 * 2 ** (8 * int(stored[1]))
     is_extreme = used and (np.abs(sample - fill) <= margin).sum() <= 2

@@ -20,6 +20,8 @@ from climspline.errors import DataWarning, InputError
 _ROUNDING = 1e-4  # of the largest value: how far packing and arithmetic carry values past a bound
 _OUTLIER_SHARE = 0.05  # more than this are not a few wrong values, but wrong units
 _HOTTEST_AIR = 60.0  # °C. The record is 56.7
+_AIR_ON_ANY_SCALE = ((-130, 140), (180, 335))  # in °F, which holds the range in °C, and in K
+_IF_CODES = "If they are codes or mistakes, set them to NaN, or screen them with robust=True."
 _OTHER_UNITS = ("K", "degF", "Pa", "%", "mm", "mm/day")  # that values are often in, under another label
 _FRACTIONS = {0.1: "tenths", 0.01: "hundredths", 0.001: "thousandths"}
 
@@ -76,6 +78,8 @@ def refuse_impossible_values(
 
     `days` is the length of a step. A `robust` fit deals with a few wrong values itself.
     """
+    if quantity.is_air_temperature and not quantity.units:
+        _warn_of_no_scale(sample, name)
     low, high = _limits(quantity, quantity.units, days)
     if np.isinf([low, high]).all():
         return data
@@ -84,14 +88,32 @@ def refuse_impossible_values(
     hottest = convert(_HOTTEST_AIR, "degC", quantity.units) if quantity.is_air_temperature else None
     if hottest and extremes(sample)[1] > hottest and quantity.kind not in ("amount", "running total"):
         share = np.count_nonzero(sample > hottest) / np.isfinite(sample).sum()
-        if share > _OUTLIER_SHARE:
+        if share > _OUTLIER_SHARE or not robust:
+            many, advice = f"{share:.0%}", _likely_causes(sample, quantity, days)
+            if share <= _OUTLIER_SHARE:
+                many, advice = f"{np.count_nonzero(sample > hottest):,} of the values", _IF_CODES
             warnings.warn(
-                f"{share:.0%} of {name!r} are hotter than any air on record, and were fitted as they are. "
-                f"{_likely_causes(sample, quantity, days)}",
+                f"{many} of {name!r} are hotter than any air on record, and were fitted as they are. "
+                f"{advice}",
                 DataWarning,
                 stacklevel=2,
             )
     return data if data is sample or robust else blockwise(check, data)
+
+
+def _warn_of_no_scale(sample: Floats, name: str) -> None:
+    """Temperatures without units that are possible on no scale may be in tenths."""
+    count = np.isfinite(sample).sum()
+    beyond = min(np.count_nonzero((sample < low) | (sample > high)) for low, high in _AIR_ON_ANY_SCALE)
+    least, greatest = extremes(sample)
+    # Tenths and hundredths vary by more than this, and stay within a hundred times the hottest air.
+    if beyond > _OUTLIER_SHARE * count and greatest - least > 100 and greatest < 100 * _HOTTEST_AIR:
+        warnings.warn(
+            f"{name!r} has no units, and runs from {least:g} to {greatest:g}, which is no air temperature in "
+            "°C, °F or K. If it is in tenths, rescale it with scale=0.1. If it is right, give scale=1.",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def _limits(quantity: Quantity, units: str, days: float) -> tuple[float, float]:
@@ -118,7 +140,7 @@ def _checked(values: Floats, *, name: str, quantity: Quantity, days: float, shar
         return values
     causes = _likely_causes(values, quantity, days)
     if wrong.size <= _OUTLIER_SHARE * count or len(np.unique(wrong)) == 1 < len(np.unique(values)):
-        causes = f"If they are codes or mistakes, set them to NaN, or screen them with robust=True. {causes}"
+        causes = f"{_IF_CODES} {causes}"
     worst = f"{greatest if greatest > high else least:g} {pretty_units(quantity.units)}".strip()
     raise InputError(
         f"{wrong.size:,} of {count:,} values of {name!r}, such as {worst}, are impossible for "

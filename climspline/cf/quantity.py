@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from climspline.cf.names import plain
 from climspline.cf.subjects import SUBJECTS, UNKNOWN, UNNAMED_TEMPERATURE, Subject
-from climspline.cf.units import convert, measures, parse_units, same_units
+from climspline.cf.units import convert, measures, parse_units, same_units, split_scale
 
 Kind = Literal["state", "rate", "amount", "running total", "maximum", "minimum", "direction"]
 
@@ -27,16 +27,18 @@ _RUNNING = re.compile(r"cumulative|running (total|sum)|\bto date|accumulat\w+ (s
 _PER_DAY = re.compile(r"(mean|average) daily|daily (mean|average)|per day|\brate\b|intensity")
 _EXTREMES: dict[Kind, tuple[str, str, str]] = {  # an extreme of the whole step; of each day; of either
     "maximum": (
-        r"\b(txx|tnx|rx\d+day|emx[pt]|ems[nd]|highest|wettest|(monthly|annual|absolute|extreme) max\w*)\b",
+        r"\b(txx|tnx|rx\d+day|emx[pt]|ems[nd]|mx (tx|rs|fx)|prmax|maxpr|highest|wettest"
+        r"|(monthly|annual|absolute|extreme) max\w*)\b",
         r"\b(tasmax|tmax|tmx|tx|txk|mx2t|daily max\w*|max\w* (daily|(air )?temp\w*))\b",
         r"\b(max|maximum|greatest|largest)\b",
     ),
     "minimum": (
-        r"\b(tnn|txn|emnt|lowest|(monthly|annual|absolute|extreme) min\w*)\b",
+        r"\b(tnn|txn|emnt|mx tn|lowest|(monthly|annual|absolute|extreme) min\w*)\b",
         r"\b(tasmin|tmin|tmn|tn|tnk|mn2t|daily min\w*|min\w* (daily|(air )?temp\w*))\b",
         r"\b(minimum)\b",
     ),
 }
+_FRACTION = re.compile(r"(?:\bin |[(\[])((?:0[.,]0?1|1/100?|tenths|hundredths)[^(),;\]]+)", re.IGNORECASE)
 _WATER = ("precipitation", "snowfall", "evaporation", "runoff", "water balance", "stored water")
 
 
@@ -80,7 +82,8 @@ def identify(name: Hashable, attrs: Mapping[Any, Any]) -> Quantity:
     """What a variable's name and attributes say of it. `Records.quantity` has also seen the values."""
     attrs = {str(key).lower(): str(value).strip() for key, value in attrs.items()}
     units = attrs.get("units", "")
-    sources = (attrs.get("standard_name", ""), attrs.get("long_name", ""), "" if name is None else name)
+    long_name = attrs.get("long_name") or attrs.get("description", "")[:80]  # WRF's; a longer one is prose
+    sources = (attrs.get("standard_name", ""), long_name, "" if name is None else name)
     texts = [plain(text).replace("_", " ") for text in sources]
     words = " ; ".join(texts)
     subject = _subject(texts, units)
@@ -103,6 +106,15 @@ def identify(name: Hashable, attrs: Mapping[Any, Any]) -> Quantity:
     return Quantity(
         subject.name, kind, units, is_anomaly, bounds, daily, method, is_named_daily, is_accumulated, doubt
     )
+
+
+def stated_fraction(attrs: Mapping[str, Any]) -> str:
+    """The units, if the long name gives them in tenths or hundredths: "0.1 mm" for "rain (in 0.1 mm)"."""
+    own = str(attrs.get("units", ""))
+    for text in _FRACTION.findall(str(attrs.get("long_name", ""))):
+        if split_scale(text)[0] != 1 and (measures(text, own) if own else measures(text, "K", "mm")):
+            return str(text)
+    return ""
 
 
 def subject_named(name: str) -> Subject:
@@ -147,6 +159,8 @@ def _subject(texts: list[str], units: str) -> Subject:
     if matches:
         aloft = matches[0].name == "air temperature" and any(m.name == "temperature" for m in matches)
         return UNNAMED_TEMPERATURE if aloft else matches[0]
+    if measures(units, "K day", "degree day"):
+        return subject_named("degree days")
     if measures(units, "mm") and texts[-1] == "rh":  # KNMI's name for rain, and everyone else's for humidity
         return subject_named("precipitation")
     return UNNAMED_TEMPERATURE if same_units(units, "degC") or same_units(units, "degF") else UNKNOWN
@@ -190,4 +204,6 @@ def _kind(subject: Subject, words: str, units: str, attrs: Mapping[str, str]) ->
     is_level = re.search(r"height|level|depth|thickness|content|storage|\bage\b|period", words)
     if could_add_up and not (subject.name or method or is_level):
         return "state", f"its units, {units}, may be those of an amount, and nothing says whether it is one"
+    if re.search(r"\b(number of|count)\b", words) and not (subject.name or method or is_level):
+        return "state", "it is named as a count, which may be of events in each step or of things that last"
     return "state", ""

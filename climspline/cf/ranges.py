@@ -1,4 +1,4 @@
-"""The range outside which a file declares its values to be missing (CF 2.5.1)."""
+"""What a file declares to be missing besides its fill value: a valid range (CF 2.5.1), flags and codes."""
 
 from __future__ import annotations
 
@@ -9,14 +9,39 @@ from typing import Any
 import numpy as np
 
 from climspline.arrays import Floats
+from climspline.cf.names import plain
 from climspline.errors import DataWarning
 
 RANGE_KEYS = ("valid_range", "valid_min", "valid_max")
+# What GDAL, HDF files and people write where CF has _FillValue.
+_FILL_KEYS = ("fillvalue", "fill_value", "missingvalue", "nodata", "nodata_value", "nodatavals")
 _MOST_CODES = 8  # flags for land, coast, cloud and the like; measurements take many more values
 # xarray keeps attributes through arithmetic. After a change of units, or with a mean taken off, far
 # more than this share of the values lies outside the old range.
 _STALE_SHARE = 0.25
 _NOTABLE_SHARE = 0.01
+
+
+def declared_codes(attrs: Mapping[Any, Any], described: Mapping[Any, Any], sample: Floats) -> Floats:
+    """The unpacked values that attributes name as missing, or as flags among measurements.
+
+    Zero is not believed: the attribute is then often a default, and zero a measurement.
+    """
+    codes = [code for key, value in attrs.items() if plain(key) in _FILL_KEYS for code in _numbers(value)]
+    scale, offset = float(described.get("scale_factor", 1)), float(described.get("add_offset", 0))
+    flags = _numbers(attrs.get("flag_values", ()))
+    # A variable of classes holds nothing but its flags.
+    if len(flags) and len(np.unique(sample[np.isfinite(sample)])) > len(flags) + _MOST_CODES:
+        codes += list(flags)
+    return np.array([code for code in codes if np.isfinite(code) and code]) * scale + offset
+
+
+def _numbers(attribute: Any) -> Floats:
+    """Text such as "n/a" declares nothing."""
+    try:
+        return np.array(" ".join(np.ravel(attribute).astype(str)).replace(",", " ").split(), float)
+    except ValueError:
+        return np.array([])
 
 
 def valid_range(name: str, described: Mapping[Any, Any], sample: Floats) -> tuple[float, float] | None:
@@ -73,9 +98,9 @@ def _stated(described: Mapping[Any, Any]) -> tuple[Floats, bool] | None:
             numbers = np.where(numbers < 0, numbers.astype(f"u{numbers.itemsize}"), numbers)
         try:
             if numbers.dtype.kind in "SU":
-                numbers = np.array(" ".join(numbers.astype(str)).replace(",", " ").split(), float)
+                numbers = _numbers(numbers)
             ends[{"valid_range": [0, 1], "valid_min": [0], "valid_max": [1]}[key]] = numbers
-        except (TypeError, ValueError):  # text such as "n/a" declares nothing
+        except (TypeError, ValueError):  # not as many numbers as the attribute needs
             continue
     if not ends[0] < ends[1] or np.isinf(ends).all():
         return None

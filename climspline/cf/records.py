@@ -19,6 +19,7 @@ from climspline.cf.glimpse import Glimpse, some_series
 from climspline.cf.losses import Closing, close_account, warn_of_years
 from climspline.cf.matrix import read_matrix, scaled_quantity
 from climspline.cf.missing import as_floats
+from climspline.cf.mixed_steps import warn_of_longer_steps
 from climspline.cf.names import all_bounds, around, as_dataset, attribute, require_variable
 from climspline.cf.places import Places, find_places
 from climspline.cf.quantity import Quantity, identify
@@ -113,6 +114,8 @@ def read_records(
         da, places, axis.dim, quantity, ledger, factor=factor, days=days, checked=scale != 1, robust=robust
     )
     data = matrix.data
+    if not plan.finer and axis.duration is None:
+        warn_of_longer_steps(data, axis.stamps.month[plan.window], places, name)
     if how.running:
         amounts = replace(how.running, noise=how.running.noise * abs(factor)).amounts(data, axis, plan.window)
         data = ledger.changed("have no running total before them", data, amounts)
@@ -231,7 +234,10 @@ def _described(da: xr.DataArray, units: str = "") -> dict[str, str]:
 
 def _with_glimpse(da: xr.DataArray, axis: TimeAxis, quantity: Quantity) -> tuple[TimeAxis, Glimpse | None]:
     """Look at the values, if they may tell more of the steps or the quantity than the labels do."""
-    if axis.spacing >= SHORTEST_MONTH and quantity.kind not in ("amount", "running total"):
+    is_unnamed_angle = not quantity.subject and measures(quantity.units, "degree")
+    if axis.spacing >= SHORTEST_MONTH and not (
+        quantity.kind in ("amount", "running total") or is_unnamed_angle
+    ):
         return axis, None
     glimpse = some_series(da.variable.isel({axis.dim: _as_slice(axis.positions)}), axis.dim)
     if not glimpse.filled.any():

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from climspline.cf.directions import go_round
 from climspline.cf.glimpse import Glimpse
 from climspline.cf.quantity import Quantity, subject_named
 from climspline.cf.running import RunningTotal, find_running_total
@@ -26,6 +27,7 @@ _IN_WORDS = {
 }
 # In metres: above the mean daily rain of the wettest regions, and below the monthly rain of all but deserts.
 _WETTEST_DAYS = 0.02
+_ECMWF_NAMES = ("tp", "cp", "lsp", "sf", "e", "pev", "ro", "sro", "ssro", "smlt")
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,14 @@ def choose_statistic(
     running = None
     if glimpse is not None and quantity.kind in ("amount", "running total") and asked in (None, "sum"):
         quantity, running = _by_values(name, quantity, axis, glimpse, asked)
+    if glimpse is not None and not quantity.subject and go_round(glimpse.series, quantity.units):
+        warnings.warn(
+            f"The angles of {name!r} go round the circle, so they were taken as directions. To say so "
+            "yourself, put 'direction' in its long_name. If they are not, remove its units.",
+            DataWarning,
+            stacklevel=2,
+        )
+        quantity = replace(quantity, subject="direction", kind="direction")
     is_daily = quantity.of_each_day == quantity.kind and axis.spacing < SHORTEST_MONTH
     if is_daily:  # a month of daily maxima is known by their mean
         quantity = replace(quantity, kind="state")
@@ -104,9 +114,17 @@ def _by_values(
         doubt = "it only rises between restarts, like a running total. If it is one, say so in its long_name"
         return replace(quantity, doubt=doubt), None
     in_metres = same_units(quantity.units, "m") and subject_named(quantity.subject).adds_up
-    if in_metres and not (asked or quantity.method) and 0.9 < axis.spacing < 1.1:
+    is_open = not quantity.method and (asked is None or name.lower() in _ECMWF_NAMES)
+    if in_metres and is_open and 0.9 < axis.spacing < 1.1:
         sizes = np.abs(glimpse.series[np.isfinite(glimpse.series)])
         if sizes.size and sizes.mean() < _WETTEST_DAYS:
             doubt = "it is too small for monthly totals in metres, and ERA5's monthly means are metres a day"
+            if asked:
+                warnings.warn(
+                    f"{name!r} was taken to be in metres a day, and multiplied by the days: {doubt}. "
+                    "Say which is right with the units 'm/day' or the cell_methods 'time: sum'.",
+                    DataWarning,
+                    stacklevel=2,
+                )
             return replace(quantity, kind="rate", units="m day-1", doubt=doubt), None
     return quantity, None

@@ -41,7 +41,7 @@ SUBJECTS = (
         "count of days",
         r"number of \w* ?days|days (with|of|above|below)|(frost|wet|rain|rainy|dry|ice|summer|snow) ?days"
         r"|day frequency|tropical nights|air frost",
-        "af fd frs wet su r1mm r10mm r20mm",
+        "af fd frs wet su id tr r1mm r10mm r20mm dp01 dp10 dp1x dt00 dt32 dx32 dx70 dx90",
         ("day", "1"),
         adds_up=True,
         bounds=_POSITIVE,
@@ -56,8 +56,8 @@ SUBJECTS = (
     ),
     Subject(
         "direction",
-        r"direction|richtung|\bdir\b",
-        "wdir winddir wd dd ddvec mwd drct wdf2 wdf5",
+        r"direction|richtung|\bdir\b|azimuth|bearing",
+        "wdir winddir wd wd10 wd10m dd ddvec mwd mdir vmdr dirp drct wdf2 wdf5",
         ("degree",),
     ),
     Subject("temperature range", r"temperature range|diurnal range", "dtr", ("K",), bounds=_POSITIVE),
@@ -82,19 +82,22 @@ SUBJECTS = (
         "stored water",
         r"precipitable|column|water (vapou?r|content|path|storage)|content of|soil (moisture|water)"
         r"|snow (depth|water|amount|thickness|on gr)|of surface snow|snowpack|schneeh",
-        "prw tqv tcwv tcw pwat pwv iwv swe snw snd snwd sd shk mrso mrsos",
+        "prw tqv tcwv tcw pwat pwv iwv tpw swe snw snd snwd sd shk mrso mrsos",
         _DEPTH,
         bounds=_POSITIVE,
     ),
     Subject("water balance", r"water (balance|budget|deficit)|minus evap|\bp e\b", "", _FLOW, adds_up=True),
     Subject("evaporation", r"evapo|verdunst|sublimation", "pet aet et et0 eto evap ev24 pev", _FLOW, True),
     Subject("runoff", r"runoff|snow ?melt", "ro sro mrro mrros", _FLOW, adds_up=True),
-    Subject("snowfall", r"snow ?fall|(new|total|fresh) snow|neuschnee", "prsn sf", _FLOW, True, _POSITIVE),
+    Subject(
+        "snowfall", r"snow ?fall|(new|total|fresh) snow|neuschnee", "prsn sf nsh", _FLOW, True, _POSITIVE
+    ),
     Subject(
         "precipitation",
         r"pr[eé]cip|prcp|(?<![a-z])rain|niederschlag|neerslag|nederb|nedb[oø]r|pluie|pluvio|lluvia|chuva"
         r"|pioggia|\bregen|opad|\brre\d|\brka\d",
-        "pr pre prec ppt tp rr rsk rs rrr prate prect apcp cp lsp rx1day rx5day emxp",
+        "pr pre prec ppt tp rr rsk rs rrr prate prect apcp cp lsp rx1day rx5day emxp "
+        "prmax maxpr r95ptot r99ptot",
         _FLOW,
         adds_up=True,
         bounds=_POSITIVE,

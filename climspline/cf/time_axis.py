@@ -13,7 +13,7 @@ import xarray as xr
 from climspline.arrays import Bools, Ints
 from climspline.cf.dates import Stamps, are_years, decode, month_labels, time_names, years_of_ages
 from climspline.cf.names import plain
-from climspline.cf.time_bounds import partial_ends, place_steps
+from climspline.cf.time_bounds import overlong, partial_ends, place_steps
 from climspline.errors import DataWarning, InputError
 
 DAYS_PER_MONTH = 365.25 / 12
@@ -101,9 +101,18 @@ def find_time_axis(ds: xr.Dataset, name: Hashable, spatial: tuple[Hashable, ...]
             "calendar years. Assign dates to it, or give it units such as 'years' or "
             "'months since 1961-01-01'."
         )
-    stamps, lengths = place_steps(ds, name, coord, labels)
+    stamps, lengths = place_steps(ds, name, coord, labels, total)
     attrs = {key: value for key, value in coord.attrs.items() if key not in stale}
     duration = None if lengths is None else float(np.median(lengths))
     left_out = {"have no date": np.flatnonzero(undated)} if undated.any() else {}
     axis = TimeAxis(dim, labels, stamps, duration, attrs, np.flatnonzero(~undated), left_out)
-    return axis.only(~partial_ends(stamps, lengths, total), "cover only part of a time step")
+    is_partial, is_long = partial_ends(stamps, lengths, total), overlong(lengths, len(labels))
+    if is_long.any():
+        warnings.warn(
+            f"Left out {is_long.sum():,} time steps of {name!r}, the first at {labels[is_long][0]}, "
+            "whose bounds span several months while the others span one. Bring all to one step.",
+            DataWarning,
+            stacklevel=2,
+        )
+    axis = axis.only(~is_partial, "cover only part of a time step")
+    return axis.only(~is_long[~is_partial], "cover several of the other steps")

@@ -18,7 +18,7 @@ _DAY = 0.04  # in months, and a little over
 
 
 def place_steps(
-    ds: xr.Dataset, name: Hashable, coord: xr.DataArray, labels: np.ndarray
+    ds: xr.Dataset, name: Hashable, coord: xr.DataArray, labels: np.ndarray, total: bool
 ) -> tuple[Stamps, Floats | None]:
     """An instant within each step of the variable `name`, and the steps' lengths in months if bounds tell."""
     stamps = Stamps.of(labels)
@@ -37,7 +37,67 @@ def place_steps(
             return Stamps.of(bounds[:, 0] + (bounds[:, 1] - bounds[:, 0]) / 2), lengths
     if labels.dtype.kind in "MO" and (shift := _months_off(ds[name], coord, stamps, bounds is None)):
         return Stamps.of(month_labels(stamps.month + shift, labels[0], 15)), np.ones(len(labels))
+    if labels.dtype.kind in "MO" and bounds is None:
+        _warn_of_yearly_ends(ds[name], coord, stamps)
+        return _of_short_steps(ds[name], coord, labels, stamps, total), None
     return stamps, None
+
+
+def _warn_of_yearly_ends(variable: xr.DataArray, coord: xr.DataArray, stamps: Stamps) -> None:
+    lost = attribute(coord, "bounds")
+    is_interval = time_method(attribute(variable, "cell_methods")) not in ("", "point")
+    if lost and is_interval and _is_model(coord) and not (stamps.elapsed % 12).any():
+        _warn(
+            f"The time of {variable.name!r} has lost its bounds, and its stamps may mark either end of a "
+            f"year. Each was taken to mark the start. Pass the whole Dataset, with the bounds {lost!r}."
+        )
+
+
+def _is_model(coord: xr.DataArray) -> bool:
+    """Whether time came from a file in a model's calendar. CESM and E3SM stamp the end of each step."""
+    return coord.dtype.kind == "O" and bool(attribute(coord, "units"))
+
+
+def _of_short_steps(
+    variable: xr.DataArray, coord: xr.DataArray, labels: np.ndarray, stamps: Stamps, total: bool
+) -> Stamps:
+    """Move hours or days where the two ends of the record show that they miss whole months by one step."""
+    order = np.argsort(stamps.elapsed)
+    days, last = stamps.day[order], order[-1]
+    gaps = np.diff(days)
+    if not (gaps > 0).any() or np.ptp(stamps.month) < 1 or (step := float(np.median(gaps[gaps > 0]))) > 1.01:
+        return stamps
+    lost = attribute(coord, "bounds")
+    if np.isclose(days[0], step) and not days[-1] and (lost or (total and step < 0.9)):
+        if lost:
+            _warn(
+                f"The time of {variable.name!r} has lost its bounds, and its first stamp is one step into a "
+                f"month. Each was taken to mark the end of its step. Pass the whole Dataset, with {lost!r}."
+            )
+        return _moved(labels, -step)
+    left = 24 * (stamps.month_length - stamps.day)  # hours until the month ends
+    ahead = left[order[0]]
+    is_whole = abs(left[last] - 24 - ahead) < 1.01 and stamps.month[order[0]] % 12 == stamps.month[last] % 12
+    if step > 0.9 and 0.5 <= ahead <= 14 and ahead != 12 and is_whole and stamps.month[last] % 12 == 11:
+        _warn(
+            f"The daily values of {variable.name!r} run from a 31 December to a 30 December, like local "
+            "midnights turned into UTC. Each was taken to be of the day that follows. To say which day is "
+            "meant, stamp it at that day's midnight or noon."
+        )
+        return _moved(labels, 1)
+    return stamps
+
+
+def _moved(labels: np.ndarray, days: float) -> Stamps:
+    shift = np.timedelta64(round(86400 * days), "s")
+    return Stamps.of(labels + (shift if labels.dtype.kind == "M" else shift.item()))
+
+
+def overlong(lengths: Floats | None, count: int) -> Bools:
+    """Whether a step's bounds show a season or a year among months."""
+    if lengths is None or not 0.8 < np.median(lengths) < 1.2:
+        return np.zeros(count, bool)
+    return lengths > 1.8
 
 
 def partial_ends(stamps: Stamps, lengths: Floats | None, total: bool) -> Bools:
@@ -88,7 +148,6 @@ def _months_off(variable: xr.DataArray, coord: xr.DataArray, stamps: Stamps, no_
         return 0
     lost = attribute(coord, "bounds") or attribute(coord, "climatology")
     is_interval = time_method(attribute(variable, "cell_methods")) not in ("", "point")
-    is_model = coord.dtype.kind == "O" and bool(attribute(coord, "units"))  # CESM and E3SM stamp the end
     advice = (
         f"Pass the whole Dataset, with the bounds {lost!r}, or move the stamps into their months."
         if lost
@@ -100,7 +159,7 @@ def _months_off(variable: xr.DataArray, coord: xr.DataArray, stamps: Stamps, no_
             f"Each stamp was taken to mark the end of its month. {advice}"
         )
         return -1
-    if is_interval and ((first, last) == (1, 0) or (lost and (first != 0 or is_model))):
+    if is_interval and ((first, last) == (1, 0) or (lost and (first != 0 or _is_model(coord)))):
         _warn(
             f"The time of {variable.name!r} has no bounds, and its stamps may mark either end of a month. "
             f"Each was taken to mark the start. {advice}"

@@ -67,13 +67,16 @@ _PER_DECADE = re.compile(r"\s*(/\s*decade|per decade|decade\^?-1|/\s*\(10 y\w*\)
 _REWRITES = {
     r"^\(?(0 ?- ?1|fraction|dimensionless|unitless)\)?$": "1",
     r"\*\*|\^|[{}]": "",
+    r'^"$': "inch",
+    r"^мм$": "mm",
+    r"^(10s|tens)\b( of)?": "10 ",
     r"^10(-\d)\b": r"1e\1",
     r"^(tenths?|1/10)\b( of)?( an?\b)?": "0.1 ",
     r"^(hundredths?|1/100)\b( of)?( an?\b)?": "0.01 ",
     r"^(\D+?) ?[*x×] ?(10+)$": r"\1/\2",  # "degC*10" says that the values were multiplied
     r"us[ _]survey[ _]f(oo|ee)t": "ftus",
     r"_": " ",
-    r" (of water( equivalent)?|w\.? ?e\.?|a\.? ?m?\.? ?s\.? ?l\.?|above (mean )?sea level)(?!\w)": "",
+    r" (of water( equivalent)?|h2o|w\.? ?e\.?|a\.? ?m?\.? ?s\.? ?l\.?|above (mean )?sea level)(?!\w)": "",
     r"\b(deg(?:ree)?s?) ?(north|east|true|n|e|t)$": r"\1",
     **_TEMPERATURES,
     r"\b(k?g|[kM]?J|W)(?=c?m-?\d)|\b(m)(?=s-\d)|\b(k?W)(?=h\b)": r"\1\2\3 ",
