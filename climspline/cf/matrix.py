@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Hashable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -53,10 +55,12 @@ def read_matrix(
     days: float = 365,
     checked: bool = False,
     robust: bool = False,
+    weights: Floats | None = None,
 ) -> tuple[xr.DataArray, Floats, Quantity]:
     """Floats by ``(*extra, time, "place")``, a sample of them, and the quantity with the bounds that hold.
 
-    `days` is the length of a time step. Impossible values stop the reading if it is `checked`.
+    `days` is the length of a time step. Impossible values stop the reading if it is `checked`, but
+    not at places whose `weights` are zero.
     """
     da = da.squeeze([dim for dim in da.dims if da.sizes[dim] == 1 and dim not in (time, *places.dims)])
     extra, name = [dim for dim in da.dims if dim not in (time, *places.dims)], str(da.name)
@@ -76,12 +80,27 @@ def read_matrix(
     if quantity.kind == "direction":
         data, sample = without_compass_codes(data, sample, name, quantity.units, ledger)
     if checked:
-        data = refuse_impossible_values(data, sample, name, quantity, days, robust)
+        check = partial(refuse_impossible_values, name=name, quantity=quantity, days=days, robust=robust)
+        data = _checked(check, xr.Variable(da.dims, data), sample, places, weights)
     matrix = places.gather(xr.DataArray(data, da.coords, da.dims, da.name)).transpose(*extra, ...)
     if places.index.size != places.size:
         reason = "have no position" if (places.index < 0).any() else "repeat another column of the grid"
         ledger.keep(reason, count_values(matrix.data))
     return matrix, sample, with_true_bounds(quantity, sample)
+
+
+def _checked(check: Any, values: xr.Variable, sample: Floats, places: Places, weights: Floats | None) -> Any:
+    """The data of `values`, after a `check` that sees only the places that count."""
+    if weights is None or weights.all():
+        return check(values.data, sample)
+    counts = xr.Variable(places.dims, (places.index >= 0) & (weights > 0)[places.index])
+    shown = values.where(counts).data
+    if values.chunks is None:
+        check(shown, shown)
+        return values.data
+    counts = counts.transpose(*(dim for dim in values.dims if dim in places.dims))
+    passed = check(shown, np.where(one_field(counts, places.dims) > 0, sample, np.nan))
+    return xr.Variable(values.dims, passed).where(counts, values).data
 
 
 def _file_chunks(da: xr.DataArray, extra: list[Hashable], time: Hashable | None) -> dict[Hashable, int]:

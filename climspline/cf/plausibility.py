@@ -107,7 +107,7 @@ def _warn_of_no_scale(sample: Floats, name: str) -> None:
     beyond = min(np.count_nonzero((sample < low) | (sample > high)) for low, high in _AIR_ON_ANY_SCALE)
     least, greatest = extremes(sample)
     # Tenths and hundredths vary by more than this, and stay within a hundred times the hottest air.
-    if beyond > _OUTLIER_SHARE * count and greatest - least > 100 and greatest < 100 * _HOTTEST_AIR:
+    if beyond > _OUTLIER_SHARE * count and greatest - least > 100 and 0 < greatest < 100 * _HOTTEST_AIR:
         warnings.warn(
             f"{name!r} has no units, and runs from {least:g} to {greatest:g}, which is no air temperature in "
             "°C, °F or K. If it is in tenths, rescale it with scale=0.1. If it is right, give scale=1.",

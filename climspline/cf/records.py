@@ -110,8 +110,9 @@ def read_records(
 
     ledger = Ledger()
     da, days = _window(ds[key], axis, plan.window, ledger), axis.spacing * DAYS_PER_MONTH
+    checks = {"checked": scale != 1, "robust": robust}
     matrix, sample, quantity = read_matrix(
-        da, places, axis.dim, quantity, ledger, factor=factor, days=days, checked=scale != 1, robust=robust
+        da, places, axis.dim, quantity, ledger, factor=factor, days=days, weights=by_place, **checks
     )
     data = matrix.data
     if not plan.finer and axis.duration is None:

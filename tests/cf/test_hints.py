@@ -161,3 +161,13 @@ def test_elevation_by_its_description(name, size, attrs, is_elevation):
 def test_an_altimeter_setting_is_no_elevation():
     ds = series(MILD, MONTHS)
     assert not read_records(ds.assign(alti=ds["tas"] + 20), "tas").covariates
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_impossible_values_count_only_where_they_have_weight(lazy):
+    ds = series(MILD, MONTHS, units="degC")
+    ds["tas"][:, 0] = 1000
+    ds = ds.chunk(time=7) if lazy else ds
+    assert_allclose(read_records(ds, weights=[0, 1, 1]).values, ds["tas"])
+    with pytest.raises(InputError, match="impossible"):
+        read_records(ds, weights=[1, 0, 1])
