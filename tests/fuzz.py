@@ -47,6 +47,9 @@ def originals():
     tables = [
         {"long.csv": files.long_table(short).to_csv(index=False)},
         {"commas.csv": files.long_table(short).to_csv(sep=";", decimal=",", date_format="%d.%m.%Y")},
+        {"title.csv": "Rain (0.1 mm)\nLat: 46°N Lon: 8.2 Alt: 1'490 m\nYear,Jan,Feb,Mar\n1990,12,T,30\n"},
+        {"dekads.csv": "id,lat,lon,year,dekad,pr,flag\nA,4,5,1990,35,1.5,\nA,4,5,1990,36,2.5,bad\n"},
+        {"zone.csv": "lat,lon,time,tas\n4,5,1990-09-30 02:00+02:00,1\n4,5,1990-09-30 02:00+01:00,2\n"},
         {"months.tsv": files.month_table(ds).to_csv(index=False, sep="\t")},
         {
             "wide.csv": files.station_table(short).to_csv(index=False),

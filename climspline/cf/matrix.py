@@ -32,6 +32,10 @@ def scaled_quantity(da: xr.DataArray, scale: float | None) -> tuple[Quantity, fl
     if scale is not None and not (is_number and math.isfinite(scale) and scale):
         raise InputError(f"scale must be a number other than zero, such as 0.1 for tenths, not {scale!r}.")
     attrs = {str(key).lower(): value for key, value in da.attrs.items()}
+    # A user who knows that a file holds tenths may not know that its reader does too.
+    if (stored := attrs.get("stored_units")) and (scale or 1) < 1:
+        message = f"{da.name} is stored in {stored} and was rescaled already. scale={scale:g} does it again."
+        warnings.warn(message, DataWarning, stacklevel=2)
     stated = stated_fraction(attrs)
     own, units = split_scale(str(attrs.get("units", "")) or stated)
     if stated and own == 1 and scale is None:

@@ -47,16 +47,18 @@ def measurements(
     return data, data if sample is None else mask_codes(sample, _described(variable))[0]
 
 
-def without_declared(variable: xr.Variable, name: str) -> xr.Variable:
-    """A variable in memory, with NaN for what its file declares to be missing, and a note of how much.
+def without_declared(variable: xr.Variable, name: str, sample: Floats | None = None) -> xr.Variable:
+    """The variable with NaN for what its file declares to be missing, and a note of how much.
 
-    For steps that lose the encoding, without which a packed range cannot be read.
+    For steps that lose the encoding, without which a packed range cannot be read. With a `sample` to judge
+    them by, lazy data stay lazy, and nothing is counted.
     """
-    plain, ledger = as_floats(variable).compute(), Ledger()
+    plain, ledger = as_floats(variable), Ledger()
+    plain = plain.compute() if sample is None else plain
     ledger.receive(count_values(plain.data))
-    data, _ = _without_declared(variable, plain.data, name, ledger, None)
+    data, _ = _without_declared(variable, plain.data, name, ledger, sample)
     attrs = {key: value for key, value in plain.attrs.items() if key not in RANGE_KEYS}
-    for reason, count in ledger.unused.items():
+    for reason, count in ledger.unused.items() if sample is None else ():
         note_dropped(attrs, reason, count)
     return xr.Variable(plain.dims, data, attrs)
 

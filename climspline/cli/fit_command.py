@@ -24,6 +24,7 @@ _READER = ("stations", "units", "columns", "missing", "dayfirst", "decimal", "en
 _FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "robust")
 _AMOUNTS = ("transform", "back_transform")
 _ESTIMATION = ("persistence", "pool_months", "terrain")
+_VALUES = ("statistic", "scale", "weigh_days")
 _KINDS, _METHODS = ("absolute", "percent", "standardised", "standardized"), ("least-squares", "mann-kendall")
 _SHOWN = (
     "baseline",
@@ -46,6 +47,13 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 @click.option("--season", metavar="NAME", help="annual, DJF, JJAS, July... Default: the data's own step.")
 @click.option("--period", type=Years(), help="The years to fit, such as 1961-2020. Default: all.")
 @click.option("--select", type=Pair(), multiple=True, help="One level or member, such as plev=85000.")
+@click.option(
+    "--statistic",
+    type=click.Choice(["mean", "sum", "max", "min"]),
+    help="How steps become months and seasons. Default: by the quantity.",
+)
+@click.option("--scale", type=float, metavar="FACTOR", help="Multiplies the values: 0.1 for tenths.")
+@click.option("--weigh-days", is_flag=True, default=None, help="Weigh months by their days in a mean.")
 # The model
 @click.option("--model", type=click.Choice(["climate", "classic"]), help="Default: climate.")
 @click.option("--basis", type=click.Choice(["auto", "full", "local", "even", "has"]), help="Default: auto.")
@@ -139,7 +147,11 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
     """
     if options["resolution"] and options["at"]:
         raise click.UsageError("Give --resolution or --at, not both.")
-    reader, settings = (_given(options, names) for names in (_READER, _FIT + _AMOUNTS + _ESTIMATION))
+    reader, settings = (
+        _given(options, names) for names in (_READER, _FIT + _AMOUNTS + _ESTIMATION + _VALUES)
+    )
+    if "scale" in settings:
+        reader["scale"] = 1  # The fit applies it, and the reader must not guess another.
     if "columns" in reader:
         reader["columns"] = dict(reader["columns"])
     if "=" in reader.get("units", ""):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ from climspline.regions.region import Region, as_region
 from climspline.regions.region_sets import as_regions
 from climspline.regions.weights import region_weights
 
+_READING = ("season", "period", "statistic", "scale", "weigh_days", "robust")
+
 
 def open_variable(files: Sequence[str], var: str | None, reader: dict[str, Any]) -> xr.Dataset:
     """The files, with the values that `var` stands for under that name.
@@ -33,16 +36,17 @@ def open_variable(files: Sequence[str], var: str | None, reader: dict[str, Any])
     if var is None:
         return open_files(files, **reader)
     try:
-        ds = open_files(files, **reader)
+        with warnings.catch_warnings(record=True) as caught:
+            ds = open_files(files, **reader)
     except InputError:  # the name can settle it: "T" is a trace in rainfall
         return open_files(files, variable=var, **reader)
-    if var in ds.variables:
-        return ds
     alike = [name for name in ds.data_vars if plain(name) == parse_heading(var).name]
-    if len(alike) == 1:
+    if var not in ds.variables and len(alike) == 1:
         ds.update({var: ds[alike[0]]})
-    elif _is_unnamed(ds, files):
+    elif var not in ds.variables and _is_unnamed(ds, files):
         return open_files(files, variable=var, **reader)
+    for warning in caught:  # only now, since those of a reading that is not used would mislead
+        warnings.warn(warning.message, stacklevel=2)
     return ds
 
 
@@ -111,7 +115,7 @@ def _opened(region: Any) -> Any:
 
 def check_request(ds: xr.Dataset, var: str | None, settings: dict[str, Any], request: Request) -> str:
     """Refuse now what would fail after the fit. Returns what is to be fitted, in words."""
-    records = read_records(ds, var, season=settings.get("season"), period=settings.get("period"))
+    records = read_records(ds, var, **{key: settings[key] for key in _READING if key in settings})
     timeline, places = records.timeline, records.places
     extra: Sequence[Hashable] = records.values.dims[:-2]
     if extra:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from climspline.errors import InputError
 from climspline.io.cf_stations import holds_stations
-from climspline.io.corrections import rescaled, set_units
+from climspline.io.corrections import set_units
 from climspline.io.grids import join_grids
 from climspline.io.limits import advice_on_memory
 from climspline.io.netcdf import is_netcdf, open_netcdf
@@ -20,7 +20,7 @@ from climspline.io.stations import open_stations
 def open_files(paths: Paths, **reader_options: Any) -> xr.Dataset:
     """Station files in any format, or grids in NetCDF or Zarr, which are opened lazily and joined.
 
-    `reader_options` are the keywords of `open_stations`. Of them, grids take only `units` and `scale`.
+    `reader_options` are the keywords of `open_stations`. Of them, grids take only `units`.
     """
     files = find_files(paths)
     with advice_on_memory(), ExitStack() as opened:
@@ -32,7 +32,6 @@ def open_files(paths: Paths, **reader_options: Any) -> xr.Dataset:
             grids[path] = dataset
         if len(grids) == len(files):
             joined = set_units(join_grids(grids), reader_options.get("units"))
-            joined = rescaled(joined, reader_options.get("scale"))
             opened.pop_all()
             return joined
     if grids:

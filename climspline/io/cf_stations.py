@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from climspline.cf.account import DROPPED, dropped_in
 from climspline.cf.coordinates import checked_positions, locate
 from climspline.cf.covariates import find_covariates
-from climspline.cf.dates import time_names
+from climspline.cf.dates import decode, time_names
+from climspline.cf.missing import without_declared
 from climspline.cf.names import as_text, attribute, bounds_of, identifiers, plain
 from climspline.cf.places import find_places
 from climspline.cf.timeseries import to_orthogonal
@@ -18,7 +20,9 @@ from climspline.errors import InputError
 from climspline.io import crutem
 from climspline.io.contents import COORDINATES, Contents, Station, StationSeries, position_id
 from climspline.io.netcdf import decode_times, loaded, with_dates
-from climspline.io.report import FLAGGED, MEANS_FAILURE, Report
+from climspline.io.report import FLAGGED, MEANS_FAILURE, Reason, Report
+
+_UNDATED = Reason("had no date")
 
 
 def holds_stations(dataset: xr.Dataset) -> bool:
@@ -64,10 +68,10 @@ def as_contents(dataset: xr.Dataset, origin: str, report: Report) -> Contents:
     times, dims = None, ("station",)
     bounds = None
     if "time" in dataset.dims:
-        times, dims = dataset["time"].values, ("station", "time")  # type: ignore[assignment]
+        times, dims = decode(dataset["time"]), ("station", "time")  # type: ignore[assignment]
         if (bounds := bounds_of(dataset, "time")) and dataset[bounds].dtype.kind in "MO":
             # The bounds will be lost, and a label at an interval's end would then name the next one.
-            start, end = dataset[bounds].transpose("time", ...).values.T
+            start, end = decode(dataset[bounds].transpose("time", ...), like=dataset["time"]).T
             times = np.where(times == end, start, times)
         times = times.astype("datetime64[s]") if times.dtype.kind == "M" else times
     described = (dataset[key].values.tolist() for key in ("station", "lat", "lon", "elevation", "name"))
@@ -80,8 +84,13 @@ def as_contents(dataset: xr.Dataset, origin: str, report: Report) -> Contents:
     records = []
     for name, array in dataset.data_vars.items():
         if array.dims == dims and array.dtype.kind in "fiu":
-            values = array.values.reshape(len(ids), -1).astype(np.result_type(array.dtype, np.float32))
-            records.append(StationSeries(origin, str(name), ids, times, values, dict(array.attrs)))
+            # Each file has its own packing and valid range, which will be lost.
+            plain_values = without_declared(array.variable, str(name))
+            values = plain_values.values.reshape(len(ids), -1)
+            for reason, count in dropped_in(plain_values.attrs).items():
+                report.drop(name, Reason(reason), count)
+            attrs = {key: value for key, value in plain_values.attrs.items() if key != DROPPED}
+            records.append(StationSeries(origin, str(name), ids, times, values, attrs))
         elif name not in (bounds, *extras):
             report.name("Variables left out in joining files, for not being by station and time", [name])
     return Contents(records, places, dict(dataset.attrs))
@@ -110,8 +119,10 @@ def _without_failures(dataset: xr.Dataset, report: Report) -> xr.Dataset:
             for n in (n for n, meaning in enumerate(meanings) if MEANS_FAILURE.search(meaning)):
                 bits = codes & int(masks[n]) if len(masks) else codes
                 failed = (bits == int(values[n]) if len(values) else bits != 0) & flag.notnull()
-                report.drop(name, FLAGGED, int((failed & dataset[name].notnull()).sum()))
-                dataset = dataset.assign({name: dataset[name].where(~failed).assign_attrs(array.attrs)})
+                if failed.any():
+                    dataset = dataset.assign({name: without_declared(dataset.variables[name], str(name))})
+                    report.drop(name, FLAGGED, int((failed & dataset[name].notnull()).sum()))
+                    dataset[name] = dataset[name].where(~failed).assign_attrs(dataset[name].attrs)
     return dataset
 
 
@@ -180,6 +191,9 @@ def _with_time(dataset: xr.Dataset, report: Report) -> xr.Dataset:
     dim = dataset[found[0]].dims[0]
     undated = dataset[found[0]].isnull().values
     report.count("Time steps dropped for having no date", undated.sum())
+    for name, array in dataset.data_vars.items() if undated.any() else ():
+        if {dim, "station"} <= set(array.dims):
+            report.drop(name, _UNDATED, int(array.isel({dim: undated}).count()))
     dataset = dataset.isel({dim: ~undated}) if undated.any() else dataset
     dataset = with_dates(dataset, found[0])
     time = dataset[found[0]].variable.to_base_variable()

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
 from collections.abc import Mapping
 
 import xarray as xr
 
+from climspline.cf.account import count_values, note_dropped
+from climspline.cf.matrix import scaled_quantity
+from climspline.cf.missing import CODES, without_declared, without_sentinels
 from climspline.cf.names import all_bounds
-from climspline.errors import DataWarning, InputError
+from climspline.cf.units import same_units
+from climspline.errors import InputError
 from climspline.io.report import some
 from climspline.io.tables.headings import stored_scale
 
@@ -22,7 +25,7 @@ def set_units(dataset: xr.Dataset, units: str | Mapping[str, str] | None) -> xr.
     names = [str(name) for name in dataset.data_vars if name not in all_bounds(dataset)]
     if isinstance(units, str):
         bare = [name for name in names if not dataset[name].attrs.get("units")]
-        if not bare and all(dataset[name].attrs["units"] != units for name in names):
+        if not bare and not any(same_units(str(dataset[name].attrs["units"]), units) for name in names):
             stated = some([f"{name} in {dataset[name].attrs['units']}" for name in names])
             raise InputError(
                 f"The data state their units ({stated}), and units= does not convert. "
@@ -40,7 +43,9 @@ def set_units(dataset: xr.Dataset, units: str | Mapping[str, str] | None) -> xr.
     return dataset
 
 
-def rescaled(dataset: xr.Dataset, scale: float | Mapping[str, float] | None) -> xr.Dataset:
+def rescaled(
+    dataset: xr.Dataset, scale: float | Mapping[str, float] | None, guesses_codes: bool
+) -> xr.Dataset:
     """The dataset with its values multiplied. One number is for all variables that vary as the values do."""
     if scale is None:
         return dataset
@@ -57,15 +62,17 @@ def rescaled(dataset: xr.Dataset, scale: float | Mapping[str, float] | None) -> 
             raise InputError(
                 f"scale must be a number, such as 0.1 for tenths, or a dict of them, not {factor!r}."
             )
-        array = numeric[name]
-        if (stored := array.attrs.get("stored_units")) and factor < 1:
-            message = (
-                f"{name} is stored in {stored} and was rescaled already. scale={factor:g} does it again."
-            )
-            warnings.warn(message, DataWarning, stacklevel=3)
-        attrs = {
-            key: value for key, value in array.attrs.items() if not key.startswith(("valid_", "actual_"))
-        }
-        result[name] = (array.dims, (array.variable * factor).data, attrs)
-    result.set_close(dataset.close)
+        if factor == 1:
+            continue
+        # Codes and valid ranges can be known only at the scale of the file.
+        stored = without_declared(numeric[name].variable, name)
+        values = stored.values
+        if guesses_codes:
+            values = without_sentinels(stored.values, name, numeric[name].encoding)
+            note_dropped(stored.attrs, CODES, count_values(stored.values) - count_values(values))
+        # Units such as "0.1 degC" would have a fit rescale the values again.
+        if units := scaled_quantity(numeric[name], float(factor))[0].units:
+            stored.attrs["units"] = units
+        stored.attrs.pop("actual_range", None)
+        result[name] = (stored.dims, values * factor, stored.attrs)
     return result

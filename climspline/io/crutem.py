@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from climspline.cf.missing import without_declared
 from climspline.errors import InputError
 from climspline.io.contents import Contents, Station, StationSeries, months_of, scatter
 from climspline.io.elements import attributes
@@ -91,6 +92,7 @@ def _station(source: Source, header: dict[str, tuple[int, str]], rows: _Lines, r
     if clash:
         cause = f"conflicts with line {rows[clash[0]][0]}, which has other values for the same year."
         raise line_error(source.origin, rows[clash[1]][0], cause)
+    report.drop_repeats("tas", [values], grid)
     stations = np.array([station], object)
     series = grid.reshape(1, -1).astype(np.float32)
     return Contents(
@@ -136,6 +138,7 @@ def from_netcdf(dataset: xr.Dataset, report: Report) -> xr.Dataset | None:
     dataset = dataset.drop_dims([dim for dim, size in dataset.sizes.items() if size == 12 and dim != "time"])
     if "tas" in dataset and "time" in dataset["tas"].coords:
         dataset = with_dates(dataset, "time")
+        dataset["tas"] = without_declared(dataset["tas"].variable, "tas")
         early = dataset["time"].dt.year < first_year
         report.drop("tas", _TOO_EARLY, int(dataset["tas"].where(early).count()))
         dataset["tas"] = dataset["tas"].where(~early).assign_attrs(dataset["tas"].attrs)

@@ -10,14 +10,19 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from climspline.cf.account import note_dropped
 from climspline.cf.dates import time_names
+from climspline.cf.glimpse import one_field
+from climspline.cf.missing import without_declared
 from climspline.cf.names import attribute, bounds_of
+from climspline.cf.ranges import RANGE_KEYS
 from climspline.errors import DataWarning, InputError
 from climspline.io.contents import calendar_of, differ, require_same_units
 from climspline.io.netcdf import decode_times, with_dates
 from climspline.io.report import some
 
 Files = dict[Path, xr.Dataset]
+_STORAGE = ("dtype", "scale_factor", "add_offset", "_FillValue", "_Unsigned", *RANGE_KEYS)
 
 
 def join_grids(files: Files) -> xr.Dataset:
@@ -130,6 +135,7 @@ def _concatenate(files: Files) -> xr.Dataset:
         return _merge(list(files.values()), paths)
     for name in _fields(first):
         require_same_units(name, {path: attribute(dataset[name], "units") for path, dataset in files.items()})
+        files = _stored_alike(files, name, time)
     try:
         paths = sorted(
             (path for path in paths if files[path].sizes[time]), key=lambda p: files[p][time].values.min()
@@ -154,10 +160,23 @@ def _concatenate(files: Files) -> xr.Dataset:
             rival = paths[owners[earlier[clashes][0]]]
             _name_conflict(rival, paths[owner], joined[time].values[later[clashes]], parts[owner].sizes[time])
             steps = steps[~np.isin(steps, later[clashes])]
-    # The packing of the first file need not suit the values of the others.
-    for name in _fields(joined):
-        joined[name].encoding = {}
+            for name in _fields(joined):
+                count = int(joined[name].isel({time: later[clashes]}).count())
+                note_dropped(joined.variables[name].attrs, "conflicted with an earlier file", count)
     return joined if np.array_equal(steps, np.arange(len(step))) else joined.isel({time: steps})
+
+
+def _stored_alike(files: Files, name: Hashable, time: Hashable) -> Files:
+    """The first file's packing and valid range will stand for all. Where they differ, apply each now."""
+    variables = {path: dataset.variables[name] for path, dataset in files.items() if dataset.sizes[time]}
+    ways = {repr([(v.encoding | v.attrs).get(key) for key in _STORAGE]) for v in variables.values()}
+    if len(ways) < 2:
+        return files
+    unpacked = {}
+    for path, variable in variables.items():
+        sample = one_field(variable, tuple(dim for dim in variable.dims if dim != time))
+        unpacked[path] = files[path].assign({name: without_declared(variable, str(name), sample)})
+    return files | unpacked
 
 
 def _clashes(old: xr.Dataset, new: xr.Dataset, time: Hashable) -> np.ndarray:

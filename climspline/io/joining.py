@@ -47,11 +47,14 @@ def join_stations(found: Contents, listed: list[Station], report: Report) -> xr.
     variables = {}
     for name, parts in by_variable.items():
         _report_splices(name, parts, report)
-        for part in parts if len(stations) < len(ids) else ():
-            report.drop(
-                name, UNPLACED, np.isfinite(part.values[stations.get_indexer(part.stations) < 0]).sum()
-            )
+        placed = [part.values for part in parts]
+        for number, part in enumerate(parts if len(stations) < len(ids) else ()):
+            has_place = stations.get_indexer(part.stations) >= 0
+            report.drop(name, UNPLACED, np.isfinite(part.values[~has_place]).sum())
+            placed[number] = part.values[has_place]
         values = merge(parts, stations, times)
+        if len(parts) > 1:
+            report.drop_repeats(name, placed, values)
         attrs = {key: value for part in reversed(parts) for key, value in part.attrs.items()}
         variables[name] = (
             ("station", values[:, 0], attrs) if times is None else (("station", "time"), values, attrs)

@@ -17,6 +17,7 @@ ROLES = (
     "time",
     "year",
     "month",
+    "dekad",
     "day",
     "hour",
     "minute",

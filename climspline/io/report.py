@@ -8,6 +8,9 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple, SupportsInt
 
+import numpy as np
+
+from climspline.cf.account import count_values
 from climspline.errors import InputError
 
 
@@ -19,6 +22,7 @@ class Reason(NamedTuple):
 
 
 FLAGGED = Reason("failed a quality check", "Values dropped for failing a quality check")
+_REPEATS = Reason("repeat another value")
 UNPLACED = Reason("were at stations with no position")
 UNPLACED_STATIONS = "Stations dropped for having no position"
 UNREAD_COLUMNS = "Columns that were not read"
@@ -39,6 +43,10 @@ class Report:
         self.dropped[str(variable)][reason.account] += int(number)
         if reason.finding:
             self.count(reason.finding, number)
+
+    def drop_repeats(self, variable: object, before: Iterable[np.ndarray], after: np.ndarray) -> None:
+        """Record the values that were lost in merging equal ones."""
+        self.drop(variable, _REPEATS, sum(map(count_values, before)) - count_values(after))
 
     def count(self, finding: str, number: SupportsInt) -> None:
         """Record that `finding` applies to `number` more things."""

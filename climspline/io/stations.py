@@ -54,7 +54,7 @@ def open_stations(
         The units of the values, or of each variable by name. They are labelled, not converted.
     columns : dict, optional
         Headings that are not recognised, by role: ``station``, ``name``, ``lat``, ``lon``, ``elevation``,
-        ``time``, ``year``, ``month``, ``day``, ``hour``, ``minute`` or ``element``.
+        ``time``, ``year``, ``month``, ``dekad``, ``day``, ``hour``, ``minute`` or ``element``.
         For example ``{"station": "Gauge"}``.
     missing : str, number or list of them, optional
         More ways in which a table marks missing values. Codes such as -9999 are guessed unless this
@@ -117,7 +117,7 @@ def open_stations(
     reader = StationReader(options, Report())
     with advice_on_memory():
         listed = [] if stations is None else reader.read_list(stations)
-        dataset = rescaled(set_units(reader.read(source, listed), units), scale)
+        dataset = rescaled(set_units(reader.read(source, listed), units), scale, options.guesses_codes)
     for name in reader.report.dropped.keys() & dataset.data_vars.keys():
         for reason, count in reader.report.dropped[name].items():
             note_dropped(dataset[name].attrs, reason, count)

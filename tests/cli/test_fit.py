@@ -113,6 +113,18 @@ def test_one_level_of_a_grid_in_several_files(tmp_path):
     assert_allclose(pd.read_csv("maps/mean_trend.csv")["trend"], made_up.true_trend(45), atol=0.03)
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_tenths_stop_the_run_until_the_option_that_it_names_is_given(ds):
+    ds["tas"].attrs["units"] = "degC"
+    tenths = ds.assign(tas=ds["tas"].copy(data=10 * ds["tas"].values + 100))
+    tenths.to_zarr("tenths.zarr", consolidated=False, zarr_format=2)
+    line = "fit tenths.zarr --var tas --season JJA --resolution 10 --save-fit --out maps"
+    assert "--scale 0.1" in run(line, 1)
+    run(f"{line} --scale 0.1 --statistic max")
+    expected = ds.spline.fit("tas", season="JJA", statistic="max").mean() + 10
+    assert_allclose(climspline.open_fit("maps/fit.nc").mean(), expected, atol=1e-3)
+
+
 def test_var_names_a_wide_table_and_finds_a_heading(ds):
     ds.tas.to_pandas().to_csv("wide.csv")
     ds[["lat", "lon"]].to_dataframe().to_csv("sites.csv")

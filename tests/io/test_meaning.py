@@ -6,12 +6,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-import xarray as xr
 from station_files import read, write_all
 
 from climspline import DataWarning, InputError, open_stations
 from climspline.cf.account import dropped_in
-from climspline.io.archives import open_files
+from climspline.cf.quantity import identify
+from climspline.cf.records import read_records
 
 TOP = "station,lat,lon,date"
 
@@ -135,17 +135,9 @@ def test_scaling_twice_is_not_silent(tmp_path):
         open_stations(write_all({"t.csv": monthly("tas (0.1 C)", 61, 15)}, tmp_path), scale=0.1)
 
 
-def test_a_grid_is_scaled_lazily_and_keeps_its_coordinates(tmp_path):
-    coords = {"time": pd.date_range("1990", periods=2, freq="YS"), "lat": [0.0, 2], "lon": [5.0, 7]}
-    xr.Dataset({"tas": (tuple(coords), np.full((2, 2, 2), 150))}, coords).to_netcdf(tmp_path / "a.nc")
-    with open_files(tmp_path / "a.nc", scale=0.1) as ds:
-        assert ds["tas"].chunks
-        assert (ds["tas"].max(), ds["lat"].max()) == (15, 2)
-
-
 def test_guessed_codes_and_flags_enter_the_account(opened):
     tas = opened(monthly("tas,qc", "1.5,", "-9999,", "40.0,bad", "2.5,"))["tas"]
-    assert dropped_in(tas.attrs) == {"failed a quality check": 1, "were codes for missing": 1}
+    assert dropped_in(tas.attrs) == {"failed a quality check": 1, "are codes for a missing value": 1}
 
 
 @pytest.mark.parametrize("n_flagged", [1, 6, 11])
@@ -224,3 +216,62 @@ def test_a_formula_without_a_result_is_not_taken_for_a_gap(tmp_path):
     rows = [["A", 40, 5, "1990-01", 1.5], ["A", 40, 5, "1990-02", "=E2+1"]]
     with pytest.raises(InputError, match=r"row 3.*never evaluated"):
         read(workbook(tmp_path / "a.xlsx", rows))
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (["1989-12-31 19:00-05:00", "1990-01-31 19:00-05:00"], ["1990-01-01", "1990-02-01"]),
+        (["1990-01-01T00:00+10:00", "1990-02-01T00:00+10:00"], ["1990-01-01", "1990-02-01"]),
+        (["1990-09-30 02:00+02:00", "1990-09-30 02:00+01:00"], ["1990-09-30T01", "1990-09-30T02"]),
+        (["1990-01-01 07:00+09:00", "1990-01-01 08:00-05:00"], ["1990-01-01T07", "1990-01-01T08"]),
+        (["1990-01-30 24:00", "1990-01-31 24:00"], ["1990-01-30", "1990-01-31"]),
+        (["1990-01-31 12:00", "1990-01-31 24:00"], ["1990-01-31T12", "1990-02-01"]),
+    ],
+    ids=["UTC shown locally", "local midnight", "end of summer time", "two zones", "days' ends", "hours"],
+)
+def test_clocks(opened, written, meant):
+    ds = opened(f"{TOP},tas\n" + "".join(f"A,40,5,{time},{n}\n" for n, time in enumerate(written)))
+    np.testing.assert_array_equal(ds["time"], np.array(meant, "datetime64[s]"))
+
+
+@pytest.mark.parametrize("by_month", [True, False])
+def test_dekads_add_up_to_months(by_month):
+    n = np.arange(72)
+    rows = {"station": "A", "lat": 40, "lon": 5, "year": 1990 + n // 36, "rain (mm)": 1.0 + n % 3}
+    rows |= {"month": n // 3 % 12 + 1, "dekad": n % 3 + 1} if by_month else {"dekad": n % 36 + 1}
+    np.testing.assert_allclose(read_records(read(pd.DataFrame(rows))).values.values.ravel(), [6] * 24)
+
+
+@pytest.mark.parametrize(
+    ("preamble", "kind", "units", "first"),
+    [
+        ("Monthly rainfall (mm) at Hill", "amount", "mm", 12),
+        ("Parameter: precipitation\nUnits: inches", "amount", "inch", 12),
+        ("Totals of precipitation in 0.1 mm", "amount", "mm", 1.2),
+        ("Mean temperature in 0.1 °C", "state", "degC", 1.2),
+        ("Rainy Lake", "state", "", 12),
+    ],
+)
+def test_a_title_says_what_a_table_of_months_holds(opened, preamble, kind, units, first):
+    ds = opened(f"{preamble}\nLat: 40.5 Lon: 5.5\nYear,Jan,Feb,Mar\n1990,12,20,30\n")
+    quantity = identify("tas", ds["tas"].attrs)
+    assert (quantity.kind, quantity.units, ds["tas"].values[0, 0]) == (kind, units, first)
+    assert ("variable=" in ds.attrs["report"]) == (kind == "amount")
+
+
+@pytest.mark.parametrize(("written", "metres"), [("1'490 m", 1490), ("1 490 m", 1490), ("5000'", 1524)])
+def test_apostrophes_and_blanks_in_an_elevation(opened, written, metres):
+    ds = opened(f"Lat: 46°30'N Lon: 8°15'E Altitude: {written}\ndate,tas\n1990-01,3.5\n")
+    assert (ds["lat"].item(), ds["lon"].item(), ds["elevation"].item()) == (46.5, 8.25, metres)
+
+
+def test_a_plain_flag_drops_only_what_its_words_or_the_user_condemn(opened):
+    text = monthly("tas,flag", "1.5,", "2.5,E", "3.5,bad")
+    assert opened(text)["tas"].max() == 2.5
+    assert opened(text, bad_flags="E")["tas"].sum() == 5
+    assert opened(text.replace("bad", "B"))["tas"].count() == 3
+
+
+def test_a_heading_that_ends_in_x10_is_reported(opened):
+    assert "scale=0.1" in opened(monthly("rain_x10", 33, 140)).attrs["report"]

@@ -111,6 +111,7 @@ def test_a_fit_can_tell_how_to_combine_the_values(tmp_path, case, name, kind):
     [
         ("ecad", "tx", {"failed a quality check": 1}),
         ("knmi_daily", "ddvec", {"were codes": 1}),
+        ("canada_daily", "spd_of_max_gust", {"were given only as below a threshold": 1}),
         ("isd", "tmp", {"failed a quality check": 1, "were codes": 1}),
     ],
 )
@@ -138,6 +139,19 @@ def test_bad_flags_replace_a_producers_rule(tmp_path):
 def test_tenths_are_known_in_a_copy_that_was_saved_again(tmp_path, text):
     (values,) = read(write_all({"a.csv": text}, tmp_path)).values()
     assert values.item() == 25.6
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "kind"),
+    [
+        ("MESS_DATUM;RSK;STATIONS_ID\n19900101;1.2;3\n", "rsk", "amount"),
+        ("Climate ID,Date/Time,Total Precip (mm)\n101,1990-01-01,1.2\n", "total_precip", "amount"),
+        ("date;rre150d0;station/location\n19900101;1.2;ABC\n", "rre150d0", "amount"),
+        ("STATION,NAME,DATE,PRCP,DP01\nXXM00000001,PARK,1990-01,1.2,8\n", "dp01", "amount"),
+    ],
+)
+def test_a_producer_is_known_by_some_of_its_columns_in_any_order(tmp_path, text, name, kind):
+    assert identify(name, read(write_all({"a.csv": text}, tmp_path))[name].attrs).kind == kind
 
 
 def test_tenths_that_cannot_be_proved_are_reported(tmp_path):

@@ -68,6 +68,7 @@ class Format:
     skip: str = ""  # Lines that are not rows.
     split: Mapping[str, str] = field(default_factory=dict)  # By heading; the groups name new columns.
     missing: str = ""  # Cells that hold no value.
+    censored: str = ""  # Cells that give only a bound. They are missing, and counted in the account.
     marks: str = ""  # Characters after a number that do not change it.
 
     # The meaning of the cells.

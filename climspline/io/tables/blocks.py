@@ -17,6 +17,7 @@ from climspline.io.tables.headings import Heading, parse_heading, stated_units
 from climspline.io.tables.meaning import decoded, meaning_of
 
 _REPEATED = Reason("were second reports of a time", "Second reports of a time, which differ and were dropped")
+_CENSORED = Reason("were given only as below a threshold")
 
 
 @dataclass
@@ -30,6 +31,7 @@ class ValueBlock:
     failed: Bools
     # The table's rows that these are, if not all.
     rows: Ints | None = None
+    censored: int = 0
 
 
 def read_values(columns: Columns, chosen: list[int], heading: Heading) -> Floats:
@@ -42,7 +44,8 @@ def may_have_traces(columns: Columns, heading: Heading) -> bool:
     preamble = columns.table.preamble
     names = list(columns.table.texts(columns.roles["element"])[1]) if "element" in columns.roles else []
     units = heading.units or preamble.units or preamble.units_of(heading)
-    return any(columns.holds_precipitation(name, units) for name in [heading.name, preamble.variable, *names])
+    names += [heading.name, preamble.variable, "" if heading.text else preamble.quantity()[0]]
+    return any(columns.holds_precipitation(name, units) for name in names)
 
 
 def by_element(columns: Columns, block: ValueBlock) -> Iterator[ValueBlock]:
@@ -75,6 +78,7 @@ def as_series(columns: Columns, ids: np.ndarray, block: ValueBlock, alone: bool)
     units = block.heading.units or _units_in_rows(columns, rows[~np.isnan(block.values).all(axis=1)])
     meaning = meaning_of(columns, replace(block.heading, units=units), alone)
     name, stored = meaning.name, block.values
+    columns.report.drop(name, _CENSORED, block.censored)
     if block.failed.any():
         coded = np.isin(stored, meaning.rule.codes if meaning.rule else ())
         columns.report.drop(name, FLAGGED, np.count_nonzero(block.failed & ~np.isnan(stored) & ~coded))
@@ -95,8 +99,9 @@ def as_series(columns: Columns, ids: np.ndarray, block: ValueBlock, alone: bool)
     found = values[known]
     if table.format.repeats:
         _, first, inverse = np.unique(cells, return_index=True, return_inverse=True)
-        columns.report.drop(name, _REPEATED, np.count_nonzero(found != found[first][inverse]))
-        cells, found = cells[first], found[first]
+        kept = found == found[first][inverse]
+        columns.report.drop(name, _REPEATED, np.count_nonzero(~kept))
+        cells, found = cells[kept], found[kept]
     grid, clash = scatter(cells, found[:, None], len(ids) * n_times)
     if clash:
         first, second = rows[np.nonzero(known)[0][list(clash)]]
@@ -111,6 +116,7 @@ def as_series(columns: Columns, ids: np.ndarray, block: ValueBlock, alone: bool)
             f"{table.where(second)}: station {quoted(ids[station])} has {name} = {other:g}{when}, which "
             f"conflicts with {one:g} in {table.unit} {table.lines[first]}. {fix}"
         )
+    columns.report.drop_repeats(name, [found], grid)
     return StationSeries(table.origin, name, ids, times, grid.reshape(len(ids), n_times), attrs)
 
 

@@ -16,6 +16,8 @@ from climspline.io.tables.table import as_text
 
 _QUALITY = r"qc?_?flags?|qc|quality(?:_flag|_code)?"
 _HEADING = re.compile(rf"(?:{_QUALITY})|(.+?)_(?:{_QUALITY}|attributes)|(?:{_QUALITY}|q)_(.+)")
+# These may as well say where a value came from, or that it is a trace.
+_PLAIN_HEADING = re.compile(r"(?:(.+)_)?flags?")
 _MEANS_SUCCESS = re.compile(r"(?i)ok(ay)?|good|pass(ed)?|valid|approved|correct")
 _MEANS_DOUBT = re.compile(r"(?i)suspect|missing|doubtful|questionable")
 _LEGEND = re.compile(r"""(?<![\w.])['"]?(\w)['"]? ?[=:] ?['"]?([^\W\d][\w ]*?)(?= \w ?[=:]|[^\w ]|$)""")
@@ -25,6 +27,15 @@ def flagged_variable(name: str) -> str | None:
     """The variable that a column of quality flags is about: "" for all, None if it is no such column."""
     match = _HEADING.fullmatch(name)
     return (match[1] or match[2] or "") if match else None
+
+
+def variable_of_flags(columns: Columns, column: int) -> str | None:
+    """As `flagged_variable`. A plain "flag" counts if its words or the user make it one of quality."""
+    name = columns.table.headings[column].name
+    if (about := flagged_variable(name)) is not None or not (match := _PLAIN_HEADING.fullmatch(name)):
+        return about
+    is_quality = columns.options.bad_flags or any(map(MEANS_FAILURE.search, columns.table.texts(column)[1]))
+    return (match[1] or "") if is_quality else None
 
 
 def failures(columns: Columns, flags: list[int], values: Floats, time: np.ndarray | None) -> Bools:
@@ -44,7 +55,7 @@ def failures(columns: Columns, flags: list[int], values: Floats, time: np.ndarra
     codes = [f"{text} in {heading.text}" for text in np.array(texts)[unclear & used]]
     if "qflag" in heading.key and not any(text.isdigit() for text in texts) and "" in texts:
         return (failed | unclear)[index]
-    if any(_is_unset(text) for text in np.array(texts)[used]):
+    if flagged_variable(heading.name) is not None and any(_is_unset(text) for text in np.array(texts)[used]):
         columns.report.name("Quality flags taken for failures (bad_flags= says which are)", codes)
         return (failed | unclear)[index]
     columns.report.name("Quality flags of unknown meaning, whose values were kept", codes)

@@ -19,7 +19,7 @@ from climspline.io.tables.blocks import ValueBlock, as_series, by_element, may_h
 from climspline.io.tables.clutter import data_rows
 from climspline.io.tables.columns import Columns, describes_station
 from climspline.io.tables.descriptions import preamble_stations, split_off_descriptions
-from climspline.io.tables.flags import entry_failures, failures, flagged_variable
+from climspline.io.tables.flags import entry_failures, failures, variable_of_flags
 from climspline.io.tables.headings import VALUES
 from climspline.io.tables.row_times import row_times
 from climspline.io.tables.table import Table
@@ -106,7 +106,7 @@ def _by_variable(columns: Columns, station: Ints, time: np.ndarray | None) -> It
     """The values of a long table, which has one column for each quantity."""
     table = columns.table
     names = {n: table.headings[n].name for n in columns.others()}
-    about = {n: flagged_variable(name) for n, name in names.items()}
+    about = {n: variable_of_flags(columns, n) for n in names}
     flags = {n: name for n, name in about.items() if name in ("", *names.values())}
     listed = {n for n in names if table.headings[n].role == VALUES}
     chosen = [
@@ -128,7 +128,14 @@ def _by_variable(columns: Columns, station: Ints, time: np.ndarray | None) -> It
         failed = entry_failures(columns, column, values)
         for flag in (flag for flag, name in flags.items() if name in ("", names[column])):
             failed |= failures(columns, [flag], values, times)
-        yield ValueBlock(table.headings[column], values, station[:, None], times, failed)
+        yield ValueBlock(
+            table.headings[column],
+            values,
+            station[:, None],
+            times,
+            failed,
+            censored=columns.numbers.count_censored(column),
+        )
 
 
 def _holds_values(columns: Columns, column: int) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from climspline.io.elements import ATTRIBUTES
 from climspline.io.producers.formats import VariableRule
 from climspline.io.report import Reason
 from climspline.io.tables.columns import Columns
-from climspline.io.tables.headings import Heading, stored_scale
+from climspline.io.tables.headings import Heading, parse_heading, stored_scale
 
 # Such as 990 for a variable wind. The producer defines them, so they need no warning.
 _CODES = Reason("were codes")
@@ -33,6 +33,7 @@ class Meaning:
     units: str
     rule: VariableRule | None
     alone: bool
+    long_name: str = ""
 
 
 def meaning_of(columns: Columns, heading: Heading, alone: bool) -> Meaning:
@@ -43,11 +44,27 @@ def meaning_of(columns: Columns, heading: Heading, alone: bool) -> Meaning:
     rule = columns.table.format.rule_for(stated)
     name = (rule and rule.name) or (heading.name if stated == "value" else stated)
     units = (rule and rule.units) or heading.units or preamble.units
+    if unnamed and not (rule or preamble.variable or columns.options.variable):
+        return _unnamed(columns, heading, name, units, alone)
     if not (rule and rule.units) and stored_scale(units)[0] == 1:
         units = _with_legend(columns, heading, units, alone)
     if not rule and _COUNT.search(name) and stored_scale(units)[0] != 1:
         units = ""  # As in "wet days (0.1 mm)", which gives a threshold.
     return Meaning((alone and columns.options.variable) or name, units, rule, alone)
+
+
+def _unnamed(columns: Columns, heading: Heading, name: str, units: str, alone: bool) -> Meaning:
+    """Values whose `name` is only a default, so that the preamble alone can say what they are."""
+    words, stated = columns.table.preamble.quantity() if alone else ("", "")
+    if stored_scale(units)[0] == 1:
+        about = replace(heading, name=parse_heading(words).name or "value")
+        units = (
+            _with_legend(columns, about, units or stated, alone) if stored_scale(stated)[0] == 1 else stated
+        )
+    quantity = identify(None, {"long_name": words, "units": stored_scale(units)[1]})
+    if name == "tas" and words and not quantity.is_temperature:
+        columns.report.name("Values that are called tas by default (variable= names them), but are", [words])
+    return Meaning(name, units, None, alone, words)
 
 
 def decoded(columns: Columns, meaning: Meaning, stored: Floats) -> tuple[Floats, dict[str, str]]:
@@ -66,6 +83,8 @@ def decoded(columns: Columns, meaning: Meaning, stored: Floats) -> tuple[Floats,
 
     scale, units = _scale(columns, meaning, values), stored_scale(meaning.units)[1]
     attrs = (ATTRIBUTES.get(rule.element, {}) if rule else {}) | ({"units": units} if units else {})
+    if meaning.long_name:
+        attrs["long_name"] = meaning.long_name
     if scale != 1:
         # Dividing by ten gives the nearest number to the decimal, and multiplying by 0.1 may not.
         values = values / round(1 / scale) if scale < 1 else values * scale
@@ -104,6 +123,8 @@ def _scale(columns: Columns, meaning: Meaning, values: Floats) -> float:
         return stated
     if rule:
         likely = 0.1 if not meaning.units and (np.abs(values) > rule.tenths_above).any() else 1.0
+    elif re.search(r"(?:\b|_)x_?10$", meaning.name):
+        likely = 0.1
     elif meaning.alone and (said := preamble.fraction()) < 1:
         report.name(
             f"Multiplied by {said:g}, as the preamble seems to ask (scale=1 stops it)", [meaning.name]

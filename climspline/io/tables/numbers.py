@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from climspline.arrays import Floats
-from climspline.cf.missing import mask_codes
+from climspline.cf.missing import CODES, mask_codes
 from climspline.errors import InputError
 from climspline.io.options import Options
+from climspline.io.producers.formats import matches
 from climspline.io.report import Reason, Report, quoted
 from climspline.io.tables.table import Table
 
@@ -106,7 +107,7 @@ class Numbers:
         cleaned, codes = mask_codes(values)
         for code, count in codes.items():
             finding = f"Values of {code:g} in {variable} read as missing (missing= sets codes)"
-            self.report.drop(variable, Reason("were codes for missing", finding), count)
+            self.report.drop(variable, Reason(CODES, finding), count)
         return cleaned
 
     def readings(self, cell: str | float) -> tuple[float, float] | None:
@@ -114,8 +115,19 @@ class Numbers:
         if isinstance(cell, float) and not np.isinf(cell):
             return cell, cell
         if cell not in self._seen:
-            self._seen[cell] = (np.nan, np.nan) if _is_listed(cell, self.options.missing) else _parse(cell)
+            absent = _is_listed(cell, self.options.missing) or self._is_censored(cell)
+            self._seen[cell] = (np.nan, np.nan) if absent else _parse(cell)
         return self._seen[cell]
+
+    def count_censored(self, column: int) -> int:
+        """How many cells give only a bound for their value, and are read as missing."""
+        if not self.table.format.censored:
+            return 0
+        index, cells = self.table.distinct(column)
+        return int(np.array([self._is_censored(cell) for cell in cells])[index].sum())
+
+    def _is_censored(self, cell: str | float) -> bool:
+        return matches(self.table.format.censored, str(cell))
 
     def _require_decimal_commas(self, cells: np.ndarray, column: int) -> None:
         """Some archives write a value and its flag in one cell, as in "+0150,1"."""

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from climspline.cf.quantity import identify
 from climspline.io.producers.formats import Format, compiled
 from climspline.io.tables.headings import (
     Heading,
@@ -73,6 +74,7 @@ _TRACE = re.compile(
     r"|(?<![\w.])(-\d+(?:\.\d+)?|888+(?:\.8+)?)[^\d\n]{1,20}(?:trace|< ?0[.,])"
 )
 _UNITS_KEY = re.compile(r"(?i)(?:\bunits?|einheit|unités?|unidad(?:es)?|enhet|eenheid)\b\"? *([:=,;\t].*)")
+_QUANTITY_KEY = re.compile(r"(?i)\"?(?:parameter|variable|element|quantity)\"? *[:=,;\t][\s\"]*([^;\t\"]+)")
 _UNITS_START = re.compile(
     r"(?i)(?:^|[(\[:=;,\t]|\b(?:in|en) |\b(?=tenths|hundredths))"
     r"(?=[\s\"]*((?:[^()\[\];,\t\"]|(?<=0),(?=\d)){1,50}))"
@@ -118,6 +120,21 @@ class Preamble:
         keyed = [_units_in(match[1]) for line in self.lines if (match := _UNITS_KEY.search(line))]
         scaled = [units for line in self.lines for units in _all_units(line) if stored_scale(units)[0] != 1]
         return list(dict.fromkeys(filter(None, keyed + scaled)))
+
+    def quantity(self) -> tuple[str, str]:
+        """What was measured and in what units, if a title or a key names one thing that is known."""
+        found: dict[str, tuple[str, str]] = {}
+        for line in self.lines:
+            keyed = _QUANTITY_KEY.match(line)
+            words, units = keyed[1] if keyed else line, _units_in(line)
+            # Without units or a key, the "rain" in a title may be that of Rainy Lake.
+            if (keyed or units) and not _gives_height(line):
+                words = words[: words.rfind(units)] if units and units in words else words
+                words = re.sub(r"(?i)( [ie]n)?\W*$", "", words).strip(' "')
+                subject = identify(None, {"long_name": words, "units": stored_scale(units)[1]}).subject
+                if subject and identify(None, {"long_name": words}).subject:
+                    found.setdefault(subject, (words, units))
+        return next(iter(found.values())) if len(found) == 1 else ("", "")
 
     def all_units(self) -> list[str]:
         """Every unit that is mentioned as one."""
@@ -195,12 +212,18 @@ def _with_symbols(text: str) -> str:
 
 def _elevations(lines: Sequence[str]) -> Iterator[Description]:
     for pattern in _ELEVATIONS:
-        for line in lines:
+        for line in map(_with_plain_heights, lines):
             for match in pattern.finditer(line):
                 before, after, note = line[: match.start()], line[match.end() :], match["note"] or ""
                 if not (_INSTRUMENT.search(before) or _ABOVE_GROUND.match(after) or "ground" in note):
                     units = f"({match['units']})" if match["units"] else note
                     yield {f"elevation {units}".strip(): re.sub(r",(?=\d{3}$)", "", match["height"])}
+
+
+def _with_plain_heights(line: str) -> str:
+    """1490 m for the Swiss 1'490 m, and 5484 ft for 5484'."""
+    line = re.sub(r"(?<=\b\d)['’ ](?=\d{3}\b(?![.,]\d))", "", line)
+    return re.sub(r"(?<=\d)['′]", " ft", line)
 
 
 def _gives_height(line: str) -> bool:

@@ -33,12 +33,14 @@ def _dates(columns: Columns) -> np.ndarray | None:
         return _written(columns, roles["time"])
     if "year" not in roles:
         return None
-    if not roles.keys() & {"month", "day"}:
+    if not roles.keys() & {"month", "dekad", "day"}:
         return _written(columns, roles["year"])
     # Without a month, days are counted through the year.
     starts = np.datetime64("1970") + (columns.whole("year", 1000, 9999) - 1970).astype("timedelta64[Y]")
     if "month" in roles:
         starts = starts + (columns.whole("month", 1, 12) - 1).astype("timedelta64[M]")
+    if "dekad" in roles and "day" not in roles:
+        return _dekads(columns, starts)
     if "day" not in roles:
         return starts.astype("datetime64[s]")
     elapsed = columns.whole("day", 1, 31 if "month" in roles else 366) - 1
@@ -50,6 +52,15 @@ def _dates(columns: Columns) -> np.ndarray | None:
         raise columns.absent("has years and days but no column for the month", "month")
     days = starts.astype("datetime64[s]") + elapsed.astype("timedelta64[D]")
     return np.where(days.astype(starts.dtype) == starts, days, NOT_A_TIME)
+
+
+def _dekads(columns: Columns, starts: np.ndarray) -> np.ndarray:
+    """The first days of ten-day periods, which are numbered through the month or through the year."""
+    elapsed = columns.whole("dekad", 1, 36) - 1
+    months = starts.astype("datetime64[M]")
+    if "month" not in columns.roles:
+        months = months + (elapsed // 3).astype("timedelta64[M]")
+    return months.astype("datetime64[s]") + (10 * (elapsed % 3)).astype("timedelta64[D]")
 
 
 def _written(columns: Columns, column: int) -> np.ndarray:

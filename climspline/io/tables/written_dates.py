@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from climspline.cf.clock import own_clock, split_offset
 from climspline.errors import InputError
 from climspline.io.report import Report
 from climspline.io.tables.headings import Heading, month_number
@@ -70,7 +71,7 @@ def parse_dates(
 ) -> np.ndarray:
     """The times of one column's distinct cells. NaT for a blank and for a day such as 30 February.
 
-    Serial numbers count days from `epoch`. Clock times stay local: an offset is ignored.
+    Serial numbers count days from `epoch`. Clock times stay local.
     `fail` makes the error for the cell at a position.
     """
     present = [text for text in texts if text]
@@ -84,6 +85,8 @@ def parse_dates(
 
     report.name("Seasons were dated by their middle month", list(filter(_SEASON.fullmatch, texts))[:1])
     split = [_without_clock(_middle_month(text)) for text in texts]
+    if all(seconds == 86_400 for date, seconds in split if date):
+        split = [(date, 0) for date, _ in split]  # A day that ends at 24:00 is still that day.
     if dayfirst is None:
         dayfirst = _day_comes_first([date for date, _ in split], report, fail)
     times = np.full(len(texts), NOT_A_TIME)
@@ -100,7 +103,15 @@ def parse_dates(
             times[position] = np.datetime64(datetime.date(*fields), "s") + np.timedelta64(seconds, "s")
         except ValueError:
             continue
-    return times
+    return _in_one_zone(times, texts) if any(seconds for _, seconds in split) else times
+
+
+def _in_one_zone(times: np.ndarray, texts: Sequence[str]) -> np.ndarray:
+    """The times by the rule for any index with a zone. Stations in several zones each keep their clock."""
+    ahead = np.array([split_offset(text)[1] if ":" in text else 0 for text in texts], "timedelta64[s]")
+    stated = ahead[~np.isnat(times)]
+    summer_time = np.timedelta64(1, "h")
+    return own_clock(times, times - ahead) if stated.any() and np.ptp(stated) <= summer_time else times
 
 
 def _middle_month(text: str) -> str:
