@@ -96,16 +96,35 @@ def _normals(latent: Latent, variances: Variances, floor: float) -> Floats:
     )
 
 
-def amounts(latent: Latent, variances: Variances, floor: float) -> Floats:
-    """(member, time, point) precipitation. The mean of a large ensemble is the fit."""
-    level, unknown = _years_mean(latent.mean), (variances.error + variances.noise) / 4
-    anomalies = (latent.mean - level) / 2
+def _roots(fitted: Floats, unknown: Floats, floor: float) -> tuple[Floats, Floats]:
+    """Mean roots of amount over normal, and the factor by which their `unknown` variance follows them."""
+    level = _years_mean(fitted)
+    anomalies = (fitted - level) / 2
     # The roots lie at the height where their mean square is the normal, in units of normal plus floor.
     usual = np.sqrt(np.maximum(1 - floor * np.exp(-level) - _years_mean(anomalies**2 + unknown), 0))
     roots = usual + anomalies
     wetness = np.maximum(roots, 0) / np.maximum(usual, _LEAST_ROOT)
     growth = _DRY_VARIANCE + 2 * (1 - _DRY_VARIANCE) * wetness / (1 + wetness)
-    growth /= _years_mean(growth)
+    return roots, growth / _years_mean(growth)
+
+
+def normal_levels(scale: RainScale, fitted: Floats, variance: Floats, observed: Bools) -> Floats:
+    """The levels of records with gaps, from their (time, site) `fitted` values and those values' `variance`.
+
+    A normal is the record's mean, over how wet its years were beside all the years. The spline's own level
+    makes that correction to first order only, which falls short where a few wet years bring most of the rain.
+    """
+    roots, growth = _roots(fitted, variance / 4, scale.floor)
+    squares, total = _ratios(roots, growth * variance / 4)
+    # One more year, of normal wetness, keeps a record of dry years alone from a division by nothing.
+    wetness = (np.sum(squares / total * observed, axis=0) + 1) / (observed.sum(axis=0) + 1)
+    return np.log(np.maximum(4 / scale.gain**2 - scale.floor, 0) / wetness + scale.floor)
+
+
+def amounts(latent: Latent, variances: Variances, floor: float) -> Floats:
+    """(member, time, point) precipitation. The mean of a large ensemble is the fit."""
+    unknown = (variances.error + variances.noise) / 4
+    roots, growth = _roots(latent.mean, unknown, floor)
     squares, total = _ratios(roots, growth * unknown)
     if latent.departures is not None:
         roots = roots + np.sqrt(growth) * (latent.departures - _years_mean(latent.departures)) / 2

@@ -133,6 +133,16 @@ def test_a_grid_keeps_its_normals_and_its_desert():
     assert_allclose(fitted.mean("time"), rain.mean("time"), rtol=0.01, atol=1e-4)
 
 
+def test_a_gauge_that_missed_the_wet_years_gets_its_whole_normal():
+    rng = np.random.default_rng(0)
+    wetness = np.where(np.arange(24) % 8, 1, 40)[:, None] * rng.lognormal(0, 0.05, SEEN.shape)
+    whole = SEEN.copy(data=wetness * np.exp(SEEN.lat.values / 10))
+    missed = (wetness.mean(axis=1) > 9)[:, None] & (np.arange(80) % 8 == 0)
+    fit = whole.where(~missed).spline.fit()
+    assert_allclose(fit.fill().values[missed].sum(), whole.values[missed].sum(), rtol=0.08)
+    assert abs(fit.diagnostics.residual.mean("time")).max() < 0.01
+
+
 def test_a_season_without_any_rain_is_dry():
     fit = SEEN.copy(data=SEEN.values * 0).spline.fit()
     assert fit.predict(AT).max() == fit.fill().max() == fit.sample(2, seed=0).predict(AT).max() == 0

@@ -17,7 +17,5 @@ MODELS: dict[str, Model] = {"climate": CLIMATE, "classic": CLASSIC}
 
 
 def fit_month(data: MonthData, settings: Settings, pooled: Pooled, network: Network) -> MonthFit:
-    splines = MODELS[settings.model].fit(data, settings, pooled)
-    return MonthFit(
-        network, settings, data.sources.place, data.observed, splines, data.screening, rain=data.rain
-    )
+    splines, rain = MODELS[settings.model].fit(data, settings, pooled)
+    return MonthFit(network, settings, data.sources.place, data.observed, splines, data.screening, rain=rain)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from climspline.kernels.sphere import SphereKernel
 from climspline.ssanova.estimation.pooling import MonthScales, Pooled
@@ -11,9 +12,17 @@ from climspline.ssanova.estimation.smoothing import Smoothing
 from climspline.ssanova.points import Geography
 from climspline.ssanova.preparation import MonthData
 from climspline.ssanova.process import Process
+from climspline.ssanova.rain import RainScale
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import Term
+
+
+class Fitted(NamedTuple):
+    splines: tuple[Spline, ...]
+    """They sum to the fit."""
+    rain: RainScale | None
+    """What takes precipitation to the scale of the splines."""
 
 
 @dataclass(frozen=True)
@@ -54,5 +63,4 @@ class Model(ABC):
         return geography, process
 
     @abstractmethod
-    def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> tuple[Spline, ...]:
-        """Splines that sum to the fit."""
+    def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> Fitted: ...

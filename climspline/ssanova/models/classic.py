@@ -9,7 +9,7 @@ import numpy as np
 from climspline.ssanova.bases.full import FullBasis
 from climspline.ssanova.estimation.pooling import Pooled
 from climspline.ssanova.fitting import fit_spline, solve_spline
-from climspline.ssanova.models.base import Model
+from climspline.ssanova.models.base import Fitted, Model
 from climspline.ssanova.points import informative_columns
 from climspline.ssanova.preparation import MonthData
 from climspline.ssanova.settings import Settings
@@ -19,7 +19,7 @@ from climspline.ssanova.terms import UNPENALISED, Term, penalised
 
 
 class ClassicModel(Model):
-    def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> tuple[Spline, ...]:
+    def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> Fitted:
         geography, process = self.uniform_process(data, informative_columns(data.sources), pooled)
         require_identifiable(process, data.observed)
         rest = (data.basis, data.values, data.observed, settings)
@@ -29,7 +29,7 @@ class ClassicModel(Model):
             )
         else:
             spline = fit_spline(geography, process, *rest, self.criterion)
-        return (spline.in_units(data.unit, data.origin[0]),)
+        return Fitted((spline.in_units(data.unit, data.origin[0]),), data.rain)
 
 
 def _with_variance(spline: Spline, data: MonthData) -> Spline:

@@ -6,16 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from climspline.arrays import Bools, Floats
 from climspline.ssanova.climatology import LEVELS, fit_climatology
 from climspline.ssanova.estimation.pooling import MonthScales, Pooled
 from climspline.ssanova.estimation.scales import calibrate, noise_factors
 from climspline.ssanova.estimation.smoothing import Smoothing, choose_smoothing, free_parameters
 from climspline.ssanova.fitting import fit_spline, solve_spline
 from climspline.ssanova.geometry import multiscale_subset
-from climspline.ssanova.models.base import Model
+from climspline.ssanova.models.base import Fitted, Model
+from climspline.ssanova.month_fit import block_size
 from climspline.ssanova.points import Geography, informative_columns
+from climspline.ssanova.posterior.local_errors import station_variances
 from climspline.ssanova.preparation import MonthData
 from climspline.ssanova.process import Process
+from climspline.ssanova.rain import RainScale, normal_levels
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.solvers.imputation import require_identifiable
 from climspline.ssanova.spline import Spline
@@ -39,7 +43,7 @@ class ClimateModel(Model):
         )
         return Smoothing(chosen.terms, chosen.variance, free_parameters(process, settings.thetas), settled)
 
-    def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> tuple[Spline, ...]:
+    def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> Fitted:
         geography, process = self._process(data, pooled)
         rest = (data.basis, data.values, data.observed, settings)
         if (chosen := pooled.smoothing) is None:
@@ -49,8 +53,13 @@ class ClimateModel(Model):
             spline = replace(solve_spline(geography, process, *rest), settled=chosen.settled)
         anomalies, levels = spline.in_units(data.unit).split_levels()
         levels = np.where(data.observed.any(axis=0), data.origin + levels[0, 0], np.nan)
+        if (rain := data.rain) is not None:
+            normals = _rain_levels(rain, anomalies, levels, data.observed)
+            levels, rain = normals, replace(rain, shift=rain.shift + np.nan_to_num(normals - levels))
         splines = (anomalies, fit_climatology(self.climatology_terms, anomalies, levels, data, settings))
-        return tuple(spline.with_one_value_at_poles() for spline in splines) if data.is_grid else splines
+        return Fitted(
+            tuple(each.with_one_value_at_poles() if data.is_grid else each for each in splines), rain
+        )
 
     def _process(self, data: MonthData, pooled: Pooled) -> tuple[Geography, Process]:
         columns = (
@@ -69,6 +78,20 @@ class ClimateModel(Model):
             process = Process(self.terms, len(data.values), replace(sites, noise=noise), found.kernel)
         require_identifiable(process, data.observed)
         return geography, process
+
+
+def _rain_levels(rain: RainScale, anomalies: Spline, levels: Floats, observed: Bools) -> Floats:
+    """With each record's normal corrected for the wetness of the years that it missed."""
+    process, levels = anomalies.process, levels.copy()
+    gappy, size = np.flatnonzero(observed.any(axis=0) & ~observed.all(axis=0)), block_size(4 * process.steps)
+    for start in range(0, len(gappy), size):
+        own = gappy[start : start + size]
+        sites = process.sites[own]
+        fitted = levels[own] + anomalies.evaluate(process.modes, sites)[0]
+        variance = station_variances(anomalies, observed, sites)
+        scale = replace(rain, gain=rain.gain[own], shift=rain.shift[own])
+        levels[own] = normal_levels(scale, fitted, variance, observed[:, own])
+    return levels
 
 
 def _scales(data: MonthData, kernel: str, will_pool: bool) -> MonthScales:

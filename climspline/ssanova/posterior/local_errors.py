@@ -61,6 +61,13 @@ def _anomaly_error(process: Process, around: _Neighbourhoods, count: int) -> Flo
     return error
 
 
+def station_variances(anomalies: Spline, observed: Bools, sites: Sites) -> Floats:
+    """(time, site): of what some of the spline's own sites report, about its values there."""
+    process = anomalies.process
+    error = _anomaly_error(process, _Neighbourhoods(process, observed, sites), len(sites))
+    return error + process.variance * sites.noise**2
+
+
 def local_variances(splines: Sequence[Spline], observed: Bools, points: Points) -> Variances:
     """For the splines of one month, whose first is fitted to the (time, site) `observed` values."""
     first, last = splines[0].process, splines[-1].process
