@@ -40,7 +40,7 @@ def fits():
 
 
 def test_rain_is_never_negative_and_has_the_right_total(fits):
-    fit, plain = fits[None], SEEN.spline.fit(transform="none")
+    fit, plain = fits[None], SEEN.spline.fit(transform="none", terrain=False)
     assert plain.predict(AT).min() < 0
     assert min(fit.predict().min(), fit.fill().min(), fit.sample(5, seed=0).fill().min()) >= 0
     assert_allclose(fit.predict(AT).sum(), plain.predict(AT).sum(), rtol=0.03)  # a linear fit has no bias
