@@ -20,6 +20,7 @@ from climspline.errors import DataWarning, InputError
 # The length of the mean of the readings' hours as unit vectors: 0 for even hours, 0.16 for the classical
 # 07, 14 and 21 h, and 0.33 for 06, 12 and 18 h, whose mean is a degree or two warmer than the day's.
 _LOPSIDED = 0.25
+_LONGEST_REPEATED = 3.5  # hours: under half a percent of a month
 
 
 def has_several_days_a_month(axis: TimeAxis, present: Bools | None) -> bool:
@@ -104,9 +105,23 @@ def _daily_stages(
     first = first[day[first] >= 0]
     slots = slots_for(day[first], count)
     hours = 24 * ((stamps.day[first] + 1e-6) % 1)[np.maximum(slots, 0)]
+    if statistic.running:
+        _repeat_last_step(slots, hours, stamps[first])
     rule = partial(reductions.day_from_hours, statistic=statistic.of_hours, hours=hours)
     merged = merging(slots_for(instant, len(first)), len(day), name, labels[first])
     return [*merged, Stage(slots, rule, "lie in a day with too few readings", together=31)]
+
+
+def _repeat_last_step(slots: Ints, hours: Floats, stamps: Stamps) -> None:
+    """Let the last step stand for the next too, where a month lacks only that.
+
+    Running totals of whole days stop one step early, because midnight's is filed under the day after.
+    """
+    row, column = np.argwhere(slots == slots.max())[0]
+    if 0 < column < slots.shape[1] - 1:
+        step, left = hours[row, column] - hours[row, column - 1], 24 * (stamps.month_length - stamps.day)[-1]
+        if step < _LONGEST_REPEATED and step < left < 2 * step:
+            slots[row, column + 1], hours[row, column + 1] = slots[row, column], hours[row, column] + step
 
 
 def _warn_of_hours(stamps: Stamps, present: Bools | None, name: str) -> None:

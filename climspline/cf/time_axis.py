@@ -104,7 +104,7 @@ def find_time_axis(ds: xr.Dataset, name: Hashable, spatial: tuple[Hashable, ...]
     stamps, lengths = place_steps(ds, name, coord, labels, total)
     attrs = {key: value for key, value in coord.attrs.items() if key not in stale}
     duration = None if lengths is None else float(np.median(lengths))
-    left_out = {"have no date": np.flatnonzero(undated)} if undated.any() else {}
+    left_out: dict[str, Ints] = {"have no date": np.flatnonzero(undated)} if undated.any() else {}
     axis = TimeAxis(dim, labels, stamps, duration, attrs, np.flatnonzero(~undated), left_out)
     is_partial, is_long = partial_ends(stamps, lengths, total), overlong(lengths, len(labels))
     if is_long.any():

@@ -171,3 +171,12 @@ def test_impossible_values_count_only_where_they_have_weight(lazy):
     assert_allclose(read_records(ds, weights=[0, 1, 1]).values, ds["tas"])
     with pytest.raises(InputError, match="impossible"):
         read_records(ds, weights=[1, 0, 1])
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_running_totals_of_whole_days_keep_their_last_month(lazy):
+    hours = pd.date_range("2001-01-01", "2001-02-28 23:00", freq="h")
+    ds = series(np.where(hours.hour, hours.hour, 24), hours, units="mm", long_name="cumulative rain")
+    ds = ds.chunk(time=200) if lazy else ds
+    assert_allclose(read(ds, "x")[-2:], [744, 672])
+    assert np.isnan(read_records(ds.isel(time=slice(-1)), "tas").values[-1]).all()
