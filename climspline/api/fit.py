@@ -85,7 +85,8 @@ def _by_month(
         period = (first - 1, last)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the first reading has given these
-        monthly = read_records(obj, name, **reading | {"season": None, "period": period})
+        by_month: dict[str, Any] = reading | {"season": None, "period": period}
+        monthly = read_records(obj, name, **by_month)
     return records if monthly.timeline.cycle == 1 else _own_copy(monthly)
 
 

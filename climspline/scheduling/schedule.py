@@ -171,7 +171,7 @@ class Schedule:
         """What became of each value. Lazy data are read for it. Fits saved in format 1 have none."""
         if (item := self.records.account) is not None and not item.is_known:
             item.value = item.task().compute()
-        return item and item.value
+        return None if item is None else item.value
 
     def reported_places(self, index: Index) -> Bools:
         if not (item := self.reported[index]).is_known:
