@@ -79,7 +79,7 @@ def main():
     field = xr.DataArray(values[0], {"lat": ("station", lat), "lon": ("station", lon)}, "station", "field")
     published = {"method": "has", "published": True, "max_centres": 1000}
     for options in ({"method": "smoothing"}, {"method": "has"}, published):
-        surface, seconds = timed(lambda options=options: field.spline.surface(**options))
+        surface, seconds = timed(lambda options=options: field.spline.surface(terrain=False, **options))
         print(f"{options}: {seconds:.0f} s, peak so far {peak_gigabytes():.2f} GB\n  {surface}", flush=True)
     peak = peak_gigabytes()
 

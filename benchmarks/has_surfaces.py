@@ -44,7 +44,9 @@ def withheld_error(field, options):
     fold, errors = np.arange(field.size) % 10, []
     for number in range(10):
         withheld = field[fold == number]
-        errors.append(field[fold != number].spline.surface(**options).predict(withheld) - withheld)
+        errors.append(
+            field[fold != number].spline.surface(terrain=False, **options).predict(withheld) - withheld
+        )
     return np.sqrt(np.mean(np.concatenate(errors) ** 2))
 
 
@@ -73,7 +75,7 @@ def simulated_scores(shape, options):
     scores = []
     for seed in range(3):
         truth, observed = simulated(shape, seed)
-        surface, new = observed[:1500].spline.surface(**options), truth[1500:]
+        surface, new = observed[:1500].spline.surface(terrain=False, **options), truth[1500:]
         error = (surface.predict(new) - new).values
         scores.append([np.mean(error**2), np.mean(abs(error) < 1.96 * surface.stderr(new).values)])
     return np.mean(scores, axis=0)

@@ -40,6 +40,11 @@ def _homogenised():
     return ds.spline.fit("tas", season="DJF", homogenise=True)
 
 
+def _terrain():
+    ds = climspline.datasets.load("colorado").thin(station=3)
+    return ds.spline.fit("tas", season="January", period=(1986, 1993))
+
+
 def _members():
     ds = xr.concat([synthetic.grid(45.0, 4, seed) for seed in range(2)], "member")
     return ds.assign_coords(member=["a", "b"]).spline.fit("tas", model="classic", smoothing="reml")
@@ -52,6 +57,7 @@ CASES = {
     "bounded": _bounded,
     "homogenised": _homogenised,
     "members": _members,
+    "terrain": _terrain,
     "monthly": lambda: synthetic.stations(count=8, years=4, monthly=True, missing=0.1).spline.fit("tas"),
     "zonal": lambda: synthetic.grid(5.0, 3).astype(np.float32).spline.fit("tas"),
     "local": lambda: synthetic.stations(count=40, years=6).spline.fit("tas", basis="local", persistence=0.5),

@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import pkgutil
+import re
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -31,6 +32,18 @@ def namespace():
     ds = climspline.datasets.load("colorado")
     fit = ds.thin(station=4).spline.fit("tas", season="JJA", period=(1961, 1990))
     return {"climspline": climspline, "np": np, "xr": xr, "ds": ds, "fit": fit}
+
+
+@pytest.mark.parametrize("call", public_calls())
+def test_parameters_result_and_example_are_given(call):
+    signature = inspect.signature(call)
+    parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(call), flags=re.MULTILINE)
+    sections = dict(zip(parts[1::2], parts[2::2], strict=True))
+    headings = [line.partition(" :")[0] for line in sections.get("Parameters", "").splitlines()]
+    described = {name for line in headings if line[:1].strip() for name in re.findall(r"\w+", line)}
+    assert described >= set(signature.parameters) - {"self"}
+    assert sections.get("Returns") or signature.return_annotation in (None, "None")
+    assert ">>> " in sections.get("Examples", "")
 
 
 @pytest.mark.parametrize("call", public_calls())

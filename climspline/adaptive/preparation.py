@@ -56,7 +56,7 @@ def estimate_autocorrelation(series: Series) -> float:
         if spline.df > n / 2 or spline.rss <= EXACT * n:
             break
         residuals = series.y - spline.value(series.x)
-        observed = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+        observed = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
         score = float(criterion(spline.rss * (1 - max(observed, 0) ** 2), spline.df))
         if score < best:
             # Each degree of freedom takes some of the slowest noise with it, which lowers the observed value.

@@ -139,7 +139,7 @@ class _Recipe:
             edges.append(piece.basis.edges)
             if testing.any():
                 misses = y[testing] - piece.basis.rows(x[testing]).times(piece.coefficients)
-                errors.append(misses @ misses)
+                errors.append(float(misses @ misses))
             else:
                 errors.append(total - piece.explained)
         df = np.array([len(each) for each in edges]) + (0 if self.natural else 2)

@@ -19,7 +19,7 @@ from climspline.errors import DataWarning, InputError
 from climspline.kernels.slopes import COVARIATES
 from climspline.kernels.sphere import unit_vectors
 from climspline.results.targets import find_targets
-from climspline.results.terrain import MEANING, per_km, raised, require_heights
+from climspline.results.terrain import MEANING, per_km, raised, require_heights, typical
 from climspline.ssanova.checks import surface_scale
 from climspline.ssanova.covariate_effects import guess_variances
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
@@ -50,7 +50,7 @@ class Surface:
         Standard deviation about the surface of an observation of mean weight.
     slopes : dict
         The change in the field for one unit of each covariate; for elevation, one metre. Where a slope
-        varies from place to place, this is its mean.
+        varies from place to place, this is its mean over the stations.
 
     With a transform, `noise` and `slopes` are those of the square roots or logarithms.
     """
@@ -100,11 +100,15 @@ class Surface:
                 # So that `noise` is that of a station on ground of average roughness.
                 self._model, weights = found[0], np.mean(found[1] * weights) / found[1]
         data = Observations(self._positions(self._sources), standard, self._null(self._sources), weights)
-        self._fit = fit_sphere(data, self._model and self._model.kernel, **options)
+        self._fit = fit_sphere(data, self._model.kernel if self._model else None, **options)
         self._settings = option_attrs(**options, transform=self._transform, covariates=names, terrain=terrain)
         noise, self.df = self._fit.summary()
         self.noise = self._scale * float(np.sqrt(noise))
         slopes = self._fit.spline.null_coefficients[1:, 0] * self._scale
+        if self._model:
+            slopes = np.array(
+                [self._change(typical(self._sources), column).mean() for column in self._columns]
+            )
         slopes = slopes / self._network.covariate_scales[1][list(self._columns)]
         self.slopes = dict(zip(names, slopes.tolist(), strict=True))
 
@@ -186,11 +190,7 @@ class Surface:
         require_heights(self._network)
         targets = find_targets(at, self._places, self._covariates)
         points = targets.located(self._network)
-        points = replace(points, covariates=np.nan_to_num(points.covariates))
-        higher = raised(self._network, points)
-        here, above = self._positions(points), self._positions(higher)
-        above[:, : COVARIATES.start] = here[:, : COVARIATES.start]  # the field itself stays where it is
-        change = self._scale * (self._fit(above, self._null(higher)) - self._fit(here, self._null(points)))
+        change = self._change(replace(points, covariates=np.nan_to_num(points.covariates)), 0)
         units = self._attrs.get("units", "1")
         attrs = {
             "long_name": f"{self._attrs.get('long_name', self._name)} {MEANING}",
@@ -245,6 +245,13 @@ class Surface:
         return (
             self._model.positions(self._sources, self._columns, targets) if self._model else targets.vectors
         )
+
+    def _change(self, points: Points, column: int) -> Floats:
+        """For one unit more of a covariate, on the scale of the fit."""
+        higher = raised(self._network, points, column)
+        here, above = self._positions(points), self._positions(higher)
+        above[:, : COVARIATES.start] = here[:, : COVARIATES.start]  # the field itself stays where it is
+        return self._scale * (self._fit(above, self._null(higher)) - self._fit(here, self._null(points)))
 
     def _null(self, targets: Points) -> Floats:
         return np.c_[np.ones(len(targets)), fill_covariates(self._sources, targets)[:, list(self._columns)]]

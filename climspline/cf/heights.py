@@ -53,7 +53,7 @@ def network_of(places: Places, covariates: Mapping[str, Floats], weights: Floats
 
 def uses_terrain(terrain: object, places: Places, covariates: Mapping[str, Floats], asked: object) -> bool:
     """What the option `terrain` comes to, given the `covariates` that were found for those `asked` for."""
-    if terrain not in (True, False):
+    if not isinstance(terrain, bool | np.bool_):
         raise InputError(
             f"terrain must be True or False, not a {type(terrain).__name__}. To use an elevation model of "
             "your own, give it as `at` when you ask for a map."

@@ -11,10 +11,12 @@ from climspline.arrays import Floats
 from climspline.cf.account import Account
 from climspline.results.breaks import advice
 from climspline.results.fields import Fields
+from climspline.results.terrain import mean_slopes
 from climspline.scheduling.schedule import Index
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.points import Points
 from climspline.ssanova.posterior.sampler import Sampler
+from climspline.ssanova.slopes.spline import SlopeSpline
 from climspline.ssanova.terms import penalised
 from climspline.ssanova.transforms import transformed
 
@@ -27,7 +29,7 @@ _MEANINGS = {
     "range": "range of the kernel",
     "power": "power of the exponential kernel",
     "stretch": "horizontal distance that a kilometre of elevation counts for",
-    "covariate_effect": "change of the climatology for one unit of each covariate",
+    "covariate_effect": "change of the climatology for one unit of each covariate, on average",
     "basis_size": "number of basis functions",
     "iterations": "iterations or sweeps of the main solve",
     "relaxation": "final ω of over-relaxation",
@@ -38,13 +40,12 @@ _AXES = {"smoothing": "term", "covariate_effect": "covariate", "convergence": "i
 
 
 def parameters(month: MonthFit) -> dict[str, Any]:
-    """The figures that cost nothing to give."""
+    """The figures that cost little to give."""
     first, last = month.splines[0], month.splines[-1]
     process, columns = first.process, list(last.geography.columns)
     effects = np.full(month.network.covariates.shape[1], np.nan)
-    effects[columns] = (
-        last.solution.fixed[0, 0, 1:] / last.process.steps**0.5 / month.network.covariate_scales[1][columns]
-    )
+    slopes = mean_slopes(month) if isinstance(last, SlopeSpline) else last.solution.fixed[0, 0, 1:]
+    effects[columns] = slopes / last.process.steps**0.5 / month.network.covariate_scales[1][columns]
     return {
         "count": int(month.observed.sum()),
         "smoothing": {

@@ -13,11 +13,13 @@ from climspline.results import time_weights
 from climspline.results.fields import At, Fields
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
-from climspline.ssanova.points import Points
+from climspline.ssanova.points import Points, fill_covariates
 from climspline.ssanova.slopes.selection import candidate_names
 from climspline.ssanova.slopes.spline import SLOPES, SlopeSpline
 
 MEANING = "change with height"
+_AVERAGED = 1000
+"""Slopes vary smoothly, so this many stations give their mean to about a per cent."""
 
 
 def require_heights(network: Network) -> None:
@@ -28,11 +30,27 @@ def require_heights(network: Network) -> None:
         )
 
 
-def raised(network: Network, points: Points) -> Points:
-    """The points, and the ground all round them, a kilometre higher."""
-    covariates = points.covariates + (np.arange(points.covariates.shape[1]) == 0) * network.has_elevation
-    ground = points.ground and replace(points.ground, rise=1.0)
+def raised(network: Network, points: Points, column: int = 0) -> Points:
+    """With a covariate one unit larger. For height, that lifts the points and all around them a kilometre."""
+    is_covariate = column > 0 or network.has_elevation or network.ground is None
+    covariates = points.covariates + (np.arange(points.covariates.shape[1]) == column) * is_covariate
+    ground = points.ground and replace(points.ground, rise=float(column == 0))
     return replace(points, covariates=covariates, ground=ground)
+
+
+def typical(sources: Points) -> Points:
+    """Enough of the stations to average a slope over, with no covariate unknown."""
+    some = sources[:: 1 + len(sources) // _AVERAGED]
+    return replace(some, covariates=fill_covariates(sources, some))
+
+
+def mean_slopes(month: MonthFit) -> Floats:
+    """Of the covariates in the climatology's design, per unit of `Points`, averaged over the stations."""
+    spline = month.splines[-1]
+    points, one = typical(spline.geography.sources), np.ones((1, 1))
+    moved = (raised(month.network, points, column) for column in spline.geography.columns)
+    means = [spline.evaluate(one, spline.geography.sites(p), "covariates").mean() for p in (points, *moved)]
+    return np.subtract(means[1:], means[0])
 
 
 def per_km(units: str | None) -> str:
@@ -51,7 +69,7 @@ def _lapse(month: MonthFit, weights: Floats, points: Points) -> Floats:
 def lapse_rate(fields: Fields, at: At) -> xr.DataArray:
     require_heights(fields.schedule.network)
     timeline = fields.timeline
-    rows = time_weights.climatology_rows(timeline, np.arange(timeline.size))
+    rows = time_weights.climatology_rows(timeline, np.ones(timeline.size, bool))
     result = fields.map(rows, fields.targets(at), _lapse).rename(_row="month")
     result = result.isel(month=0) if timeline.cycle == 1 else result.assign_coords(month=fields.months)
     result = fields.described(result, MEANING, units=per_km(fields.fitted_units))

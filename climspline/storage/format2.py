@@ -87,9 +87,8 @@ def _with_slopes(plain: Spline, group: xr.Dataset) -> Spline:
     kernel = SlopeKernel(
         process.kernel, *stored["slope_sizes"].tolist(), *format1.pick(stored, "slope_steady slope_varying")
     )
-    model = SlopeModel(
-        kernel, *format1.pick(stored, "slope_kept slope_origins slope_noise"), process.variance
-    )
+    kept, origins, noise = format1.pick(stored, "slope_kept slope_origins slope_noise")
+    model = SlopeModel(kernel, kept, origins, noise, process.variance)
     if "disc_sites" in stored:
         discs = Patches(stored["disc_centres"], stored["disc_radii"], list(stored["disc_sites"]))
     parts = slope_process(process.terms, model, geography.sources, geography.columns, process.sites.noise)

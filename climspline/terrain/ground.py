@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.terrain.relief import ROUGHNESS_WINDOW, BoxMeans, box_means
+from climspline.terrain.relief import LARGE, ROUGHNESS_WINDOW, BoxMeans, box_means
 
 FEATURES = (
     *("lowland", "ridge", "valley", "roughness"),
@@ -102,17 +102,19 @@ class Ground:
         """By how much more than is plausible a place's own height differs from the relief."""
         return np.fmax(np.abs(self.own - self.relief) - _tolerance(self.roughness), 0) * (not self.is_level)
 
-    def _around(self, side: float, east: float = 0, north: float = 0, **options: float) -> BoxMeans:
+    def _around(self, side: float, east: float = 0, north: float = 0, large_from: float = LARGE) -> BoxMeans:
         """Over a square, or over the cell if that is larger, moved by some degrees of latitude."""
         lat, lon, high, wide = self.boxes.T
         cosine = np.maximum(np.cos(np.radians(lat)), 1e-3)
         centres = np.clip(lat + north, -90, 90), lon + east / cosine
-        return box_means(*centres, np.maximum(side, high), np.maximum(side / cosine, wide), **options)
+        return box_means(*centres, np.maximum(side, high), np.maximum(side / cosine, wide), large_from)
 
-    def _rises(self, side: float, **options: float) -> list[Floats]:
+    def _rises(self, side: float, large_from: float = LARGE) -> list[Floats]:
         """How much higher the ground is just to the east than just to the west; then north and south."""
+        ways = ((side / 2, 0.0), (0.0, side / 2))
         pairs = (
-            [self._around(side, *way * step, **options) for way in (1, -1)] for step in np.eye(2) * side / 2
+            [self._around(side, sign * east, sign * north, large_from) for sign in (1, -1)]
+            for east, north in ways
         )
         return [(ahead.height - behind.height) / 1000 for ahead, behind in pairs]
 

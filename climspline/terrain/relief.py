@@ -27,7 +27,7 @@ LAND_PARTS = 4
 _TILE_ROWS, _TILE_COLUMNS = 180 * FINE_PER_DEGREE // TILE, 360 * FINE_PER_DEGREE // TILE
 ROUGHNESS_WINDOW = 1 / COARSE_PER_DEGREE
 """Degrees of latitude: the side of the squares whose roughness the coarse cells record."""
-_LARGE = 1.5
+LARGE = 1.5
 """Degrees. A box this high spans three coarse cells, which give its mean closely enough."""
 _WIDEST_FINE = 6.0
 """Degrees of longitude. Only near a pole is a low box wider, and the ice there is smooth."""
@@ -82,7 +82,8 @@ def _sum_cells(tiles: np.ndarray, slots: Ints, boxes: Floats) -> Floats:
 
 
 def _fine_means(boxes: Floats) -> Floats:
-    slots, tiles = np.full((_TILE_ROWS, _TILE_COLUMNS), -1), []
+    slots = np.full((_TILE_ROWS, _TILE_COLUMNS), -1)
+    tiles: list[np.ndarray] = []
     rows = np.minimum(boxes[:2] // TILE, _TILE_ROWS - 1).astype(int)
     touched = np.zeros(slots.shape, bool)
     # A box is smaller than a tile, so its corners show every tile that it touches.
@@ -140,7 +141,7 @@ def _block_means(centres_and_sides: Floats, large_from: float) -> Floats:
 
 
 def box_means(
-    lat: Floats, lon: Floats, high: ArrayLike = 0.0, wide: ArrayLike = 0.0, large_from: float = _LARGE
+    lat: Floats, lon: Floats, high: ArrayLike = 0.0, wide: ArrayLike = 0.0, large_from: float = LARGE
 ) -> BoxMeans:
     """Means by area over boxes with these centres and sides, all in degrees.
 

@@ -163,7 +163,8 @@ def _sweep(regression: KernelRegression, search: _FeatureSearch) -> tuple[list[_
 
 def _summarise(features: list[_Feature]) -> Features:
     rng = np.random.default_rng(0)
-    heights, centres = [np.empty((0, 1 + _DRAWS))], [np.empty((0, 3))]
+    heights: list[Floats] = [np.empty((0, 1 + _DRAWS))]
+    centres: list[Floats] = [np.empty((0, 3))]
     for feature in features:
         # Evenly spaced quantiles; those past the total probability are draws without the feature.
         picks = np.searchsorted(np.cumsum(feature.probability), (rng.permutation(_DRAWS) + 0.5) / _DRAWS)

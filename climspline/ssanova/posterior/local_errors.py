@@ -82,7 +82,7 @@ def local_variances(splines: Sequence[Spline], observed: Bools, points: Points) 
     elif (new := np.flatnonzero(counts == 0)).size:
         targets = splines[-1].geography.sites(points[new])
         if isinstance(splines[-1], SlopeSpline):
-            level_error[new] = splines[-1].error_variances(observed.any(axis=0), targets)
+            level_error[new] = splines[-1].error_variances(np.asarray(observed.any(axis=0)), targets)
         else:
             around = _Neighbourhoods(last, observed.any(axis=0, keepdims=True), targets)
             level_error[new] = around.variance(last.field[0], last.local[0], True)[0]

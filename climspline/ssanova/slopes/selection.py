@@ -113,9 +113,10 @@ class _KernelSearch:
 
     def model(self, offsets: Floats, used: Bools) -> tuple[SlopeKernel, Floats]:
         values = self.usual * np.exp(offsets * self.width)
-        range_km, broad, zonal, *sizes = values[:_KERNEL].tolist()
+        range_km, broad, zonal, local, local_km, stretch_km, slope_km = values[:_KERNEL].tolist()
         noise, varying = np.split(values[_KERNEL:], [len(values) - _KERNEL - len(used)])
         sphere, slopes = SphereKernel(self.name, range_km), (self.steady * used, varying * used)
+        sizes = (local, local_km, stretch_km, slope_km)
         return SlopeKernel(sphere, broad, zonal * self.is_zonal, *sizes, *slopes), noise
 
     def best(
@@ -126,7 +127,7 @@ class _KernelSearch:
         def objective(offsets: Floats) -> tuple[float, Floats]:
             value, gradient = likelihood.with_gradient(*self.model(offsets, used))
             # Scaled so that the search's first step is about one width.
-            return (value + offsets @ offsets) / 100, (gradient * self.width + 2 * offsets) / 100
+            return float(value + offsets @ offsets) / 100, (gradient * self.width + 2 * offsets) / 100
 
         options = {"maxfun": evaluations, "ftol": 1e-10, "gtol": 2e-2}
         found = scipy.optimize.minimize(
@@ -164,19 +165,13 @@ def choose_slopes(
     candidates = _candidates(sources, columns, sources)
     if len(values) < FEWEST_STATIONS + len(columns) or not (candidates.size or always):
         return None
-    vectors, covariates, origins = (
-        sources.vectors,
-        candidates[:, : len(columns)],
-        np.median(candidates, axis=0),
-    )
+    vectors, covariates = sources.vectors, candidates[:, : len(columns)]
+    origins = np.median(candidates, axis=0)
     effects = covariate_effects(vectors, covariates, values)
     rest = values - covariates @ effects
     steps = np.abs(rest - rest[nearest(vectors, vectors, 3)[1][:, 2]])
-    if (
-        unit := float(np.average(steps, weights=np.minimum(weights, np.median(weights))))
-    ) <= 1e-7 * values.std():
-        return None
-    if not np.ptp(values):
+    unit = float(np.average(steps, weights=np.minimum(weights, np.median(weights))))
+    if not np.ptp(values) or unit <= 1e-7 * values.std():  # the covariates leave nothing to explain
         return None
     # The model finds for itself what a height from the relief costs.
     known = (variances + guess_variances(replace(sources, ground=None), columns, effects)) / unit**2
@@ -191,10 +186,8 @@ def choose_slopes(
     if sources.ground is not None:
         lapse = covariate_effects(vectors, sources.ground.height[:, None], data.values)[0]
     steady = np.where(np.arange(len(origins)) < len(columns), 0.0, _STEADY)
-    search, blocks = (
-        _KernelSearch(kernel, vectors, rest.var() / unit**2, steady, lapse),
-        neighbourhoods(vectors),
-    )
+    search = _KernelSearch(kernel, vectors, rest.var() / unit**2, steady, lapse)
+    blocks = neighbourhoods(vectors)
     likelihood, everything = BlockLikelihood(data, blocks), np.ones(len(steady), bool)
     offsets, deviance = search.best(likelihood, np.zeros(len(search.usual)), everything)
     used, most = _pruned(search, likelihood, offsets, deviance)
