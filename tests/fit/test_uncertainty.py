@@ -70,8 +70,8 @@ def test_trendless_maps_are_seldom_significant(coefficient):
 
 
 def test_a_regional_trend_is_found_there_and_not_elsewhere():
-    significant = calibration.significant_cells(0, warming=0.8)
-    assert significant.sel(lat=slice(50, 90)).mean() > 0.8
+    significant = xr.concat([calibration.significant_cells(seed, warming=0.8) for seed in range(3)], "world")
+    assert significant.sel(lat=slice(50, 90)).mean() > 0.85
     assert significant.sel(lat=slice(-90, 10)).mean() < 0.05
 
 
