@@ -63,7 +63,8 @@ def read_monthly(source: Source, report: Report) -> Contents:
     times, records = months_of(span), []
     for variable, rows, values in _elements(text, 15, _MONTHLY, stored, failed, report):
         grid = _arrange(text, rows, slots, values, len(stations), len(span))
-        report.drop_repeats(variable, [values], grid)
+        if np.bincount(slots[rows]).max() > 1:
+            report.drop_repeats(variable, [values], grid)
         records.append(
             StationSeries(source.origin, variable, stations, times, grid, attributes(variable, "degC"))
         )
@@ -86,7 +87,8 @@ def read_daily(source: Source, report: Report) -> Contents:
     grids = {}
     for variable, rows, values in _elements(text, 17, _DAILY, stored, failed, report, impossible):
         grid = _arrange(text, rows, slots, values, len(stations), len(span))
-        report.drop_repeats(variable, [values], grid)
+        if np.bincount(slots[rows]).max() > 1:
+            report.drop_repeats(variable, [values], grid)
         grids[variable] = grid[:, exists.ravel()]
     if "tasmax" in grids and "tasmin" in grids:
         grids = _with_mean_temperature(grids, stations, report)

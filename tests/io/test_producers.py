@@ -154,6 +154,13 @@ def test_a_producer_is_known_by_some_of_its_columns_in_any_order(tmp_path, text,
     assert identify(name, read(write_all({"a.csv": text}, tmp_path))[name].attrs).kind == kind
 
 
+@pytest.mark.parametrize("other", ["Mean Temp (°C)", "Total Snow (cm)"])
+def test_a_flag_stays_with_the_variable_that_it_names(tmp_path, other):
+    text = f"Climate ID,Date/Time,Total Precip (mm),Mean Temp Flag,{other}\n101,1990-01-01,1.2,M,3.0\n"
+    rain, second = read(write_all({"a.csv": text}, tmp_path)).values()
+    assert (rain.item(), second.isnull().item()) == (1.2, "Temp" in other)
+
+
 def test_tenths_that_cannot_be_proved_are_reported(tmp_path):
     ds = read(
         write_all({"a.csv": "STATION,DATE,PRCP,TMAX,TMIN\nXXM00000001,1990-01-31,8,256,90\n"}, tmp_path)
@@ -162,12 +169,13 @@ def test_tenths_that_cannot_be_proved_are_reported(tmp_path):
     assert re.search(r"units of 0.1.*: prcp, tmax\.", ds.attrs["report"])
 
 
-@pytest.mark.parametrize("case", ["sef_monthly", "cpt"])
+@pytest.mark.parametrize("case", ["sef_monthly", "cpt", "preamble_with_a_legend"])
 def test_quotes_and_commas_from_a_spreadsheet_do_not_hide_the_preamble(tmp_path, case):
     sample = SAMPLES[case]
-    (text,) = sample["files"].values()
-    quoted = "".join('"' + line.replace("\t", '","') + '"\n' for line in text.splitlines())
-    assert_gives(read(write_all({"a.csv": quoted}, tmp_path)), sample["place"], sample["values"])
+    ((name, text),) = sample["files"].items()
+    separator = "\t" if "\t" in text else ","
+    quoted = "".join('"' + line.replace(separator, '","') + '"\n' for line in text.splitlines())
+    assert_gives(read(write_all({name: quoted}, tmp_path)), sample["place"], sample["values"])
 
 
 def test_tenths_that_someone_has_converted_are_not_divided_again(tmp_path):

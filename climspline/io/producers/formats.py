@@ -40,7 +40,7 @@ class VariableRule:
 
 @dataclass(frozen=True)
 class FlagRule:
-    """A column of flags, which are about the nearest values to its left."""
+    """A column of flags, about the variable that it names, or else the nearest values to its left."""
 
     heading: str
     failed: str = ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from climspline.io.report import MEANS_FAILURE
 from climspline.io.tables.columns import Columns
 from climspline.io.tables.headings import FLAGS, IGNORED
 from climspline.io.tables.numbers import is_missing
-from climspline.io.tables.table import as_text
+from climspline.io.tables.table import Table, as_text
 
 _QUALITY = r"qc?_?flags?|qc|quality(?:_flag|_code)?"
 _HEADING = re.compile(rf"(?:{_QUALITY})|(.+?)_(?:{_QUALITY}|attributes)|(?:{_QUALITY}|q)_(.+)")
 # These may as well say where a value came from, or that it is a trace.
 _PLAIN_HEADING = re.compile(r"(?:(.+)_)?flags?")
+_AFFIXES = re.compile(r"^(q_?|indicateur_)|_(flag|indicateur|quality|attributes)$")
 _MEANS_SUCCESS = re.compile(r"(?i)ok(ay)?|good|pass(ed)?|valid|approved|correct")
 _MEANS_DOUBT = re.compile(r"(?i)suspect|missing|doubtful|questionable")
 _LEGEND = re.compile(r"""(?<![\w.])['"]?(\w)['"]? ?[=:] ?['"]?([^\W\d][\w ]*?)(?= \w ?[=:]|[^\w ]|$)""")
@@ -63,13 +65,11 @@ def failures(columns: Columns, flags: list[int], values: Floats, time: np.ndarra
 
 
 def entry_failures(columns: Columns, column: int, values: Floats) -> Bools:
-    """Which of the `values` in `column` failed a check, by the flags that its producer puts to its right."""
+    """Which of the `values` in `column` failed a check, by its producer's flags."""
     table, failed = columns.table, np.zeros(values.shape, bool)
-    for position in range(column + 1, len(table.headings)):
+    for position in _flags_of(table, column):
         heading = table.headings[position]
-        if heading.role not in (FLAGS, IGNORED):
-            break
-        for rule in table.format.flags if heading.role == FLAGS else ():
+        for rule in table.format.flags:
             if matches(rule.heading, heading.name):
                 index, texts = table.texts(position)
                 chosen = columns.options.bad_flags
@@ -80,6 +80,23 @@ def entry_failures(columns: Columns, column: int, values: Floats) -> Bools:
                 finding = f"Values kept although {heading.text} casts doubt on them (bad_flags= drops them)"
                 columns.report.count(finding, np.count_nonzero(doubtful[index] & ~np.isnan(values[:, 0])))
     return failed
+
+
+def _flags_of(table: Table, column: int) -> Iterator[int]:
+    """The flags that name the variable in `column`, and those just to its right that name no other."""
+    names, rule_for = [heading.name for heading in table.headings], table.format.rule_for
+    for position, heading in enumerate(table.headings):
+        if heading.role != FLAGS:
+            continue
+        about = _AFFIXES.sub("", heading.name)
+        between = {other.role for other in table.headings[column + 1 : position]}
+        if rule_for(about) and about in names:
+            is_its = about == names[column]
+        else:
+            is_beside = position > column and between <= {FLAGS, IGNORED}
+            is_its = is_beside and rule_for(about) in (None, rule_for(names[column]))
+        if is_its:
+            yield position
 
 
 def _is_unset(text: str) -> bool:

@@ -56,7 +56,7 @@ _ELEVATIONS = [
         rf"(?: {_SEA})?{_BRACKET}{_IS}{_HEIGHT}(?: ?{_LENGTH}\b)?"
     ),
     re.compile(rf"(?i)(?<![\w.,]){_HEIGHT} ?{_LENGTH} ?{_SEA}(?P<note>)"),
-    re.compile(rf"(?i)^elevation\b[^=]*= ?{_HEIGHT} ?{_LENGTH}\b(?P<note>)"),
+    re.compile(rf"(?i)^\W?elevation\b[^=]*= ?{_HEIGHT} ?{_LENGTH}\b(?P<note>)"),
 ]
 _INSTRUMENT = re.compile(r"(?i)(sensor|instrument|measur\w+|meter|screen|gauge|reference|mast|wind|mess)\W*$")
 _ABOVE_GROUND = re.compile(r"(?i)^\W*(above (the )?(ground|surface)|a\.?g\.?l|über grund)")
