@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from climspline.arrays import Floats, Ints
+from climspline.kernels.compiled import compiled
 from climspline.ssanova.estimation.variogram import Variogram, fit_variogram
 from climspline.ssanova.geometry import local_average, nearest
-from climspline.ssanova.neighbours import Predictions, predict_from_neighbours
+from climspline.ssanova.neighbours import predict_from_neighbours
 from climspline.ssanova.points import LocalScales, stretched
 
 _CANDIDATES = 24
@@ -26,6 +27,8 @@ _LARGE = 5000
 """Beyond this many sites the updates are much of a fit's time, and half of them serve a pooled month."""
 _PRIOR_VALUES = 8.0
 """A site's own estimate outweighs its surroundings' once it has about this many values."""
+_RELAXATION = 0.6
+"""Neighbours correct their levels against each other at the same time, so a whole step would overshoot."""
 _CLIP = 25.0
 """Squared standardised errors count for no more than this, five standard errors, to blunt outliers."""
 
@@ -53,11 +56,13 @@ def site_means(values: Floats) -> Floats:
 
 def rough_anomalies(values: Floats) -> Floats:
     """Departures from site levels, where a level allows for the years that its record covers."""
-    levels = site_means(values)
+    seen = np.isfinite(values)
+    by_site, by_time = (np.sum(np.where(seen, values, 0), axis=axis, dtype=float) for axis in (0, 1))
+    years, sites, mask = seen.sum(axis=0), seen.sum(axis=1), seen.astype(float)
+    levels = by_site / years.clip(1)
     for _ in range(3):
-        levels = site_means(values - site_means((values - levels).T)[:, None])
-    anomalies = values - levels
-    return anomalies - np.nanmean(anomalies)
+        levels = (by_site - ((by_time - mask @ levels) / sites.clip(1)) @ mask) / years.clip(1)
+    return values - (levels + (by_site.sum() - years @ levels) / years.sum())
 
 
 def neighbour_lists(points: Floats) -> Ints:
@@ -88,12 +93,25 @@ def variance_scales(points: Floats, anomalies: Floats) -> LocalScales:
     return LocalScales(points, logs, logs, freedom / (freedom + _PRIOR_VALUES) + 1e-3)
 
 
-def _evidence(errors: Floats, guess: Predictions, part: Floats) -> tuple[Floats, Floats]:
-    """By site: the score for the log of one part of the variance, and its information."""
-    seen = ~np.isnan(errors)
-    site, variance = np.nonzero(seen)[0], guess.signal[seen] + guess.noise[seen]
-    share, surprise = part[seen] / variance, np.minimum(errors[seen] ** 2 / variance, _CLIP)
-    return 1.0 * np.bincount(site, share * surprise, len(errors)), 1.0 * np.bincount(site, share, len(errors))
+@compiled
+def _evidence(series: Floats, expected: Floats, signal: Floats, noise: Floats) -> Floats:
+    """For the log of the signal's variance, then the noise's: each site's score, and its information.
+
+    A site's mean error is no evidence of either. Most of it is taken out of the site's `series`.
+    """
+    out = np.zeros((4, len(series)))
+    for site in range(len(series)):
+        errors = series[site] - expected[site]
+        seen = np.flatnonzero(~np.isnan(errors))
+        bias = errors[seen].sum() / max(len(seen), 1)
+        series[site] -= _RELAXATION * bias
+        for time in seen if len(seen) > 1 else seen[:0]:
+            variance = signal[site, time] + noise[site, time]
+            surprise = min((errors[time] - bias) ** 2 * len(seen) / (len(seen) - 1) / variance, _CLIP)
+            for row, part in ((0, signal[site, time]), (2, noise[site, time])):
+                out[row, site] += part / variance * surprise
+                out[row + 1, site] += part / variance
+    return out
 
 
 def calibrate(
@@ -128,17 +146,10 @@ def calibrate(
         if update == updates:
             break
         guess = predict_from_neighbours(variogram.kernel, lifted, amplitude, noise, series, candidates)
-        errors = series - guess.expected
-        bias = site_means(errors.T)[:, None]
-        series -= 0.6 * bias
-        count = np.isfinite(errors).sum(axis=1, keepdims=True)
-        errors = np.where(count > 1, (errors - bias) * np.sqrt(count / np.maximum(count - 1, 1)), np.nan)
-
-        found, expected = _evidence(errors, guess, guess.signal)
+        in_signal, of_signal, found, expected = _evidence(series, *guess)
         log_signal = log_signal + np.log(
-            (region @ found + _PRIOR_VALUES) / (region @ expected + _PRIOR_VALUES)
+            (region @ in_signal + _PRIOR_VALUES) / (region @ of_signal + _PRIOR_VALUES)
         )
-        found, expected = _evidence(errors, guess, guess.noise)
         factor = (region @ (found * own) + _PRIOR_VALUES) / (region @ expected + _PRIOR_VALUES)
         log_noise = log_noise + np.log(factor)
         seen = found * own / factor
