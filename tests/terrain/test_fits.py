@@ -116,12 +116,10 @@ def test_components_sum_to_the_prediction(fit, places):
     xr.testing.assert_allclose(total, fit.predict(places).transpose(*total.dims), atol=1e-8)
 
 
-def test_members_cover_the_true_climatology(fit, records, places):
-    members = fit.sample(60, seed=0).predict(places).mean("time")
-    weather = (records - climate(records.lat, records.lon, records.elevation)).mean()
-    error = fit.climatology(places) - climate(places.lat, places.lon, places.elevation) - weather
-    scores = error / members.std("member")
-    assert 0.6 < scores.std() < 1.6
+def test_members_cover_the_means_of_withheld_stations(records):
+    fit, new = records[:, :200].spline.fit(), records[:, 200:]
+    spread = fit.sample(60, seed=0, noise=True).predict(new).mean("time").std("member")
+    assert 0.8 < ((fit.climatology(new) - new.mean("time")) / spread).std().compute().item() < 1.25
 
 
 def test_the_order_of_the_stations_and_the_units_do_not_matter(fit, records, places):

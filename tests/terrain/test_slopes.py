@@ -20,14 +20,16 @@ from climspline.ssanova.slopes.selection import SlopeModel, choose_slopes
 from climspline.ssanova.slopes.spline import SlopeSpline, slope_process
 from climspline.terrain.ground import Ground
 
-SIZES = np.array([3000.0, 4.0, 0.7, 0.5, 600.0, 150.0, 2000.0, 0.1, 0.3, 1.5, 0.8])
+SIZES = np.array([3000.0, 4.0, 0.7, 0.5, 600.0, 150.0, 2000.0, 0.1, 0.3, 1.5, 0.8, 2.0])
 """In the order of `BlockLikelihood.with_gradient`, with two shapes of noise and two covariates."""
 
 
 def kernel_of(sizes, name="matern"):
     range_km, broad, zonal, *rest = sizes[:7]
     zonal *= name == "matern"
-    return SlopeKernel(SphereKernel(name, range_km), broad, zonal, *rest, np.array([0.0, 2.0]), sizes[9:])
+    return SlopeKernel(
+        SphereKernel(name, range_km), broad, zonal, *rest, np.array([0.0, sizes[11]]), sizes[9:11]
+    )
 
 
 def positions(count, seed=0):

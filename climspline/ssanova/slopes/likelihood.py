@@ -129,14 +129,17 @@ class BlockLikelihood:
         means = inverse @ right
         residuals = [block.values - block.design @ (scale * means) for block in blocks]
         self._pulls = [block.precision @ rest for block, rest in zip(blocks, residuals, strict=True)]
+        self._by_steady = float(np.sum((1 - inverse.diagonal() - means**2)[self._free :]))
         self._covariance = inverse * np.outer(scale, scale)
         total += sum(rest @ pull for rest, pull in zip(residuals, self._pulls, strict=True))
         return float(total + means**2 @ ridge + np.linalg.slogdet(normal)[1])
 
     def with_gradient(self, kernel: SlopeKernel, noise: Floats) -> tuple[float, Floats]:
         """The gradient is by the logarithms of the Matérn range, `broad`, `zonal`, `local`, `local_km`,
-        `stretch_km` and `slope_km`, then of each of the `noise` shapes' factors and each of `varying`.
+        `stretch_km` and `slope_km`, then of each of the `noise` shapes' factors and each of `varying`,
+        and last of a factor on all of `steady`.
         """
         value = self.deviance(kernel, noise)
         parts = zip(self._blocks, self._pulls, strict=True)
-        return value, np.sum([b.gradient(kernel, noise, pull, self._covariance) for b, pull in parts], axis=0)
+        gradients = [block.gradient(kernel, noise, pull, self._covariance) for block, pull in parts]
+        return value, np.r_[np.sum(gradients, axis=0), self._by_steady]

@@ -22,9 +22,13 @@ _WORTH_A_TERM, _WORTH_THE_MODEL = 2.0, 12.0
 """Falls in deviance. Noise alone gives the second to about one network in a hundred."""
 _BEYOND_DOUBT = 40.0
 """A term that earns this much alone needs no second opinion from a model with one slope."""
-_STEADY = 9.0
-"""The prior variance of a feature's mean slope. This and the usual values below are in units of the scatter
-between neighbours, which is one or two degrees for temperature."""
+_STEADY, _VARYING = (3.0, 2.0), (0.5, 1.5)
+"""The usual variance of a feature's mean slope, and of any slope about its mean, each with the standard
+deviation of its logarithm. Usual values are in units of the scatter between neighbours, which is one or two
+degrees for temperature."""
+_TOGETHER = 2.0
+"""The standard deviation of the logarithm of a factor on all the slopes' variances. Where most features
+say little, it keeps the rest from fitting noise."""
 _WIDEST_KM = 5000.0
 """Over longer distances the broad field is as good as uncorrelated."""
 _KERNEL = 7
@@ -88,7 +92,10 @@ class SlopeModel:
 
 
 class _KernelSearch:
-    """The parameters, as offsets from usual values in units of how far they commonly stray."""
+    """The parameters, as offsets from usual values in units of how far they commonly stray.
+
+    `steady` is 1 for each candidate whose mean slope is penalised, and 0 for those in the design.
+    """
 
     def __init__(self, name: str, vectors: Floats, broad: float, steady: Floats, lapse: float) -> None:
         extent = 2 * EARTH_RADIUS_KM * np.linalg.norm(vectors - vectors.mean(axis=0), axis=1).max()
@@ -109,13 +116,15 @@ class _KernelSearch:
             (reach / 4, 1.5),
         ]
         noise = [(0.15, 3), (1, 3), (1, 3), (lapse**2 + 1, 1)]
-        self.usual, self.width = np.transpose([*kernel, *noise, *[(1, 3)] * len(steady)])
+        self.usual, widths = np.transpose([*kernel, *noise, *[_VARYING] * len(steady), _STEADY])
+        together = np.r_[np.zeros(len(kernel + noise)), np.full(len(steady), _TOGETHER), 0]
+        self.widths = np.c_[np.diag(widths), together]
 
     def model(self, offsets: Floats, used: Bools) -> tuple[SlopeKernel, Floats]:
-        values = self.usual * np.exp(offsets * self.width)
+        values = self.usual * np.exp(self.widths @ offsets)
         range_km, broad, zonal, local, local_km, stretch_km, slope_km = values[:_KERNEL].tolist()
-        noise, varying = np.split(values[_KERNEL:], [len(values) - _KERNEL - len(used)])
-        sphere, slopes = SphereKernel(self.name, range_km), (self.steady * used, varying * used)
+        noise, varying = np.split(values[_KERNEL:-1], [-len(used) or len(values)])
+        sphere, slopes = SphereKernel(self.name, range_km), (values[-1] * self.steady * used, varying * used)
         sizes = (local, local_km, stretch_km, slope_km)
         return SlopeKernel(sphere, broad, zonal * self.is_zonal, *sizes, *slopes), noise
 
@@ -127,7 +136,7 @@ class _KernelSearch:
         def objective(offsets: Floats) -> tuple[float, Floats]:
             value, gradient = likelihood.with_gradient(*self.model(offsets, used))
             # Scaled so that the search's first step is about one width.
-            return float(value + offsets @ offsets) / 100, (gradient * self.width + 2 * offsets) / 100
+            return float(value + offsets @ offsets) / 100, (gradient @ self.widths + 2 * offsets) / 100
 
         options = {"maxfun": evaluations, "ftol": 1e-10, "gtol": 2e-2}
         found = scipy.optimize.minimize(
@@ -185,11 +194,11 @@ def choose_slopes(
     lapse = 0.0
     if sources.ground is not None:
         lapse = covariate_effects(vectors, sources.ground.height[:, None], data.values)[0]
-    steady = np.where(np.arange(len(origins)) < len(columns), 0.0, _STEADY)
+    steady = np.where(np.arange(len(origins)) < len(columns), 0.0, 1.0)
     search = _KernelSearch(kernel, vectors, rest.var() / unit**2, steady, lapse)
     blocks = neighbourhoods(vectors)
     likelihood, everything = BlockLikelihood(data, blocks), np.ones(len(steady), bool)
-    offsets, deviance = search.best(likelihood, np.zeros(len(search.usual)), everything)
+    offsets, deviance = search.best(likelihood, np.zeros(search.widths.shape[1]), everything)
     used, most = _pruned(search, likelihood, offsets, deviance)
     if not (used.any() or always):
         return None
