@@ -25,7 +25,6 @@ from climspline.ssanova.covariate_effects import guess_variances
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
 from climspline.ssanova.slopes.selection import choose_slopes
 from climspline.ssanova.transforms import (
-    kept_bounds,
     require_amounts,
     transformed,
     true_mean,
@@ -82,9 +81,8 @@ class Surface:
             message = f"Left out the covariate {left_out[0]!r}: it is constant, or follows from the others."
             warnings.warn(message, DataWarning, stacklevel=3)
         values, weights = values[self._used], weights[self._used]
-        bounds = kept_bounds(field.quantity.bounds, values)
         self._transform, self._bounds = surface_scale(
-            transform, field.quantity.is_precipitation, bounds, bool(options.get("published"))
+            transform, field.quantity.is_precipitation, field.quantity.bounds, bool(options.get("published"))
         )
         if self._transform == "rain":
             require_amounts(values)

@@ -18,6 +18,7 @@ from climspline.cf.units import convert, pretty_units, same_units
 from climspline.errors import DataWarning, InputError
 
 _ROUNDING = 1e-4  # of the largest value: how far packing and arithmetic carry values past a bound
+_STRAY_RAIN = 0.005  # of the total: negative amounts that add up to less are errors of a model or regridding
 _OUTLIER_SHARE = 0.05  # more than this are not a few wrong values, but wrong units
 _HOTTEST_AIR = 60.0  # °C. The record is 56.7
 _AIR_ON_ANY_SCALE = ((-130, 140), (180, 335))  # in °F, which holds the range in °C, and in K
@@ -65,6 +66,8 @@ def with_true_bounds(quantity: Quantity, sample: Floats) -> Quantity:
     (low, high), (least, greatest) = quantity.bounds, extremes(sample)
     margin = _ROUNDING * max(abs(least), abs(greatest))
     below, above = least < low - margin, greatest > high + margin
+    if below and quantity.is_precipitation:
+        below = -np.sum(sample, where=sample < 0) > _STRAY_RAIN * np.sum(sample, where=sample > 0)
     # Anomalies are negative about half the time, and wrong values seldom.
     is_anomaly = below and np.count_nonzero(sample < low - margin) > 0.2 * np.isfinite(sample).sum()
     bounds = (-inf if below else low, inf if above or is_anomaly else high)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +11,16 @@ import numpy as np
 import scipy.special
 
 from climspline.arrays import Floats
-from climspline.errors import InputError
+from climspline.errors import DataWarning, InputError
 from climspline.ssanova.settings import Settings
 
 TRANSFORMS = ("sqrt", "log", "rain")
 Bounds = tuple[float | None, float | None]
 """The least and the greatest value that a quantity can take. None is no bound."""
-_ROUNDING = 1e-4
-"""Models and packed files hold rain a little below zero: up to this share of the largest value is dry."""
+_LARGEST_DEFICIT, _NOTABLE = 0.1, 0.01
+"""Models and regridding leave rain a little below zero. Anomalies have half their sum there. The first
+is the share of a month's sum that may be negative, the second the share of its largest value that passes
+without a word."""
 
 
 def transformed(values: Any, transform: str | None) -> Any:
@@ -45,21 +48,20 @@ def _negative(transform: str, least: float) -> InputError:
 
 
 def require_amounts(values: Any) -> None:
-    """Refuse NumPy or dask precipitation that is below zero by more than rounding."""
+    """Refuse NumPy or dask precipitation that is too often negative for those values to count as dry."""
     known = np.where(np.isfinite(values), values, 0)
-    least, most = dask.compute(known.min(), known.max())
-    if least < -_ROUNDING * most:
+    below = np.minimum(known, 0)
+    least, most, deficit, total, count = dask.compute(
+        known.min(), known.max(), -below.sum(dtype=float), abs(known).sum(dtype=float), (known < 0).sum()
+    )
+    # Packing turns every zero into one small negative number, which may be all that a dry month holds.
+    if not count or (count > 1 and np.isclose(deficit, -least * count, atol=0)):
+        return
+    if deficit > _LARGEST_DEFICIT * total:
         raise _negative("rain", least)
-
-
-def kept_bounds(bounds: tuple[float, float], values: Any) -> tuple[float, float]:
-    """Without an end that the values pass, as anomalies do that kept their quantity's name."""
-    if not isinstance(values, np.ndarray) or not np.isfinite(bounds).any():
-        return bounds
-    least, most = (end.reduce(values, axis=None) for end in (np.fmin, np.fmax))
-    low, high = bounds
-    slack = _ROUNDING * abs(most)
-    return -np.inf if least < low - slack else low, np.inf if most > high + slack else high
+    if least < -_NOTABLE * most:
+        message = "Negative precipitation was taken as dry. If it is no small error, set it to NaN."
+        warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def restored(values: Any, transform: str | None) -> Any:

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import climspline
-from climspline.errors import InputError
+from climspline.errors import DataWarning, InputError
 
 
 def gauges(count=130, years=24, seed=0):
@@ -156,6 +156,23 @@ def test_anomalies_of_rain_and_the_classic_model_are_fitted_as_they_are():
         anomalies.spline.fit(transform="rain")
     with pytest.raises(InputError, match="needs transform='sqrt'"):
         SEEN.spline.fit(back_transform="median")
+
+
+@pytest.mark.parametrize("chunks", [None, {"time": 6}])
+def test_rain_a_little_below_zero_is_dry(fits, chunks):
+    stray = np.random.default_rng(0).uniform(-0.3, 0, SEEN.shape)
+    regridded = SEEN.copy(data=np.where(SEEN == 0, stray, SEEN))
+    fit = (regridded.chunk(chunks) if chunks else regridded).spline.fit()
+    assert_allclose(fit.predict(AT), fits[None].predict(AT), rtol=1e-3, atol=1e-3)
+
+
+def test_a_large_negative_amount_is_reported_and_a_packed_zero_is_not():
+    spoilt = SEEN.copy()
+    spoilt[3, 4] = -37.123
+    with pytest.warns(DataWarning, match="taken as dry"):
+        assert spoilt.spline.fit().predict(AT).min() >= 0
+    packed = SEEN.copy(data=SEEN.values * 0 - 1e-6)
+    assert packed.spline.fit(transform="rain").predict(AT).max() == 0
 
 
 def test_a_bounded_quantity_stays_within_its_bounds():
