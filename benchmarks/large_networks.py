@@ -81,6 +81,7 @@ def one_month(fit, shown, away, month):
 
 def peers():
     tas = xr.load_dataset(data_file("stations/ghcnm4_qcf.nc")).tas
+    del tas.time.attrs["bounds"]
     hidden = np.random.default_rng(0).random(tas.sizes["station"]) < 0.03
     shown, away = tas[~hidden], tas[hidden]
     fit, whole = timed(shown.spline.fit)
