@@ -159,8 +159,11 @@ def _new_axes(view: View) -> Axes:
     width = min(7.6, 5.4 / view.aspect)
     size = (max(width + 0.9, 5.0), width * view.aspect + 1.9)
     if _has_bar_beside(view):
-        size = (max(width + 2.1, 5.0), width * view.aspect + 1.3)
-    return plt.figure(figsize=size, layout="constrained").add_subplot(projection=view.projection)
+        # The height must be what limits the map: constrained layout would cut off the labels at its sides.
+        size = (max(width + 2.1, 5.0), width * view.aspect + 0.9)
+    ax = plt.figure(figsize=size, layout="constrained").add_subplot(projection=view.projection)
+    ax.set_anchor("N")  # spare height goes below, where the bar and the key are
+    return ax
 
 
 def _has_bar_beside(view: View) -> bool:

@@ -112,3 +112,13 @@ def test_stipple_is_white_on_dark_colours_and_black_on_light():
     [dots] = [marks for marks in ax.collections if marks.get_gid() == "stipple"]
     north, lightness = dots.get_offsets()[:, 1] / ax.get_ylim()[1], dots.get_facecolors()[:, 0]
     assert (set(lightness[north > 0.3]), set(lightness[north < -0.3])) == ({1}, {0})
+
+
+@pytest.mark.parametrize("height", [4, 9.5, 10.5, 30])
+@pytest.mark.parametrize("stations", [None, ([5.0], [5.0])])
+def test_no_label_is_cut_off_at_the_edge_of_a_figure(height, stations):
+    field = made_up.grid(np.linspace(0, height, 5), np.linspace(0, 14, 5)).tas[0]
+    figure = draw_map(field, stations=stations, label="Mean").figure
+    figure.draw_without_rendering()
+    drawn = figure.get_tightbbox()
+    assert (drawn.min > -0.01).all() and (drawn.max < figure.get_size_inches() + 0.01).all()
