@@ -251,7 +251,8 @@ def _save(drawn: Axes | Figure, path: Path) -> None:
     try:
         # Left to itself, savefig would draw the map three times to find the layout and the margins.
         figure.set_dpi(_DOTS_PER_INCH)
-        if (layout := figure.get_layout_engine()) is not None:
+        # A single plot needs no layout, since the picture is cropped to it.
+        if drawn is figure and (layout := figure.get_layout_engine()) is not None:
             layout.execute(figure)
         figure.set_layout_engine(None)
         figure.savefig(

@@ -99,7 +99,7 @@ class Cut:
 def cut_targets(fields: Fields, at: Any, region: Any) -> tuple[Targets, Cut | None]:
     """The places that `at` names. Where it leaves the grid to us, that is a grid over the region."""
     if region is None:
-        return fields.targets(at), None
+        return _within_reach(fields, fields.targets(at)), None
     region, fitted, grid = _without_far_islets(as_region(region)), fields.records.places, None
     if not isinstance(region, WorldRegion):
         if isinstance(at, int | float | np.number):
@@ -110,6 +110,14 @@ def cut_targets(fields: Fields, at: Any, region: Any) -> tuple[Targets, Cut | No
     targets = fields.targets(at) if grid is None else grid_targets(grid, fitted, fields.schedule.covariates)
     cut = Cut(targets.places, region)
     return replace(targets, wanted=cut.needed), cut
+
+
+def _within_reach(fields: Fields, targets: Targets) -> Targets:
+    """The cells that are masked in the end, such as the open sea, need not be evaluated."""
+    if targets.kind != "around" or fields.schedule.shape:
+        return targets
+    shown = targets.shown(fields.schedule.reported_places(()))
+    return replace(targets, wanted=shown) if shown.any() and not shown.all() else targets
 
 
 def _without_far_islets(region: Region) -> Region:

@@ -177,7 +177,8 @@ class Fields:
     def labelled(self, data: Any, targets: Targets | None) -> xr.DataArray:
         """Name the axes of (*extra, member, row, place) data, and compute them unless they stay lazy."""
         if isinstance(data, dask.array.Array) and not self.is_lazy(data):
-            data = data.compute(scheduler=dask.get)
+            # Several months fill the cores. A single one stays in this thread, where it can use its own.
+            data = data.compute(scheduler="threads" if self.timeline.cycle > 1 else dask.get)
         values, extra = self.records.values, self.schedule.extra_dims
         coords = {
             name: coord.variable for name, coord in values.coords.items() if set(coord.dims) <= set(extra)

@@ -108,7 +108,9 @@ class MonthFit:
         """As `combine`, summed over the points with the weights `pool`."""
         inside = np.flatnonzero(pool)
         points, pool = points[inside], pool[inside]
-        size, total = block_size(self.members * self.steps), np.zeros((self.members, len(weights), 1))
+        # Each block draws the members' waves afresh, and a linear sum needs few temporaries.
+        size = block_size(self.members * self.steps) * (4 if self.is_linear else 1)
+        total = np.zeros((self.members, len(weights), 1))
         for start in range(0, len(points), size):
             block, share = points[start : start + size], pool[start : start + size]
             if self.is_linear:
