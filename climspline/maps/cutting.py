@@ -26,6 +26,9 @@ _EDGE_POINTS = 200  # along the longer side of a region, so that its edges bend 
 # A country's map leaves out a part that has under this share of its area, and lies over so many degrees from
 # the box of the larger parts. That keeps Hawaii, the Azores and Shetland.
 _ISLET, _NEAR = 5e-4, 3.0
+# A region's map has at most so many cells along a side, which keeps it as quick as the default one. If those
+# are over so many times as wide as the default's, the stations would show as a few blocks.
+_MOST_CELLS, _COARSER = 200, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +108,20 @@ def cut_targets(fields: Fields, at: Any, region: Any) -> tuple[Targets, Cut | No
         if isinstance(at, int | float | np.number):
             grid = region_grid(region, at)  # type: ignore[arg-type]
         elif at is None and not fitted.is_grid:
-            grids = (region_grid(region), regular_grid(fitted.lat, fitted.lon))
-            grid = min(grids, key=lambda one: np.median(np.asarray(one.area)))
+            grid = _default_grid(region, fitted)
     targets = fields.targets(at) if grid is None else grid_targets(grid, fitted, fields.schedule.covariates)
     cut = Cut(targets.places, region)
     return replace(targets, wanted=cut.needed), cut
+
+
+def _default_grid(region: Region, stations: Places) -> Places:
+    """Over the whole region, and about as fine as the stations' own map, unless they fill only a corner."""
+    whole, around = region_grid(region), regular_grid(stations.lat, stations.lon)
+    south, north, west, east = region.extent()
+    finest, own = max(north - south, east - west) / _MOST_CELLS, np.diff(np.unique(around.lat)).min()
+    if np.median(np.asarray(whole.area)) <= np.median(np.asarray(around.area)):
+        return whole
+    return region_grid(region, max(own, finest)) if finest <= _COARSER * own else around
 
 
 def _within_reach(fields: Fields, targets: Targets) -> Targets:

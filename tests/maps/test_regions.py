@@ -43,6 +43,13 @@ def test_each_map_is_cut_and_masked_to_a_country(fit, name):
     assert not has_colour(ax, 45, -3)
 
 
+def test_a_country_s_map_reaches_beyond_the_box_of_its_stations():
+    strip = made_up.stations(6, lat=(56.5, 65), lon=(14.5, 18)).spline.fit()
+    ax = strip.plot.trend(region="Sweden")
+    assert has_colour(ax, 57.7, 12.3) and has_colour(ax, 66, 20)
+    assert cut_targets(strip.plot.fields, None, {"lat": (0, 80), "lon": (-60, 60)})[0].places.lon.max() < 20
+
+
 def test_land_a_box_and_a_mask(fit):
     mask = made_up.grid(np.arange(36, 52), np.arange(-10, 10)).tas[0]
     for region in ("land", {"lat": (43, 50), "lon": (0, 8)}, (0 * mask + mask.lon > -1)):
@@ -52,7 +59,11 @@ def test_land_a_box_and_a_mask(fit):
     assert_allclose(
         fit.plot.trend(region="land", at=POINTS).collections[0].get_array(), fit.trend(POINTS)[:2]
     )
-    for at, cause in ((None, "covers no cell"), (1.0, "far from the data"), (POINTS, "None of the points")):
+    for at, cause in (
+        (None, "far from the data"),
+        (1.0, "far from the data"),
+        (POINTS, "None of the points"),
+    ):
         with pytest.raises(InputError, match=cause):
             fit.plot.trend(region="Chile", at=at)
 
