@@ -234,6 +234,31 @@ class DatasetAccessor(_Accessor):
 
     _obj: xr.Dataset
 
+    def stations_in(self, region: Any, *, margin_km: float = 100.0) -> xr.Dataset:
+        """The stations that lie in a region or near it, to fit that part of a large archive.
+
+        Parameters
+        ----------
+        region
+            A country or US state, a box, polygons or a file of outlines, as for `Fit.mean`.
+        margin_km : float
+            Also keep the stations up to this far outside it. They improve the map along the border, and
+            help to find breaks. With 0, a station on the shore may fall just outside a country's outline.
+
+        Returns
+        -------
+        Dataset
+            By station and time, without the other stations.
+
+        Examples
+        --------
+        >>> ds.spline.stations_in("Kansas", margin_km=50).sizes["station"] < ds.sizes["station"]
+        True
+        """
+        from climspline.regions.selection import stations_in
+
+        return stations_in(self._obj, region, margin_km)
+
     def regress(
         self,
         response: str | Sequence[str],

@@ -48,6 +48,14 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 @click.option("--period", type=Years(), help="The years to fit, such as 1961-2020. Default: all.")
 @click.option("--select", type=Pair(), multiple=True, help="One level or member, such as plev=85000.")
 @click.option(
+    "--stations-in",
+    type=RegionArgument(),
+    help="Fit only the stations in or near a region. Also the default --map-region.",
+)
+@click.option(
+    "--margin-km", type=click.FloatRange(0), metavar="KM", help="How near, for --stations-in. Default: 100."
+)
+@click.option(
     "--statistic",
     type=click.Choice(["mean", "sum", "max", "min"]),
     help="How steps become months and seasons. Default: by the quantity.",
@@ -147,6 +155,8 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
     """
     if options["resolution"] and options["at"]:
         raise click.UsageError("Give --resolution or --at, not both.")
+    if options["margin_km"] is not None and options["stations_in"] is None:
+        raise click.UsageError("--margin-km needs --stations-in.")
     reader, settings = (
         _given(options, names) for names in (_READER, _FIT + _AMOUNTS + _ESTIMATION + _VALUES)
     )
@@ -172,10 +182,11 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
         from climspline.cli.outputs import Request, write_results
         from climspline.io.sources import find_files
 
+        chosen = open_region(options["stations_in"])
         request = Request(
             at=open_target(options["at"]) if options["at"] else options["resolution"],
             region=open_region(options["region"]),
-            map_region=open_region(options["map_region"]),
+            map_region=open_region(options["map_region"]) or chosen,
             regions=open_regions(options["regions"]),
             **{name: options[name] for name in _SHOWN},
         )
@@ -185,6 +196,8 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
         inputs = find_files([*files, *options["stations"], *masks, *filter(None, others)])
         with results_folder(out, inputs) as folder, open_variable(files, var, reader) as opened:
             ds = selected(opened, dict(options["select"]))
+            if chosen is not None:
+                ds = ds.spline.stations_in(chosen, **_given(options, ("margin_km",)))
             step(f"Fitting {check_request(ds, var, settings, request)}")
             breaks = {name: options[name] for name in ("homogenise", "known_breaks") if options[name]}
             fitted = ds.spline.fit(var, **settings, **breaks)

@@ -18,6 +18,7 @@ _ALWAYS = {
     "uncertainty": "png",
     "diagnostics": "png",
     "mean_trend": "csv",
+    "fit": "txt",
 }
 RESULTS = (
     *(f"{stem}.{suffix}" for stem, suffixes in _ALWAYS.items() for suffix in suffixes.split()),

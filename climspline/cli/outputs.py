@@ -82,6 +82,7 @@ def write_results(
         _write_means(fit, request, folder)
     step("Drawing the diagnostics")
     _save(fit.plot.diagnostics(), folder / "diagnostics.png")
+    (folder / "fit.txt").write_text(f"{in_option_terms(fit)}\n", encoding="utf-8")
     if note := advice(fit.plot.fields.schedule):
         summary += f"\n{in_option_terms(note)}"
     if as_recorded is not None:

@@ -92,6 +92,20 @@ def test_suspects_scores_and_a_saved_fit(ds, tmp_path):
 
 
 @pytest.mark.usefixtures("no_figures")
+def test_only_the_stations_of_a_region_are_fitted_and_accounted_for(ds, tmp_path):
+    said = run(
+        "fit stations.nc --season July --stations-in 30,50,0,20 --margin-km 0 --resolution 2 --out maps"
+    )
+    east = ds.isel(station=ds.lon > 0)
+    assert "30°N–50°N, 0°–20°E" in said
+    assert f"{east.sizes['station']} stations" in (tmp_path / "maps/fit.txt").read_text("utf-8")
+    trend = xr.load_dataset("maps/trend.nc").trend
+    expected = east.spline.fit(season="July").trend(at=trend).where(trend.notnull())
+    assert_allclose(trend, expected, atol=1e-3)
+    assert "needs --stations-in" in run("fit stations.nc --margin-km 5 --out maps", status=2)
+
+
+@pytest.mark.usefixtures("no_figures")
 def test_steps_within_the_year_are_labelled_by_month(ds):
     ds.resample(time="2QS-JAN").mean().to_netcdf("halves.nc")
     run("fit halves.nc --resolution 4 --out maps")
