@@ -37,6 +37,8 @@ def find_running_total(series: Floats, axis: TimeAxis) -> RunningTotal | None:
     before = _steps_before(axis)[: len(series)]
     rise = series - take(series, np.where(before < len(series), before, MISSING))
     noise = _NOISE * float(np.nanmax(np.abs(series), initial=0))
+    if -rise[(rise < 0) & (rise >= -noise)].sum() > 0.25 * rise[rise > 0].sum():
+        return None  # nearly constant amounts, which fall by as little as they rise
     rises, falls = np.zeros((2, len(axis.labels)), int)
     rises[: len(series)], falls[: len(series)] = (rise > 0).sum(axis=1), (rise < -noise).sum(axis=1)
     phase, stamps = _phase(axis), axis.stamps

@@ -111,6 +111,8 @@ def _by_values(
                 stacklevel=2,
             )
             return replace(quantity, kind="running total"), running
+        if np.nanmax(glimpse.series) < 2 * np.nanmin(glimpse.series):  # amounts with a steady trend
+            return quantity, None
         doubt = "it only rises between restarts, like a running total. If it is one, say so in its long_name"
         return replace(quantity, doubt=doubt), None
     in_metres = same_units(quantity.units, "m") and subject_named(quantity.subject).adds_up

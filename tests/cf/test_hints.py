@@ -180,3 +180,9 @@ def test_running_totals_of_whole_days_keep_their_last_month(lazy):
     ds = ds.chunk(time=200) if lazy else ds
     assert_allclose(read(ds, "x")[-2:], [744, 672])
     assert np.isnan(read_records(ds.isel(time=slice(-1)), "tas").values[-1]).all()
+
+
+@pytest.mark.parametrize("change", [0.01 * np.sin(np.arange(96.0) ** 2), 0.2 * np.arange(96)])
+def test_steady_amounts_are_no_running_total(change):
+    ds = series(100 + change, pd.date_range("2001", periods=96, freq="MS"), units="mm")
+    assert_allclose(read(ds, "rain", season="annual"), (100 + change).reshape(8, 12).sum(axis=1))
