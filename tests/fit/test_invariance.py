@@ -27,6 +27,11 @@ def rotated(ds, seed):
     return ds.assign_coords({name: (ds.lat.dims, np.degrees(angle)) for name, angle in angles.items()})
 
 
+def in_units(ds, units):
+    """Arithmetic keeps the old units, in which the new values are impossible."""
+    return ds.assign(tas=ds["tas"].assign_attrs(units=units))
+
+
 def outcome(ds, points, options):
     fit = ds.spline.fit("tas", **options)
     return np.c_[fit.predict(points), fit.fill().sortby("station").transpose("time", ...)]
@@ -41,8 +46,8 @@ def test_rotation_order_and_units_change_nothing(points, seed, options):
     for found in (
         outcome(rotated(ds, seed), rotated(points, seed), options),
         outcome(shuffled, points, options),
-        outcome(ds + 273.15, points, options) - 273.15,
-        (outcome(1.8 * ds + 32, points, options) - 32) / 1.8,
+        outcome(in_units(ds + 273.15, "K"), points, options) - 273.15,
+        (outcome(in_units(1.8 * ds + 32, "degF"), points, options) - 32) / 1.8,
     ):
         np.testing.assert_allclose(found, expected, atol=1e-3)
 
