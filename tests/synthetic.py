@@ -51,3 +51,24 @@ def grid(step=20.0, years=12, seed=0, monthly=False, noise=0.05, poles=False):
     return xr.Dataset(
         {"tas": (("time", "lat", "lon"), values, {"units": "degC"})}, {"time": time, "lat": lat, "lon": lon}
     )
+
+
+def neighbours(count=10, years=30, seed=0):
+    """Monthly records of one small region, without breaks, that warm by 0.3 a decade."""
+    rng = np.random.default_rng(seed)
+    lat, lon = rng.uniform(45, 48, count), rng.uniform(5, 9, count)
+    time = xr.date_range("1981-01-01", periods=12 * years, freq="MS")
+    elapsed = np.arange(len(time))[:, None] / 12
+    values = 10 - 8 * np.cos(2 * np.pi * elapsed) + 0.03 * elapsed + rng.normal(size=count)
+    values += 1.5 * weather(rng, lat, lon, len(time), 6000.0) + 0.2 * rng.standard_normal(values.shape)
+    places = {"lat": lat, "lon": lon, "station": [f"{i:03d}" for i in range(count)]}
+    coords = {"time": time, **{name: ("station", column) for name, column in places.items()}}
+    return xr.DataArray(values, coords, ("time", "station"), "tas", {"units": "degC"})
+
+
+def with_breaks(records, *breaks):
+    """Each break is a station, the first month at the new level, and its size. The last level is true."""
+    raw = records.copy()
+    for station, month, size in breaks:
+        raw.loc[{"station": station}] -= size * (raw.time < np.datetime64(month))
+    return raw

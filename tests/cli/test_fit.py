@@ -6,6 +6,7 @@ import made_up
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
+import synthetic
 import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
@@ -209,3 +210,20 @@ def test_the_module_runs_as_the_command():
         [sys.executable, "-m", "climspline", "data", "list"], capture_output=True, text=True
     )
     assert (done.returncode, "colorado" in done.stdout) == (0, True)
+
+
+def test_breaks_are_pointed_out_and_then_removed(tmp_path, monkeypatch, no_figures):
+    monkeypatch.setattr("climspline.ssanova.breaks.search._MOST_DRAWS", 24)
+    clean = synthetic.neighbours(8, 20)
+    raw = synthetic.with_breaks(clean, *((f"00{i}", f"{1986 + 3 * i}-01", 1.5) for i in range(3)))
+    raw.to_netcdf("raw.nc")
+    (tmp_path / "history.csv").write_text("station,time\n005,1990-07\n")
+    line = "fit raw.nc --season annual --resolution 1 --out out"
+    assert "Fit with --homogenise: " in run(line)
+    said = run(f"{line} --known-breaks history.csv")
+    assert "Breaks: 4, at 4 of 8 stations." in said and "--homogenise" not in said
+    assert list(pd.read_csv("out/breaks.csv", dtype=str).station) == ["000", "001", "002", "005"]
+    for name in ("homogenised.nc", "homogenised.csv"):
+        adjusted = climspline.open_stations(f"out/{name}").tas.transpose(*clean.dims)
+        assert abs(adjusted.values - clean.values).mean() < 0.05
+    assert "No file found at absent.csv" in run(f"{line} --known-breaks absent.csv", 1)

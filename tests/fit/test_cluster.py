@@ -65,3 +65,14 @@ def test_losing_a_worker_during_a_fit_changes_nothing(client):
         killer.join()
     assert killed
     assert_allclose(trend, locally(lambda: ds.spline.fit("tas").trend(10)), atol=1e-6)
+
+
+def test_homogenising(client):
+    raw = synthetic.with_breaks(synthetic.neighbours(5, 10), ("002", "1985-01", 1.0)).chunk(time=60)
+
+    def results():
+        fit = raw.spline.fit(season="annual", homogenise=True)
+        return dask.compute(fit.homogenised(), fit.sample(2, seed=0).mean())
+
+    for found, expected in zip(results(), locally(results), strict=True):
+        assert_allclose(found, expected, atol=1e-3)

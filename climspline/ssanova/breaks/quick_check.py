@@ -23,7 +23,7 @@ _CLEAR = 5.0
 """In standard errors. Stations wander from their neighbours, so smaller steps are found in any records."""
 _USUAL, _COMMON = 0.07, 0.15
 """Shares of stations with such a step. Adjusted GHCN has about the first, and raw GHCN 0.4."""
-_CHANCE = 0.01
+_CHANCE = 0.02
 """A small network must exceed the usual share by more than it would this often by chance."""
 
 
