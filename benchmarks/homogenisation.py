@@ -113,7 +113,7 @@ def worlds():
 def gauges():
     """Real records, which have breaks of their own, and made-up rain, which has none."""
     for name, file, south, north, west in (
-        ("Australia", "ghcnm4_pr_subset", -39, -30, 138),
+        ("Australia", "ghcnm4_pr_subset", -36, -30, 114),
         ("Chile", "chile_pr_monthly", -38, -30, -75),
     ):
         pr = xr.load_dataset(data_file(f"rain/{file}.nc")).pr.sel(time=slice("1971", "2010"))
