@@ -2,8 +2,8 @@
 
 python recipes/raw_records.py [FILE ...] [--var NAME] [--season NAME] [--history FILE] [--out DIR]
 
-FILE holds station records, and --history is a CSV file of the stations and times of known changes. The default is
-the most complete stations of Colorado from 1950.
+FILE holds station records, and --history is a CSV file of the stations and times of known changes.
+The default is the most complete stations of Colorado from 1950.
 """
 
 import argparse

@@ -89,6 +89,23 @@ def test_four_stations_are_enough_and_three_are_not():
         homogenise(RAW[:, :3])
 
 
+def test_a_copy_of_a_record_does_not_vouch_for_it():
+    copy = RAW[:, [1, 3]].assign_coords(station=["copy of 001", "copy of 003"])
+    copy[-150:] = np.nan
+    fit = homogenise(xr.concat([RAW, copy], "station"))
+    assert fit.breaks().station.value_counts()[["001", "copy of 001"]].tolist() == [2, 1]
+    assert sorted(fit.suspect_values().station) == ["003", "copy of 003"]
+    with pytest.raises(InputError, match="no copy of another's"):
+        homogenise(RAW.copy(data=np.repeat(CLEAN.values[:, :1], 10, axis=1))[:, :4])
+
+
+def test_stations_that_report_only_in_summer():
+    raw = RAW.where(RAW.time.dt.month.isin([6, 7, 8]))
+    fit = homogenise(raw, season="JJA")
+    assert list(fit.breaks().station) == [station for station, _, _ in sorted(BREAKS)]
+    assert rms(fit.homogenised() - CLEAN) < 0.1
+
+
 def test_annual_data():
     raw, clean = (records.resample(time="YS").mean() for records in (RAW[:, 4:], CLEAN[:, 4:]))
     raw = raw.where(RAW[:, 4:].resample(time="YS").count() == 12)

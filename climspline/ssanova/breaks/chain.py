@@ -98,7 +98,7 @@ class BreakChain:
 
     def _estimate_noise(self, errors: Floats, trends: TrendPattern, limit: float) -> None:
         self.noise = ContrastNoise.estimate(self.records, self.contrasts, errors, trends, limit)
-        annual = np.einsum("ij->i", self.noise.precisions)
+        annual = np.einsum("ij,ij->i", self.noise.precisions, self.records.observed)
         self._annual_error = float(np.median(annual[annual > 0])) ** -0.5
 
     def update_dates(self) -> None:

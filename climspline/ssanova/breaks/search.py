@@ -10,6 +10,7 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.progress import progress
 from climspline.ssanova.breaks.adjustments import Adjustments, BreakDraws, RemovedValues
 from climspline.ssanova.breaks.chain import BreakChain
+from climspline.ssanova.breaks.copies import find_copies, with_copies
 from climspline.ssanova.breaks.scaling import Scaling
 from climspline.ssanova.breaks.station_years import StationYears
 from climspline.ssanova.geometry import canonical_order
@@ -32,16 +33,21 @@ _WARM_UP = 0.5
 """Rounds that are discarded, for each that is kept."""
 
 
+def _require_enough(count: int) -> None:
+    if count < FEWEST_PLACES:
+        raise TooFewData(
+            f"Too few stations to homogenise: {count} have {_FEWEST_VALUES} values or more that vary and "
+            f"are no copy of another's, and it takes {FEWEST_PLACES} to tell which one has a break. "
+            "Add neighbours, or widen the period."
+        )
+
+
 def _usable_places(values: Floats, network: Network) -> Ints:
     """In an order that does not depend on the caller's, since the random numbers follow it."""
     seen = np.isfinite(values)
-    counts = seen.sum(axis=0)
-    used = np.flatnonzero((counts >= _FEWEST_VALUES) & (network.weights > 0))
-    if len(used) < FEWEST_PLACES:
-        raise TooFewData(
-            f"Too few stations to homogenise: {len(used)} have {_FEWEST_VALUES} values or more, and it takes "
-            f"{FEWEST_PLACES} to tell which one has a break. Add neighbours, or widen the period."
-        )
+    counts, varies = seen.sum(axis=0), np.fmax.reduce(values) > np.fmin.reduce(values)
+    used = np.flatnonzero((counts >= _FEWEST_VALUES) & varies & (network.weights > 0))
+    _require_enough(len(used))
     first = seen.argmax(axis=0)[used]
     return used[canonical_order(network.points.vectors[used], counts[used], first, values[first, used])]
 
@@ -83,6 +89,9 @@ def find_breaks(
 ) -> Adjustments:
     """Of (time, place) values that begin on `first_step` of a year. `known` is places and times of breaks."""
     used = _usable_places(values, network)
+    copies, originals = find_copies(values, network.points.vectors, used)
+    used = used[~np.isin(used, copies)]
+    _require_enough(len(used))
     records = StationYears.pack(values[:, used], steps_per_year, first_step)
     scaling, scaled = Scaling.of(records, by_ratio)
     informative, records = replace(records, values=scaled).without_empty_rows()
@@ -104,4 +113,5 @@ def find_breaks(
     expected, score = chain.surprises(is_outlier)
     expected = scaling.restore(expected, informative[station], time % steps_per_year)
     outliers = RemovedValues(time - first_step, used[station], expected, score)
-    return Adjustments(breaks, outliers, len(network), steps_per_year, first_step, by_ratio)
+    found = Adjustments(breaks, outliers, len(network), steps_per_year, first_step, by_ratio)
+    return with_copies(found, values, copies, originals)
