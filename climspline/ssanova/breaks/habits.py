@@ -30,6 +30,8 @@ _PRIOR_BREAKS = 3.0
 _SEASONAL_SHARES = np.geomspace(1e-5, 1, 21)
 """Candidates for the variance of a jump's harmonic, as a share of that of its mean."""
 _SAMPLED_BREAKS = 3000
+_LONGEST_GAP_YEARS = 10
+"""Breaks happen in gaps too, but however long a gap is, at most one shows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ def redraw_habits(
         sums = np.bincount(cells, amounts, regions * records.years).astype(float)
         return _pooled(sums.reshape(regions, -1), years)
 
-    exposure = np.einsum("ij->i", records.observed)
+    exposure = np.minimum(records.elapsed, _LONGEST_GAP_YEARS * records.steps_per_year)
     rate = rng.gamma(np.sum(~known) + 0.5) / exposure.sum(dtype=float)
     expected = rate * table(cell, exposure, _RATE_YEARS)
     rates = rate * (table(cell[rows], ~known, _RATE_YEARS) + _RATE_BREAKS) / (expected + _RATE_BREAKS)

@@ -56,6 +56,14 @@ class StationYears:
         """One where there is a value, and zero elsewhere."""
         return np.isfinite(self.values).astype(np.float32)
 
+    @cached_property
+    def elapsed(self) -> Floats:
+        """By row: the time steps from the station's last value before the row to its last value in it."""
+        last = self.year * self.steps_per_year - self.observed[:, ::-1].argmax(axis=1)
+        elapsed = np.diff(last, prepend=0).astype(float)
+        elapsed[self.first_row[:-1]] = self.observed[self.first_row[:-1]].sum(axis=1)
+        return elapsed
+
     def station_sums(self, by_row: Floats) -> Floats:
         return np.add.reduceat(by_row, self.first_row[:-1], axis=0)
 
