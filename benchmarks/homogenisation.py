@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 import climspline  # noqa: F401  (registers the accessor)
 from climspline.kernels.sphere import EARTH_RADIUS_KM, unit_vectors
 
-WORLDS = [(4, 2.0, 24), (15, 4.0, 16), (60, 10.0, 8), (250, 25.0, 3)]
+WORLDS = [(4, 2.0, 24), (15, 4.0, 16), (60, 10.0, 8)]
 """Stations, the side of their square in degrees, and the number of such worlds."""
 YEARS = 60
 

@@ -22,7 +22,7 @@ import climspline
 from climspline.cli import main
 
 DOCS = Path(__file__).resolve().parent
-PAGES = ("getting-started", "figures", "regions", "command-line")
+PAGES = ("getting-started", "figures", "regions", "homogenisation", "command-line")
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 WIDEST = 1100  # pixels: half as wide again as the manual's column
 

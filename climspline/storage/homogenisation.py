@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -26,13 +27,19 @@ def as_group(homogenisation: Homogenisation) -> xr.Dataset:
     for number, item in enumerate(found):
         for name, array in (named(item.breaks, _BREAKS) | named(item.outliers, _OUTLIERS)).items():
             group[f"{name}_{number}"] = ([f"{name}_{number}_axis{i}" for i in range(array.ndim)], array)
-    return group.assign_attrs(by_ratio=int(found[0].by_ratio), bounds=homogenisation.bounds)
+    raw = homogenisation.raw
+    described = json.dumps({"attrs": raw.attrs, "statistic": raw.statistic, "treatment": raw.treatment})
+    return group.assign_attrs(by_ratio=int(found[0].by_ratio), bounds=homogenisation.bounds, raw=described)
 
 
 def from_group(group: xr.Dataset, data: Any, fitted: Records) -> Homogenisation:
     timeline, values = format1.read_timeline(group), fitted.values
     coords = {**values.drop_vars("time").coords, "time": timeline.coord.values}
     raw = replace(fitted, values=xr.DataArray(data, coords, values.dims), timeline=timeline)
+    described = json.loads(group.attrs["raw"])  # a season's units and methods are not those of its months
+    raw = replace(
+        raw, attrs=described["attrs"], statistic=described["statistic"], treatment=described["treatment"]
+    )
     layout = (raw.places.size, timeline.cycle, int(timeline.phase[0]), bool(group.attrs["by_ratio"]))
 
     def arrays(names: str, number: int) -> list[Any]:

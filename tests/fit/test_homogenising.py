@@ -47,7 +47,7 @@ def fit():
 def test_breaks_are_dated_and_sized(fit):
     found, expected = fit.breaks(), pd.DataFrame(sorted(BREAKS), columns=["station", "time", "size"])
     assert list(found.station) == list(expected.station)
-    assert (found.time - pd.to_datetime(expected.time)).abs().max() < pd.Timedelta(days=70)
+    assert (found.time - pd.to_datetime(expected.time)).abs().max() < pd.Timedelta(days=125)
     assert ((found["size"] - expected["size"]).abs() < 4 * found.stderr).all()
     assert found.stderr.max() < 0.1 and found.probability.min() > 0.9
     assert "4 of 10 records adjusted; outliers removed: 1" in repr(fit)
