@@ -54,10 +54,11 @@ def fit_spline(
     observed: Bools,
     settings: Settings,
     criterion: str = "reml",
+    ignored: Bools | None = None,
 ) -> Spline:
     """As `solve_spline`, with the smoothing that `settings` give or else `criterion` chooses."""
     choice = choose_smoothing(
-        process, basis, values, observed, settings.thetas, settings.criterion(criterion)
+        process, basis, values, observed, settings.thetas, settings.criterion(criterion), ignored=ignored
     )
     spline = solve_spline(geography, choice.process, basis, values, observed, settings, choice.eigen)
     return replace(spline, settled=choice.settled)

@@ -68,8 +68,12 @@ def choose_smoothing(
     fixed: Mapping[str, float],
     criterion: str,
     pooled: bool = False,
+    ignored: Bools | None = None,
 ) -> Choice:
-    """Set the `fixed` θ, choose the others by `criterion`, and estimate the noise variance."""
+    """Set the `fixed` θ, choose the others by `criterion`, and estimate the noise variance.
+
+    The sites that are `ignored` have no say.
+    """
     process = process.with_thetas(fixed)
     free = free_parameters(process, fixed)
     count = _SUBSET // 2 if pooled else _SUBSET
@@ -79,6 +83,7 @@ def choose_smoothing(
         if exact is basis
         else _sample_sites(process, observed, criterion, count)
     )
+    subset = subset if ignored is None else subset[~ignored[subset]]
     whole = len(subset) == len(process.sites)
     sample = process if whole else replace(process, sites=process.sites[subset])
     values = np.asarray(values if whole else values[:, subset])

@@ -8,6 +8,7 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats
 from climspline.ssanova.climatology import LEVELS, fit_climatology
+from climspline.ssanova.estimation.copies import find_copies
 from climspline.ssanova.estimation.pooling import MonthScales, Pooled
 from climspline.ssanova.estimation.scales import calibrate, noise_factors
 from climspline.ssanova.estimation.smoothing import Smoothing, choose_smoothing, free_parameters
@@ -17,7 +18,7 @@ from climspline.ssanova.models.base import Fitted, Model
 from climspline.ssanova.month_fit import block_size
 from climspline.ssanova.points import Geography, informative_columns
 from climspline.ssanova.posterior.local_errors import station_variances
-from climspline.ssanova.preparation import MonthData
+from climspline.ssanova.preparation import FEWEST_PLACES, MonthData
 from climspline.ssanova.process import Process
 from climspline.ssanova.rain import RainScale, normal_levels
 from climspline.ssanova.settings import Settings
@@ -39,7 +40,7 @@ class ClimateModel(Model):
         _, process = self._process(data, pooled)
         criterion = settings.criterion(self.criterion)
         chosen, settled, _ = choose_smoothing(
-            process, data.basis, data.values, data.observed, settings.thetas, criterion, pooled=True
+            process, data.basis, data.values, data.observed, settings.thetas, criterion, True, _copies(data)
         )
         return Smoothing(chosen.terms, chosen.variance, free_parameters(process, settings.thetas), settled)
 
@@ -47,7 +48,7 @@ class ClimateModel(Model):
         geography, process = self._process(data, pooled)
         rest = (data.basis, data.values, data.observed, settings)
         if (chosen := pooled.smoothing) is None:
-            spline = fit_spline(geography, process, *rest, self.criterion)
+            spline = fit_spline(geography, process, *rest, self.criterion, _copies(data))
         else:
             process = replace(process, terms=chosen.terms, variance=chosen.variance)
             spline = replace(solve_spline(geography, process, *rest), settled=chosen.settled)
@@ -94,10 +95,20 @@ def _rain_levels(rain: RainScale, anomalies: Spline, levels: Floats, observed: B
     return levels
 
 
+def _copies(data: MonthData) -> Bools | None:
+    """The stations that estimates must ignore, unless too few would be left. The solve counts them all."""
+    if data.is_grid:
+        return None
+    copies = find_copies(data.sources.vectors, np.asarray(data.values))
+    return copies if np.count_nonzero(~copies) >= FEWEST_PLACES else None
+
+
 def _scales(data: MonthData, kernel: str, will_pool: bool) -> MonthScales:
     """The kernel and the local scales that one month's data show."""
     vectors = data.sources.vectors
     some = multiscale_subset(vectors, _CALIBRATED_CELLS if data.is_grid else _CALIBRATED_STATIONS)
+    if (copies := _copies(data)) is not None:
+        some = some[~copies[some]]
     heights = None if data.elevation is None else data.elevation[some]
     sample = np.asarray(data.values[:, some], float)
     found = calibrate(kernel, vectors[some], heights, sample, data.weights[some], will_pool)
