@@ -14,6 +14,8 @@ from climspline.results.time_weights import describe_years
 from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.month_fit import MonthFit
 
+_NOISE_UNITS = {"rain": "of the normal", "sqrt": "in square roots", "log": "in logarithms"}
+
 
 def _span(values: list[float], form: str = ".3g") -> str:
     return " to ".join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))
@@ -33,7 +35,7 @@ def _lines(schedule: Schedule) -> dict[str, str]:
     step = timeline.season or {1: "yearly", 12: "monthly"}.get(
         timeline.cycle, f"{timeline.cycle} steps a year"
     )
-    units = records.attrs.get("units", "")
+    units = _NOISE_UNITS.get(settings.transform or "", records.attrs.get("units", ""))
     places = "cells" if records.places.is_grid else "stations"
     lines = {
         "Data": f"{records.places.size:,} {places}, {describe_years(timeline)}, {step}",

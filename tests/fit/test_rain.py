@@ -39,6 +39,11 @@ def fits():
     }
 
 
+def test_the_printed_noise_is_not_passed_off_as_millimetres(fits):
+    noise = {name: repr(fit).partition("Noise:")[2].partition("\n")[0] for name, fit in fits.items()}
+    assert noise[None].endswith("of the normal") and noise["log"].endswith("in logarithms")
+
+
 def test_rain_is_never_negative_and_has_the_right_total(fits):
     fit, plain = fits[None], SEEN.spline.fit(transform="none", terrain=False)
     assert plain.predict(AT).min() < 0
