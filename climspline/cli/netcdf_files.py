@@ -11,9 +11,12 @@ import numpy as np
 import xarray as xr
 
 from climspline import __version__
+from climspline.cf.dates import month_labels
 from climspline.cf.grid_mappings import is_mapping
 from climspline.cf.names import all_bounds, as_text, attribute, bounds_of
 from climspline.cf.places import Places
+from climspline.cf.seasons import parse_season
+from climspline.cf.timeline import Timeline
 from climspline.cf.units import udunits
 
 _POSITIONS = (("latitude", "degrees_north", "Y"), ("longitude", "degrees_east", "X"))
@@ -25,9 +28,13 @@ _PLANE: dict[Hashable, tuple[str, str]] = {
 _STALE = ("climatology", "coordinates", "formula_terms", "actual_range", "_FillValue", "missing_value")
 
 
-def write_netcdf(ds: xr.Dataset, path: Path, title: str, places: Places | None = None) -> None:
-    """`places` are those of a map. The Dataset itself is left as it is."""
+def write_netcdf(
+    ds: xr.Dataset, path: Path, title: str, places: Places | None = None, timeline: Timeline | None = None
+) -> None:
+    """`places` are those of a map, and `timeline` that of a series. The Dataset itself is left as it is."""
     ds = (ds if places is None else places.with_bounds(ds)).copy().drop_encoding()
+    if timeline is not None:
+        ds = _with_time_bounds(ds, timeline)
     if places is not None:
         ds = _with_positions(ds, places)
     ds = _with_labels(ds)
@@ -43,7 +50,24 @@ def write_netcdf(ds: xr.Dataset, path: Path, title: str, places: Places | None =
     made |= {"coordinates": " ".join(map(str, beside))} if beside else {}
     # CDO wants time first, and CF allows that before other axes only if it is the record dimension.
     times = [dim for dim in ds.dims if dim in ("month", "year") or _is_time(ds[dim].variable)]
-    ds.reset_coords(beside).assign_attrs(made).to_netcdf(path, unlimited_dims=times)
+    ds.transpose(*times, ...).reset_coords(beside).assign_attrs(made).to_netcdf(path, unlimited_dims=times)
+
+
+def _with_time_bounds(ds: xr.Dataset, timeline: Timeline) -> xr.Dataset:
+    """The months that each step stands for, where time is given as dates that lie in them."""
+    name, labels, season = timeline.coord.name, timeline.coord.values, parse_season(timeline.season)
+    if not _is_time(timeline.coord.variable):
+        return ds
+    start, length = timeline.start_month, 12 // timeline.cycle
+    if season is not None and season.length < 12:
+        start, length = season.start, season.length
+    first = 12 * timeline.year + start + length * timeline.phase
+    starts, ends = month_labels(first, labels[0]), month_labels(first + length, labels[0])
+    if not ((starts <= labels) & (labels <= ends)).all():
+        return ds
+    ds = ds.assign_coords({f"{name}_bnds": ((name, "time_ends"), np.stack([starts, ends], axis=1))})
+    ds.variables[name].encoding["units"] = "hours since 1900-01-01"  # which the bounds then share
+    return ds
 
 
 def _with_positions(ds: xr.Dataset, places: Places) -> xr.Dataset:
@@ -91,6 +115,8 @@ def _describe_coordinate(ds: xr.Dataset, name: Hashable) -> None:
     attrs |= {} if bounds is None else {"bounds": bounds}
     if _is_time(variable):
         attrs |= {"standard_name": "time"} | ({"axis": "T"} if variable.ndim else {})
+    elif name == "month":
+        attrs.setdefault("units", "1")
     elif "units" in attrs and "standard_name" not in attrs:
         attrs["units"] = udunits(str(attrs["units"]))
     if is_mapping(variable):
@@ -104,6 +130,9 @@ def _describe_values(ds: xr.Dataset, name: Hashable) -> None:
     variable = ds.variables[name]
     if "units" in variable.attrs:
         variable.attrs["units"] = udunits(variable.attrs["units"])
+    # These methods made the values that were fitted. A result with no time of its own may not name it.
+    if "time:" in attribute(variable, "cell_methods") and not any(map(_is_time, ds.variables.values())):
+        variable.attrs["fitted_cell_methods"] = variable.attrs.pop("cell_methods")
     if variable.dtype == bool:
         variable.attrs.pop("units", None)
         variable.attrs |= {"flag_values": np.array([0, 1], np.int8), "flag_meanings": f"not_{name} {name}"}

@@ -149,7 +149,7 @@ def _write_mean(fit: Any, request: Request, folder: Path) -> str:
 
     names = {name: "anomaly" if name == "mean" else f"anomaly_{name}" for name in anomaly.data_vars}
     both = absolute.assign(anomaly.rename(names).data_vars)
-    write_netcdf(both, folder / "mean.nc", caption.title("area mean", ""))
+    write_netcdf(both, folder / "mean.nc", caption.title("area mean", ""), timeline=timeline)
     columns = {str(name): _short(both[name].values) for name in both}
     write_csv(_steps(timeline).assign(**columns), folder / "mean.csv")
     write_csv(_figures(test), folder / "mean_trend.csv")
@@ -171,7 +171,9 @@ def _write_means(fit: Any, request: Request, folder: Path) -> None:
     absolute = products.regional_means(fields, averagings, None, "absolute")
     anomaly = products.regional_means(fields, averagings, request.baseline, request.kind)
     both = xr.Dataset({"mean": absolute, "anomaly": anomaly}, attrs=fields.provenance).compute()
-    write_netcdf(both, folder / "means.nc", caption_of(fields).title("area means", ""))
+    write_netcdf(
+        both, folder / "means.nc", caption_of(fields).title("area means", ""), timeline=fields.timeline
+    )
     series, trends = {}, {}
     for number, (label, averaging) in enumerate(averagings.items()):
         columns = {str(name): _short(both[name].values[:, number]) for name in both}
@@ -191,7 +193,8 @@ def _write_homogenised(fit: Any, folder: Path) -> str:
         find_places(records),
         Caption(caption_of(fit.plot.fields).subject).title("homogenised", ""),
     )
-    write_netcdf(records.to_dataset(), folder / "homogenised.nc", title, places)
+    months = fit.plot.fields.schedule.homogenisation.raw.timeline
+    write_netcdf(records.to_dataset(), folder / "homogenised.nc", title, places, months)
     values = places.gather(records)
     place, time = np.nonzero(np.isfinite(values.values).T)
     if len(place) > _MOST_ROWS:

@@ -16,7 +16,9 @@ from compliance_checker.cf.cf_1_8 import CF1_8Check
 from compliance_checker.suite import CheckSuite
 from numpy.testing import assert_allclose
 
+from climspline.cf.places import find_places
 from climspline.cli import main, outputs
+from climspline.cli.netcdf_files import write_netcdf
 
 
 @pytest.fixture(autouse=True)
@@ -101,6 +103,25 @@ def test_named_points_and_a_console_without_dashes(tmp_path):
     assert not faults(tmp_path / "out")
     assert xr.load_dataset("out/trend.nc").station_name.values[1] == "0001"
     assert cdo("sinfo", "out/trend.nc")
+
+
+@pytest.mark.parametrize(
+    ("season", "bounds"), [("DJF", ["1981-12-01", "1982-03-01"]), ("JJA", ["1982-06-01", "1982-09-01"])]
+)
+def test_a_season_has_its_bounds_and_a_map_names_no_time(tmp_path, season, bounds):
+    ds = made_up.stations(8, 72).assign_coords(time=pd.date_range("1981", periods=72, freq="MS"))
+    run(ds, f"--season {season} --resolution 30")
+    assert not faults(tmp_path / "out")
+    year = xr.load_dataset("out/mean.nc").time_bnds.sel(time="1982")
+    assert year.dt.strftime("%Y-%m-%d").values.tolist() == [bounds]
+    assert "time: mean" in xr.load_dataset("out/trend.nc").trend.fitted_cell_methods
+
+
+def test_station_records_are_written_with_time_first(tmp_path):
+    ds = made_up.stations(8, 6).transpose("station", "time")
+    write_netcdf(ds, tmp_path / "records.nc", "Records", find_places(ds))
+    assert not faults(tmp_path)
+    assert cdo("ntime", "records.nc").strip() == "6"
 
 
 def test_percentages_by_region_and_maps_of_a_country():
