@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from climspline.api.fit import Fit, open_fit
     from climspline.io.stations import open_stations
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ClimsplineWarning",
     "ConvergenceWarning",
