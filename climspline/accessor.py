@@ -50,7 +50,10 @@ class _Accessor:
         weigh_days: bool = False,
         terrain: bool = True,
     ) -> Fit:
-        """Fit a smoothing-spline ANOVA model over the sphere and time.
+        """Fit a field over the sphere and time, from which come trends, anomalies and regional means.
+
+        The model is a smoothing-spline ANOVA. Most fits need only `name`, `season` and `period`, and raw
+        station records `homogenise`. The data may have gaps, and are not changed.
 
         Parameters
         ----------
@@ -58,25 +61,28 @@ class _Accessor:
             The variable, which a DataArray or a Dataset of one variable need not name.
         season : str, optional
             ``"annual"``, or months by their initials, such as ``"DJF"`` or ``"JJAS"``. By default the data
-            keep their own step, but daily data become monthly.
+            keep their own step, but hourly and daily data become monthly.
         period : (int, int), optional
             First and last year, inclusive.
         model : {"climate", "classic"}
-            The classic model is Luo's. The climate model adds weather, station offsets and drift.
+            The classic model is that of Luo (1996). The climate model adds weather that changes from year to
+            year, and each station's own offset and drift.
         smoothing : {"reml", "gcv"} or dict, optional
-            A dict fixes θ by term, and leaves other terms to the default: REML for the climate
-            model and GCV for the classic.
+            How θ, the size of each term against the noise, is chosen: by restricted maximum likelihood, the
+            climate model's default, or by generalised cross-validation, the classic's. A dict fixes θ for
+            the terms that it names, such as ``{"drift": 0}``, which removes that term.
         solver : {"auto", "cg", "sor", "backfit", "direct"}
             All give the same fit. The default is conjugate gradients.
         basis : {"auto", "full", "local", "even", "has"}
-            Every place, exactly or by its nearest neighbours; or `n_basis` centres that are spread evenly or
-            chosen from the data. The default is ``"full"`` up to 3,500 places, and then ``"local"``.
+            How the field is held. ``"full"`` is exact, and the default for global grids and up to 3,500
+            places. ``"local"``, the default beyond that, ties each place to its nearest neighbours only.
+            ``"even"`` and ``"has"`` use `n_basis` of the places, spread evenly or chosen from the data.
         n_basis : int, optional
             The number of centres, 2,500 by default.
         covariates : list of str, optional
             Variables with one value for each place. By default the climate model uses elevation, if present.
         weights : str, DataArray or array, optional
-            Inverse noise variances by place, up to a factor. Zero leaves a place out.
+            How much each place counts: twice the weight means half the noise variance. Zero leaves it out.
         robust : bool
             Down-weight outliers, and list them in `Fit.suspect_values` and `Fit.suspect_stations`.
         transform : {"rain", "sqrt", "log", "none"}, optional

@@ -261,7 +261,8 @@ class Fit:
         """The fitted data with their gaps filled, station offsets and drift included.
 
         The fit's values are corrected by what the record shows of which places move together. Observations
-        are untouched. Grid cells that never have a value stay empty; ``predict(ds)`` fills those.
+        are untouched, except that a homogenised fit gives them as adjusted. Grid cells that never have a
+        value stay empty; ``predict(ds)`` fills those.
 
         Returns
         -------
@@ -339,7 +340,7 @@ class Fit:
         return products.means(self._fields, regions, baseline, kind, extrapolate)
 
     def components(self, at: At = None) -> xr.Dataset:
-        """The ANOVA terms, which sum to `predict`, or to its root or logarithm under such a `transform`.
+        """The model's terms, which sum to `predict`, or to its root or logarithm under such a `transform`.
 
         Parameters
         ----------
@@ -402,7 +403,7 @@ class Fit:
         at : float, Dataset or DataArray, optional
             As for `trend`.
         alpha : float
-            The false discovery rate over the map.
+            The false discovery rate: the expected share of the significant places that are so by chance.
         period : (int, int), optional
             First and last year. By default the whole fit.
         method : {"least-squares", "mann-kendall"}
