@@ -2,7 +2,9 @@
 
 import sys
 import time
+from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import withheld
@@ -106,6 +108,20 @@ def prism():
     return rows["default"]["map"] <= 0.8
 
 
+def picture():
+    """Redraw the picture of docs/terrain.md."""
+    tas = xr.open_dataset(data_file(ARCHIVE)).tas.sel(time=slice("1981", "2010"))
+    tas = tas[((abs(tas.lat - 41.5) < 7.5) & (abs(tas.lon - 10.5) < 20.5)).values].load()
+    tas = tas[(tas.count("time") >= 200).values]
+    figure, axes = plt.subplots(2, figsize=(8, 9), layout="constrained")
+    titles = ("terrain=False: the heights of nearby stations", "By default: the bundled relief")
+    for ax, terrain, title in zip(axes, BOTH.values(), titles, strict=True):
+        fit, region = tas.spline.fit(season="annual", terrain=terrain), {"lat": (36, 48), "lon": (-10, 29)}
+        fit.plot.climatology(ax=ax, at=0.125, region=region, stations=False, levels=range(2, 21), title=title)
+    figure.savefig(Path(__file__).parents[1] / "docs/images/terrain.png", dpi=100, bbox_inches="tight")
+    return True
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (registration, prism, globe, colorado, surfaces)}
+    parts = {part.__name__: part for part in (registration, prism, globe, colorado, surfaces, picture)}
     sys.exit(verdict(**{name: parts[name]() for name in sys.argv[1:] or parts}))
