@@ -66,6 +66,8 @@ def _lines(schedule: Schedule) -> dict[str, str]:
     lines["Basis"] = (
         f"{fitted[0].splines[0].basis.name}, {_span([item['basis_size'] for item in found], ',')} functions"
     )
+    if ground and fitted[0].splines[0].geography.sources.height_trust < 0.5:
+        lines["Relief"] = "the stations differ too little in height for maps to show the climate of hills"
     if terms := terrain_terms(fitted, list(schedule.covariates)):
         lines["Slopes"] = f"vary for {', '.join(terms)}"
     chosen = (

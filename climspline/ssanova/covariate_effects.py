@@ -26,6 +26,7 @@ def guess_variances(
         if column == 0 and sources.ground and targets.ground:
             errors = targets.ground.height_error
             variances += effect**2 * (errors**2 + (errors > 0) * sources.ground.excess_variance)
+            variances += (effect * sources.overreach(targets)) ** 2
         elif (unknown := np.isnan(targets.covariates[:, column])).any():
             have = ~np.isnan(sources.covariates[:, column])
             around = local_average(sources.vectors[have], targets.vectors[unknown], 12)

@@ -17,6 +17,9 @@ _NEIGHBOURS, _POWER = 12, 1.0
 """Local averages span two rings of neighbours, weighted by inverse distance. Saved fits rely on these."""
 _ANCHORS = 1500
 """Points whose scales reach out to sea: some 300 km apart over the world's land. Saved fits rely on it."""
+_HALF_TRUSTED = 0.3
+"""Km of `Points.height_contrast`, at which half of a height beyond the stations' counts. Small lowland
+networks of GHCN map the hills around them best with about this. Saved fits rely on it."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,27 @@ class Points:
         first = self.first + (index.start or 0) if isinstance(index, slice) else 0
         ground = self.ground and self.ground[index]
         return Points(self.vectors[index], self.covariates[index], self.place[index], first, ground)
+
+    @cached_property
+    def height_contrast(self) -> float:
+        """The root sum of squares of the steps in height between neighbours, on which a lapse rate rests."""
+        if self.ground is None or len(self) < 2:
+            return 0.0
+        heights, others = self.ground.height, nearest(self.vectors, self.vectors, 2)[1]
+        return float(np.sqrt(np.sum(np.diff(heights[others]) ** 2) / 2))
+
+    @property
+    def height_trust(self) -> float:
+        """The share that counts of a height from the relief, beyond the range of these stations' own."""
+        return self.height_contrast**2 / (self.height_contrast**2 + _HALF_TRUSTED**2)
+
+    def overreach(self, targets: Points) -> Floats:
+        """Km to take off the relief's heights, lest a slope from a few metres be carried up a mountain."""
+        if self.ground is None or targets.ground is None:
+            return np.zeros(len(targets))
+        relief, heights = targets.ground.relief, self.ground.height
+        beyond = np.isnan(targets.ground.own) * (relief - relief.clip(heights.min(), heights.max()))
+        return beyond * (1 - self.height_trust) if beyond.any() else beyond
 
 
 @dataclass(frozen=True)
@@ -75,6 +99,8 @@ def fill_covariates(sources: Points, targets: Points) -> Floats:
         elif wanted.any():
             weights = local_average(sources.vectors[have], targets.vectors[wanted], _NEIGHBOURS, _POWER)
             column[wanted] = weights @ known[have]
+    if sources.ground is not None and filled.size:  # the first is then elevation
+        filled[:, 0] -= sources.overreach(targets)
     return filled
 
 

@@ -137,6 +137,20 @@ def test_missing_and_wrong_heights_are_flagged_and_do_little_harm(records):
     assert "1 far from the relief" in repr(fit) and map_error(fit.climatology()) < 0.4
 
 
+def test_a_slope_from_a_few_metres_is_not_carried_up_mountains():
+    rng = np.random.default_rng(0)
+    metres = rng.uniform(0, 20, 8)
+    coords = {"lat": rng.uniform(45, 45.6, 8), "lon": rng.uniform(11.5, 12.4, 8), "elevation": metres}
+    coords = {name: ("station", column) for name, column in coords.items()}
+    coords["time"] = xr.date_range("1991", periods=8, freq="YS")
+    # By chance the higher of these stations near Venice are warmer, at 50 degrees a kilometre.
+    values = 13 + 0.05 * metres + rng.normal(0, 1, (8, 1)) + rng.normal(0, 0.1, (8, 8))
+    records = xr.DataArray(values, coords, ("time", "station"), "tas", {"units": "degC"})
+    fit, dolomites = records.spline.fit(), xr.Dataset(coords={"lat": [46.45], "lon": [11.85]})
+    assert fit.climatology(dolomites).item() < 16 and "differ too little in height" in repr(fit)
+    assert records.mean("time").spline.surface().predict(dolomites).item() < 16
+
+
 def test_heights_in_feet_are_noticed(records):
     low = records[:, records.elevation < 2500][:, :40]
     with pytest.warns(DataWarning, match="as if in feet"):

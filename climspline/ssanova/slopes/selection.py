@@ -42,9 +42,11 @@ def _candidates(sources: Points, columns: tuple[int, ...], targets: Points) -> F
     covariates = fill_covariates(sources, targets)[:, list(columns)]
     if (ground := targets.ground) is None:
         return covariates
+    overreach, features = sources.overreach(targets), ground.features
+    features[:, FEATURES.index("lowland")] *= np.exp(overreach)
     if _has_heights(sources, columns):
-        return np.c_[covariates, ground.features]
-    return np.c_[covariates, ground.height, ground.features]
+        return np.c_[covariates, features]
+    return np.c_[covariates, ground.height - overreach, features]
 
 
 def candidate_names(sources: Points, columns: tuple[int, ...], covariates: list[str]) -> list[str]:
@@ -57,8 +59,10 @@ def _has_heights(sources: Points, columns: tuple[int, ...]) -> bool:
     return sources.ground is not None and 0 in columns
 
 
-def _positions(points: Points, covariates: Floats) -> Floats:
-    height = np.zeros(len(points)) if points.ground is None else points.ground.height
+def _positions(sources: Points, points: Points, covariates: Floats) -> Floats:
+    height = (
+        np.zeros(len(points)) if points.ground is None else points.ground.height - sources.overreach(points)
+    )
     return np.c_[points.vectors, np.arcsin(points.vectors[:, 2].clip(-1, 1)), height, covariates]
 
 
@@ -85,7 +89,9 @@ class SlopeModel:
     variance: float
 
     def positions(self, sources: Points, columns: tuple[int, ...], targets: Points) -> Floats:
-        return _positions(targets, _candidates(sources, columns, targets)[:, self.kept] - self.origins)
+        return _positions(
+            sources, targets, _candidates(sources, columns, targets)[:, self.kept] - self.origins
+        )
 
     def offset_variances(self, points: Points) -> Floats:
         return _noise_shapes(points) @ self.noise
@@ -185,7 +191,7 @@ def choose_slopes(
     # The model finds for itself what a height from the relief costs.
     known = (variances + guess_variances(replace(sources, ground=None), columns, effects)) / unit**2
     data = LevelData(
-        _positions(sources, candidates - origins),
+        _positions(sources, sources, candidates - origins),
         (values - values.mean()) / unit,
         np.c_[np.ones(len(values)), covariates],
         known,
