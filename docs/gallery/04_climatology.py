@@ -2,8 +2,8 @@
 A climatology that follows the terrain
 ======================================
 
-The fit learns from the stations how temperature falls with height. Give ``at`` a grid with elevation,
-and the map shows the ranges and valleys between them.
+The fit learns from the stations how temperature changes with height. Maps use a relief that comes with the
+package, or a finer one of your own, as here.
 """
 
 import climspline
