@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
+from scipy.spatial import KDTree
 
 from climspline.arrays import Bools, Floats
 from climspline.cf.places import Places
@@ -21,6 +22,11 @@ from climspline.maps.view import View
 _STIPPLE_INCHES = 0.06  # close enough to read as a texture, and open enough to show the colour
 _DARK = 0.18  # the luminance on which white and black have the same contrast, as WCAG 2 measures it
 _MANY_STATIONS, _STATION_INCHES = 1000, 0.05  # beyond this many, marks closer than this merge in print
+_SMALLEST, _LARGEST = 2.4, 13  # square points
+_FEW_STATIONS = 100  # too few to hide a map, however they cluster
+_COVER = (
+    0.05  # of the squared distance to the eighth nearest mark: rings then cover about a tenth of the ground
+)
 
 
 def draw_dots(ax: Axes, points: Floats, **style: Any) -> PathCollection:
@@ -70,11 +76,15 @@ def draw_stations(ax: Axes, view: View, width: float, stations: tuple[Any, Any],
     points = view.project(lat, lon)
     points = points[view.holds(points)]
     count = len(points)
-    if count > _MANY_STATIONS:  # one to a small square, or a dense network would hide its own field
-        squares = np.floor(points * width / (_STATION_INCHES * (view.x[1] - view.x[0])))
-        points = points[np.unique(squares, axis=0, return_index=True)[1]]
+    on_page = points * width / (view.x[1] - view.x[0])  # inches
     # Marks cover about a hundredth of the map together, within the sizes that print well.
-    size = float(np.clip(0.012 * (72 * width) ** 2 * view.aspect / max(count, 1), 2.4, 13))
+    size = 0.012 * (72 * width) ** 2 * view.aspect / max(count, 1)
+    if count > _FEW_STATIONS:  # a thin country's stations crowd into a small part of its map
+        size = min(size, _COVER * np.median(72 * KDTree(on_page).query(on_page, [8])[0]) ** 2)
+    if count > _MANY_STATIONS or size < _SMALLEST:
+        # One to a small square, or a dense network would hide its own field.
+        points = points[np.unique(np.floor(on_page / _STATION_INCHES), axis=0, return_index=True)[1]]
+    size = float(np.clip(size, _SMALLEST, _LARGEST))
     style = {"c": "white", "edgecolors": INK, "linewidths": min(0.5, 0.2 * size**0.5)}
     draw_dots(ax, points, s=size, marker="o", zorder=5, gid="stations", **style).set_clip_path(clip)
     label = f"{count:,} station{'s' * (count != 1)}"

@@ -39,6 +39,11 @@ def trend_map(
 def anomaly_map(anomaly: xr.DataArray, caption: Caption, when: str, **style: Any) -> Axes:
     label = f"Departure from {years(anomaly.attrs['baseline'])}"
     own = {"title": caption.title("anomaly", when), "label": label, "diverging": True}
+    is_free = not {"levels", "vmin", "vmax", "norm"} & style.keys()
+    if is_free and anomaly.attrs.get("kind") == "percent":
+        anomaly = anomaly.compute()
+        # A drought cannot pass -100%, and one shower in a desert would leave it with no colour.
+        own |= {"vmax": 100} if anomaly.max() > 100 else {}
     return draw_map(anomaly, **{**own, **style})
 
 

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 from climspline import InputError
 from climspline.maps.cutting import cut_targets
 from climspline.maps.field import draw_map
+from climspline.maps.labels import Caption
+from climspline.maps.product_maps import anomaly_map
 
 POINTS = xr.Dataset(coords={"lat": ("point", [40.0, 47, 45]), "lon": ("point", [-4.0, 2, -10])})
 
@@ -84,6 +86,20 @@ def test_relative_maps_show_their_numbers_and_units(fit):
     assert_allclose(dots.get_array(), fit.anomaly((1990, 1992), POINTS, kind="standardised").mean("time"))
     assert dots.colorbar.long_axis.get_label_text().endswith("(standard deviations)")
     assert fit.plot.mean(kind="percent", trend=True).get_ylabel() == "Departure from 1981–1995 (%)"
+
+
+def test_a_wet_desert_does_not_set_the_scale_of_percentages():
+    field = xr.full_like(made_up.grid().tas[0], -50).where(lambda field: field.lat < 30, 600)
+    field.attrs = {"kind": "percent", "units": "%", "baseline": "1981-1990"}
+    scales = (anomaly_map(field, Caption("Rain"), "1990", **style) for style in ({}, {"vmax": 300}))
+    assert [ax.collections[0].norm.vmin for ax in scales] == [-100, -300]
+
+
+def test_crowded_stations_leave_the_field_visible():
+    lat, lon = np.random.default_rng(0).uniform(0, 8, (2, 600))
+    ax = draw_map(made_up.grid().tas[0], stations=(lat, lon))
+    [rings] = [marks for marks in ax.collections if marks.get_gid() == "stations"]
+    assert 4 < len(rings.get_offsets()) < 100
 
 
 def test_a_year_s_percentage_is_that_of_its_total():
