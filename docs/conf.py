@@ -13,6 +13,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_ga
 exclude_patterns = ["_build", "gallery", "examples/*.ipynb"]
 html_theme = "furo"
 html_title = f"climspline {release}"
+html_static_path, html_css_files = ["_static"], ["manual.css"]
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
