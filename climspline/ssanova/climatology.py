@@ -15,6 +15,7 @@ from climspline.ssanova.preparation import MonthData
 from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.slopes.basis import LARGEST_DENSE, SlopeBasis
+from climspline.ssanova.slopes.offsets import own_noise
 from climspline.ssanova.slopes.selection import choose_slopes
 from climspline.ssanova.slopes.spline import SlopeSpline, slope_process
 from climspline.ssanova.spline import Spline
@@ -63,6 +64,8 @@ def _with_varying_slopes(
         return None
     model, noise = found[0], np.ones(len(levels))
     noise[have] = np.sqrt(found[1])
+    sites = slope_process(terms, model, sources, columns, noise)[1].sites[have]
+    noise[have] = own_noise(model.kernel, sites, levels[have] / model.variance**0.5)
     geography, process = slope_process(terms, model, sources, columns, noise)
     basis = SlopeBasis.over(model, sources.vectors, np.isfinite(levels))
     return SlopeSpline(geography, process, basis, *basis.solver(process).solve(levels[None, None]))

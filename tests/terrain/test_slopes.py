@@ -16,6 +16,7 @@ from climspline.ssanova.posterior.prior import Draws, Prior
 from climspline.ssanova.process import Solution
 from climspline.ssanova.slopes.basis import SlopeBasis
 from climspline.ssanova.slopes.likelihood import BlockLikelihood, LevelData
+from climspline.ssanova.slopes.offsets import own_noise
 from climspline.ssanova.slopes.selection import SlopeModel, choose_slopes
 from climspline.ssanova.slopes.spline import SlopeSpline, slope_process
 from climspline.terrain.ground import Ground
@@ -107,6 +108,14 @@ def test_the_solve_is_kriging(monkeypatch, largest, tolerance):
     # The error of kriging itself is about 0.5 here.
     assert np.sqrt(np.mean((spline.evaluate(np.ones((1, 1)), targets)[0, 0] - expected) ** 2)) < tolerance
     assert_allclose(spline.at_sites()[0, 0, have], levels[have], atol=1e-6)
+
+
+def test_a_station_that_strays_gets_more_noise_and_the_others_do_not():
+    spline, levels = fitted(300)
+    have = np.flatnonzero(np.isfinite(levels))
+    sites, levels = spline.process.sites[have], levels[have] + 8 * (np.arange(len(have)) == 7)
+    ratios = own_noise(spline.basis.model.kernel, sites, levels) / sites.noise
+    assert ratios[7] > 5 and np.delete(ratios, 7).max() < 2 and abs(np.median(ratios) - 1) < 0.1
 
 
 def test_prior_draws_have_the_kernels_variogram():

@@ -23,19 +23,22 @@ JITTER = 1e-10
 """Added to a kernel matrix's diagonal, as a share of it, so that stations at one place can be factorised."""
 
 
-def _halved(vectors: Floats, rows: Ints) -> list[Ints]:
+def compact_blocks(vectors: Floats, rows: Ints) -> list[Ints]:
     """Compact groups of equal size, by cutting across the longest axis, wherever north is."""
     if len(rows) <= _BLOCK:
         return [rows]
     centred = vectors[rows] - vectors[rows].mean(axis=0)
     along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
     order = rows[np.argsort((along * np.copysign(1, along[0])).round(9), kind="stable")]
-    return [*_halved(vectors, order[: len(rows) // 2]), *_halved(vectors, order[len(rows) // 2 :])]
+    return [
+        *compact_blocks(vectors, order[: len(rows) // 2]),
+        *compact_blocks(vectors, order[len(rows) // 2 :]),
+    ]
 
 
 def neighbourhoods(vectors: Floats) -> list[Ints]:
     """Blocks that cover a small network, or that sample a large one evenly by area."""
-    blocks = _halved(vectors, np.arange(len(vectors)))
+    blocks = compact_blocks(vectors, np.arange(len(vectors)))
     middles = np.array([vectors[rows].mean(axis=0) for rows in blocks])
     return [blocks[number] for number in farthest_first(middles, _MOST_BLOCKS)]
 
