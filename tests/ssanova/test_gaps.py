@@ -97,3 +97,6 @@ def test_patches_learn_what_the_kernel_misses_and_do_no_harm_where_it_is_right(h
     found = gathered(0, 300, *(learner.corrections(lesson, slice(n, None, 2)) for n in range(2)))
     after = errors + (found.shift[gaps] if found else 0)
     assert after.std() < most * errors.std()
+    if hidden:  # the kernel expects too little, and the ensemble's spread makes up for it
+        variances = expectation(kernel, values[None], gaps).scatter.trace() / gaps.sum()
+        assert np.mean(found.spread[gaps] ** 2) * variances == pytest.approx(after.var(), rel=0.3)

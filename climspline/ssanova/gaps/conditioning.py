@@ -87,6 +87,10 @@ def _definite(covariance: Floats) -> tuple[Floats, Floats]:
     raise np.linalg.LinAlgError("The learned covariance is not positive definite. Fit with fill='kernel'.")
 
 
+def lower_factor(covariance: Floats) -> Floats:
+    return _definite(covariance)[1]
+
+
 def expectation(covariance: Floats, series: Floats, gaps: Bools, with_scatter: bool = True) -> Expectation:
     """Replace the (time, place) `gaps` of every series by their mean given the rest, for a mean of zero.
 

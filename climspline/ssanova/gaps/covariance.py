@@ -15,7 +15,7 @@ import scipy.signal
 from scipy.spatial.distance import cdist
 
 from climspline.arrays import Bools, Floats
-from climspline.ssanova.gaps.conditioning import Expectation, expectation
+from climspline.ssanova.gaps.conditioning import Expectation, expectation, lower_factor
 
 MEMORIES = (1.0, 24.0)
 """Time steps over which a place's departure from its neighbours may last: weather, and drift."""
@@ -79,6 +79,13 @@ class Patch:
     def by_kernel(self) -> Expectation:
         """The anomalies, completed by kriging with the fit's kernel."""
         return self._complete(self.kernels, self.anomalies[None])
+
+    def simulated(self) -> Floats:
+        """(time, place) anomalies with no gaps, for which the kernel is right."""
+        values = np.random.default_rng(1).standard_normal(self.anomalies.shape)
+        for kernel, steps in zip(self.kernels, self._months, strict=True):
+            values[steps] = values[steps] @ lower_factor(kernel + _JITTER * np.eye(len(kernel))).T
+        return values
 
     def _levels(self, completed: Floats) -> Floats:
         """(time, place): the mean of each place in each calendar month."""

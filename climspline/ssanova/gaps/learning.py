@@ -11,6 +11,7 @@ import scipy.optimize
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.kernels.sphere import SphereKernel
+from climspline.ssanova.gaps.conditioning import Expectation
 from climspline.ssanova.gaps.covariance import Patch, Shrinkage
 from climspline.ssanova.gaps.patches import PatchPlaces, patches_of
 from climspline.ssanova.geometry import canonical_order
@@ -26,7 +27,7 @@ _CAUTION = 16.0
 _LARGEST_WEIGHT = 2.0
 """Two EM steps go only part of the way, so the best weight is often above one."""
 _PRIOR_VALUES = 30
-"""The spread of the errors is taken to shrink only once about this many withheld values show it."""
+"""The spread of the errors is taken to change only once about this many withheld values show it."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Trial(NamedTuple):
 
     errors: Floats
     """Of kriging with the kernel."""
+    expected: Floats
+    """The same for simulated values. The fit's ensemble has errors of this size."""
     corrections: Floats
     """(candidate, kind, value)."""
     is_beside: Bools
@@ -66,7 +69,7 @@ class Lesson(NamedTuple):
     weights: Floats
     """For each kind of correction."""
     spreads: Floats
-    """Errors after the correction over those before: deep in a gap, and next to an observation."""
+    """Corrected errors over those that the kernel expects: deep in a gap, and next to an observation."""
 
 
 class Correction(NamedTuple):
@@ -89,6 +92,16 @@ def _withheld(observed: Bools) -> Bools:
     return moved | observed & (np.random.default_rng(0).random(observed.shape) < _SINGLES)
 
 
+def _kriged(whole: Patch, values: Floats, gaps: Bools) -> tuple[Patch, Expectation, Floats]:
+    """The patch of these values with `gaps` cut out, its completion by the kernel, and the errors of that."""
+    patch = replace(whole, anomalies=np.where(gaps, np.nan, values))
+    # The fit's levels have seen the withheld values, which would flatter the kernel in a short record.
+    levels = patch.kernel_levels()
+    patch = replace(patch, anomalies=patch.anomalies - levels)
+    by_kernel = patch.by_kernel()
+    return patch, by_kernel, values - levels - by_kernel.values[0]
+
+
 def _weights(corrections: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """The weights of (kind, value) corrections that best remove the errors, and what they leave."""
     ridge = np.sqrt(_CAUTION * np.mean(errors**2)) * np.eye(len(corrections))
@@ -101,12 +114,16 @@ def lesson_of(*trials: Trial | None) -> Lesson | None:
     """The shrinkage and the weights that do best in the trials. None if no correction helps."""
     if not (made := [trial for trial in trials if trial is not None and trial.errors.any()]):
         return None
-    errors, corrections, is_beside = (np.concatenate(part, axis=-1) for part in zip(*made, strict=True))
+    errors, expected, corrections, is_beside = (
+        np.concatenate(part, axis=-1) for part in zip(*made, strict=True)
+    )
     outcomes = [_weights(candidate, errors) for candidate in corrections]
     best = int(np.argmin([left @ left for _, left in outcomes]))
     weights, left = outcomes[best]
     prior = _PRIOR_VALUES * np.mean(errors**2)
-    before, after = (np.bincount(is_beside, part**2, 2) + prior for part in (errors, left))
+    seen, simulated, after = (np.bincount(is_beside, part**2, 2) + prior for part in (errors, expected, left))
+    # The fit has seen the withheld values, so errors below those expected do not show a kernel too cautious.
+    before = np.minimum(seen, simulated)
     return Lesson(_CANDIDATES[best], weights, np.sqrt(after / before)) if weights.any() else None
 
 
@@ -144,16 +161,14 @@ class GapLearner:
         members = self._patches[(2 * number + 1) * len(self._patches) // (2 * count)]
         whole = self._patch(members.places)[0]
         withheld = _withheld(np.isfinite(whole.anomalies))
-        patch = replace(whole, anomalies=np.where(withheld, np.nan, whole.anomalies))
-        # The fit's levels have seen the withheld values, which would flatter the kernel in a short record.
-        levels = patch.kernel_levels()
-        patch = replace(patch, anomalies=patch.anomalies - levels)
+        gaps = withheld | np.isnan(whole.anomalies)
         withheld[:, members.core :] = False
-        by_kernel = patch.by_kernel()
+        patch, by_kernel, errors = _kriged(whole, whole.anomalies, gaps)
         return Trial(
-            (whole.anomalies - levels - by_kernel.values[0])[withheld],
+            errors[withheld],
+            _kriged(whole, whole.simulated(), gaps)[2][withheld],
             np.array([patch.corrections(by_kernel, shrinkage)[:, withheld] for shrinkage in _CANDIDATES]),
-            _beside_observation(np.isnan(patch.anomalies))[withheld],
+            _beside_observation(gaps)[withheld],
         )
 
     def corrections(self, lesson: Lesson | None, share: slice = slice(None)) -> list[dict[int, Correction]]:
