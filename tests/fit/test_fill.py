@@ -51,7 +51,8 @@ def test_order_rotation_and_units_do_not_matter(case):
     x, y, z = Rotation.random(None, 0).apply(unit_vectors(gappy.lat.values, gappy.lon.values)).T
     lat, lon = np.degrees([np.arcsin(z), np.arctan2(y, x)])
     turned = gappy.assign_coords(lat=("station", lat), lon=("station", lon))
-    other = (turned * 1.8 + 32).isel(station=np.random.default_rng(0).permutation(50)).spline.fit().fill()
+    fahrenheit = (turned * 1.8 + 32).assign_attrs(units="degF")
+    other = fahrenheit.isel(station=np.random.default_rng(0).permutation(50)).spline.fit().fill()
     assert_allclose((other.sortby("station") - 32) / 1.8, fit.fill(), atol=2e-3)
 
 
