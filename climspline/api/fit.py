@@ -65,7 +65,9 @@ def fit(
     refuse_impossible(schedule)
     if homogenise or known_breaks is not None:
         schedule = without_breaks(schedule, _by_month(obj, name, reading, records), known_breaks)
-    return Fit(schedule_fit(schedule))
+    schedule = schedule_fit(schedule)
+    terrain.warn_of_impossible_lapse(schedule)
+    return Fit(schedule)
 
 
 def _own_copy(records: Records) -> Records:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from climspline.arrays import Bools, Floats
-from climspline.errors import InputError
+from climspline.cf.units import convert
+from climspline.errors import DataWarning, InputError
 from climspline.results import time_weights
 from climspline.results.fields import At, Fields
+from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
 from climspline.ssanova.points import Points, fill_covariates
@@ -20,6 +23,10 @@ from climspline.ssanova.slopes.spline import SLOPES, SlopeSpline
 MEANING = "change with height"
 _AVERAGED = 1000
 """Slopes vary smoothly, so this many stations give their mean to about a per cent."""
+_FEW_STATIONS = 30
+"""With more, height and position seldom go together by chance, and an odd lapse rate is real."""
+_STEEPEST, _HARMFUL = 10.0, 2.0
+"""K/km, about the dry adiabatic rate; and the K that a steeper one must add over the stations' heights."""
 
 
 def require_heights(network: Network) -> None:
@@ -51,6 +58,28 @@ def mean_slopes(month: MonthFit) -> Floats:
     moved = (raised(month.network, points, column) for column in spline.geography.columns)
     means = [spline.evaluate(one, spline.geography.sites(p), "covariates").mean() for p in (points, *moved)]
     return np.subtract(means[1:], means[0])
+
+
+def warn_of_impossible_lapse(schedule: Schedule) -> None:
+    """Among a handful of stations, height can take the blame for the cold of the north."""
+    network, quantity = schedule.network, schedule.records.quantity
+    one_kelvin = convert(np.array([0.0, 1.0]), "K", quantity.units) if quantity.is_air_temperature else None
+    if one_kelvin is None or network.ground is None or len(network) >= _FEW_STATIONS:
+        return
+    if schedule.shape or not schedule.is_known or not network.has_elevation or schedule.settings.transform:
+        return
+    months = [fit.value for fit in schedule.fits.values() if isinstance(fit.value, MonthFit)]
+    slopes = [mean_slopes(month)[0] for month in months if 0 in month.splines[-1].geography.columns]
+    lapse = float(np.mean(slopes or [0]) / np.ptp(one_kelvin))
+    if (-lapse - _STEEPEST) * np.ptp(network.ground.height) > _HARMFUL:
+        warnings.warn(
+            f"These {len(network)} stations give a lapse rate of {lapse:.0f} K/km, which air cannot keep: "
+            "height must stand in for something else, such as latitude. Trends and anomalies do not depend "
+            "on it, but the climatology and absolute means away from the stations may be several degrees "
+            "off. Add stations, or leave height out with covariates=[].",
+            DataWarning,
+            stacklevel=4,
+        )
 
 
 def per_km(units: str | None) -> str:

@@ -130,8 +130,8 @@ def test_ensembles_and_means_agree_with_the_full_basis(network):
 
 def test_order_units_and_chunks_change_nothing(network):
     plain = network.spline.fit("tas", basis="local").trend(network)
-    other = (network * 3).isel(station=np.random.default_rng(0).permutation(150)).chunk(station=40)
-    xr.testing.assert_allclose(other.spline.fit("tas", basis="local").trend(network) / 3, plain, atol=1e-5)
+    other = (network / 4).isel(station=np.random.default_rng(0).permutation(150)).chunk(station=40)
+    xr.testing.assert_allclose(other.spline.fit("tas", basis="local").trend(network) * 4, plain, atol=1e-5)
 
 
 def test_large_networks_take_it_by_default_if_it_serves(network, monkeypatch):

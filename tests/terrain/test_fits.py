@@ -178,3 +178,18 @@ def test_a_fit_in_discs_reopens(monkeypatch, tmp_path, records, fit, places):
     again = climspline.open_fit(tmp_path / "fit.nc")
     assert_allclose(again.climatology(places), large.climatology(places), atol=1e-10)
     assert 1e-6 < abs(large.climatology(places) - fit.climatology(places)).mean() < 0.05
+
+
+def test_a_lapse_rate_that_air_cannot_keep_is_pointed_out():
+    lat, lon = np.array([56.0, 57.5, 59.0, 59.5, 61.0, 63.0]), np.array([14.0, 15.0, 17.0, 14.5, 16.0, 15.0])
+    metres = np.array([40.0, 110.0, 150.0, 210.0, 270.0, 380.0])
+    coords = {"lat": ("station", lat), "lon": ("station", lon), "elevation": ("station", metres)}
+    weather = np.random.default_rng(0).normal(0, 1, (12, 1)) + np.random.default_rng(1).normal(
+        0, 0.2, (12, 6)
+    )
+    tas = xr.DataArray(
+        weather, coords | {"time": 1991 + np.arange(12)}, ("time", "station"), "tas", {"units": "degC"}
+    )
+    (tas + 8 - 0.006 * metres).spline.fit()
+    with pytest.warns(DataWarning, match="lapse rate of -2"):
+        (tas + 8 - 0.006 * metres - (lat - 56)).spline.fit()
