@@ -27,10 +27,10 @@ _KEPT_HARMONICS = 5
 """The mean and two waves. No benchmark gains from more, and the draws are most of a saved fit's size."""
 _WORK = 2e7
 """Station-years times draws. Large networks get fewer draws, and average their errors over more stations."""
-_FEWEST_DRAWS, _MOST_DRAWS = 24, 100
+_FEWEST_DRAWS, _MOST_DRAWS = 16, 100
 _SIZE_ITERATIONS, _SWEEPS = 10, 2
-_WARM_UP = 0.5
-"""Rounds that are discarded, for each that is kept."""
+_WARM_UP, _LEAST_WARM_UP = 0.5, 20
+"""Rounds that are discarded: for each that is kept, and at least. Small breaks of one sign emerge slowly."""
 
 
 def _require_enough(count: int) -> None:
@@ -54,7 +54,7 @@ def _usable_places(values: Floats, network: Network) -> Ints:
 
 def _rounds(rows: int) -> tuple[int, int]:
     kept = int(np.clip(_WORK / rows, _FEWEST_DRAWS, _MOST_DRAWS))
-    return int(_WARM_UP * kept), kept
+    return max(int(_WARM_UP * kept), _LEAST_WARM_UP), kept
 
 
 def _run(chain: BreakChain) -> tuple[BreakDraws, Bools]:
