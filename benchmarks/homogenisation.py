@@ -152,9 +152,9 @@ def rain():
 
 
 def thermometer_changes():
-    table = pd.read_csv(data_file("breaks/ushcn_equipment.csv"), parse_dates=["begin"]).dropna(
-        subset="ghcn_id"
-    )
+    table = pd.read_csv(data_file("breaks/ushcn_equipment.csv"))
+    table = table.assign(begin=pd.to_datetime(table.begin, errors="coerce"))
+    table = table.dropna(subset=["ghcn_id", "begin", "equipment"])
     table = table[table.equipment != "UNKNOWN"].sort_values(["ghcn_id", "begin"])
     earlier = table.groupby("ghcn_id").equipment.shift()
     return table[earlier.notna() & (table.equipment != earlier)]
