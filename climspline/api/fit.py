@@ -567,7 +567,7 @@ class Fit:
         pandas.DataFrame
             The ``station``, the first ``time`` at the new level, the ``size`` with its ``stderr``, and the
             ``probability`` of a break within two years of that time. A size is the new level less the old,
-            over the whole year. For precipitation it is the new over the old.
+            over the months in which the station reports. For precipitation it is the new over the old.
 
         Examples
         --------

@@ -54,7 +54,7 @@ def homogenised(fields: Fields) -> xr.DataArray:
 def break_table(schedule: Schedule, places: Ints | None = None) -> pd.DataFrame:
     found = _homogenisation(schedule)
     schedule.require_one("List the breaks of")
-    adjustments = found.adjustments[()]
+    adjustments = found.adjustments[()].averaged(np.asarray(found.raw.values.data))
     place, step, size, stderr, probability = likely_breaks(adjustments, places).T
     if adjustments.by_ratio:
         size, stderr = np.exp(size), np.exp(size) * stderr

@@ -72,8 +72,9 @@ def station_record(schedule: Schedule, station: Any) -> StationRecord:
     by_ratio, level, breaks = breaks_are_ratios(records, schedule.settings), None, np.zeros((0, 3))
     if found is not None:
         adjustments = found.adjustments[()].at(near)
-        clean, level = adjustments.apply(raw, found.bounds), adjustments.levels(0, len(raw))
-        breaks = likely_breaks(adjustments, np.array([0]))[:, [1, 2, 4]]
+        clean, yearly = adjustments.apply(raw, found.bounds), adjustments.averaged(raw)
+        level = yearly.levels(0, len(raw))
+        breaks = likely_breaks(yearly, np.array([0]))[:, [1, 2, 4]]
         if by_ratio:
             level, breaks[:, 1] = np.exp(level), np.exp(breaks[:, 1])
     else:

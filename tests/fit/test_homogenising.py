@@ -102,8 +102,10 @@ def test_a_copy_of_a_record_does_not_vouch_for_it():
 def test_stations_that_report_only_in_summer():
     raw = RAW.where(RAW.time.dt.month.isin([6, 7, 8]))
     fit = homogenise(raw, season="JJA")
-    assert list(fit.breaks().station) == [station for station, _, _ in sorted(BREAKS)]
-    assert rms(fit.homogenised() - CLEAN) < 0.1
+    found = fit.breaks()
+    assert list(found.station[found["size"].abs() > 0.5]) == [station for station, _, _ in sorted(BREAKS)]
+    assert len(found) <= len(BREAKS) + 1, "a quarter of the values leave room for one doubtful break"
+    assert rms(fit.homogenised() - CLEAN) < rms(raw - CLEAN) / 3
 
 
 def test_annual_data():

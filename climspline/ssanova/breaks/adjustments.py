@@ -81,6 +81,18 @@ class Adjustments:
         jumps = np.bincount(breaks.time[own], breaks.jumps[own, 0], steps) * self.is_adjusted[place]
         return (np.cumsum(jumps) - jumps.sum()) / breaks.count
 
+    def averaged(self, values: Floats) -> Adjustments:
+        """With each jump as its mean over the steps of the year in which its place has any of the `values`.
+
+        A station that closes in winter says little of a break's mean over the whole year.
+        """
+        breaks, steps = self.breaks, self.steps_per_year
+        starts = (np.arange(steps) - self.first_step) % steps
+        seen = np.array([np.isfinite(values[start::steps]).any(axis=0) for start in starts])
+        means = harmonics(steps)[: breaks.jumps.shape[1]] @ seen / np.maximum(seen.sum(axis=0), 1)
+        sizes = np.einsum("bh,hb->b", breaks.jumps, means[:, breaks.place])
+        return replace(self, breaks=replace(breaks, jumps=sizes[:, None]))
+
     def at(self, places: Ints) -> Adjustments:
         """Those of some places alone, numbered in the order given."""
         column = np.full(self.places, -1)
