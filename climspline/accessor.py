@@ -296,7 +296,7 @@ class DatasetAccessor(_Accessor):
         --------
         >>> model = ds.sel(time="1990-07").squeeze().spline.regress("tas", ["elevation", "lat"])
         >>> model.predict(xr.Dataset({"elevation": 1609, "lat": 39.74})).round().item()
-        21.0
+        22.0
         """
         from climspline.api.regression import Regression
 

@@ -101,7 +101,7 @@ def decode(coord: xr.DataArray | xr.Variable, like: xr.DataArray | None = None) 
 
 def _from_objects(values: np.ndarray) -> np.ndarray:
     cells: list[Any] = [cell.decode() if isinstance(cell, bytes) else cell for cell in values.flat]
-    ahead = [np.timedelta64(0, "s")] * len(cells)
+    ahead: list[Any] = [np.timedelta64(0, "s")] * len(cells)
     calendars = {cell.calendar for cell in cells if isinstance(cell, cftime.datetime)}
     if len(calendars) == 1 and all(isinstance(cell, cftime.datetime) for cell in cells):
         return values

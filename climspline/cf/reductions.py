@@ -132,7 +132,7 @@ def add_counts(counts: Any, slots: Ints) -> Any:
     return combine(counts, once.reshape(slots.shape), _added_counts, dtype=np.int32)
 
 
-def _added_counts(counts: Ints, slots: Ints, first: int) -> Ints:
+def _added_counts(counts: Any, slots: Ints, first: int) -> Any:
     result = np.zeros((*counts.shape[:-2], len(slots), counts.shape[-1]), np.int32)
     for column in slots.T:
         result[..., column >= 0, :] += counts[..., column[column >= 0], :]

@@ -35,8 +35,8 @@ class TimeAxis:
         if kept.all():
             return self
         left_out = self.left_out | {reason: self.positions[~kept]}
-        parts = {"labels": self.labels[kept], "stamps": self.stamps[kept], "positions": self.positions[kept]}
-        return replace(self, left_out=left_out, **parts)
+        labels, stamps, positions = self.labels[kept], self.stamps[kept], self.positions[kept]
+        return replace(self, labels=labels, stamps=stamps, positions=positions, left_out=left_out)
 
     @cached_property
     def spacing(self) -> float:

@@ -40,7 +40,7 @@ class Timeline:
     @property
     def decimal_year(self) -> Floats:
         """The middle of each step's share of its year, so evenly spaced."""
-        return self.year + (self.phase + 0.5) / self.cycle
+        return self.year.astype(float) + (self.phase + 0.5) / self.cycle
 
     def years(self, pair: Any, what: str = "period") -> Bools:
         """The steps from a first to a last year. `what` names the pair in errors."""

@@ -119,7 +119,7 @@ def _write_maps(fit: Any, request: Request, folder: Path, step: Callable[[str], 
     test = fit.trend_test(targets, **request.for_tests()).compute()
     test = test if cut is None else cut.retested(test, request.alpha)
     step("Drawing the maps")
-    style = {"stations": marks, "cut": cut}
+    style: dict[str, Any] = {"stations": marks, "cut": cut}
     write(
         test,
         "trend",

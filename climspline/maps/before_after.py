@@ -23,7 +23,8 @@ def draw_before_after(
 ) -> Figure:
     """`trends` are two maps and `means` two series of anomalies, with those of the raw records first."""
     figure = plt.figure(figsize=(11, 8), layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=(5, 3))
+    rows = figure.add_gridspec(2, height_ratios=(5, 3))
+    above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     values = np.concatenate([trend.values.ravel() for trend in trends])
     scale = colour_scale(trends[0], values[np.isfinite(values)], None, True, {})
     levels = scale.norm.boundaries  # type: ignore[attr-defined]

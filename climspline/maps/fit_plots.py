@@ -261,7 +261,10 @@ class FitPlots:
         --------
         >>> ax = fit.plot.mean({"lat": (38, 40), "lon": (-106, -104)}, trend=True)
         """
-        options = {"region": None if region is None else as_region(region), "extrapolate": extrapolate}
+        options: dict[str, Any] = {
+            "region": None if region is None else as_region(region),
+            "extrapolate": extrapolate,
+        }
         interval = self._one.mean_interval(baseline=baseline, level=level, kind=kind, **options)
         if checked_kind(kind) != "absolute":
             options |= {"kind": kind, "baseline": baseline}
@@ -291,7 +294,7 @@ class FitPlots:
 
         Examples
         --------
-        >>> fit.plot.station("050848").get_ylabel()
+        >>> fit.plot.station("051294").get_ylabel()
         'Recorded less predicted (°C)'
         """
         return draw_station(station_record(self.fields.schedule, station), self._caption, ax, title)

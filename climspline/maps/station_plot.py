@@ -74,8 +74,8 @@ def _draw_departures(ax: Axes, record: StationRecord, years: Floats, kept: Bools
         if len(record.breaks) <= _LABELLED_BREAKS:
             text = f"\N{MULTIPLICATION SIGN}{size:.2f}" if record.by_ratio else f"{size:+.2g}"
             where = (date, 0.99 - 0.055 * (number % 2))
-            style = {"fontsize": 7.5, "color": INK, "va": "top", "transform": ax.get_xaxis_transform()}
-            ax.text(*where, f" {text.replace('-', '−')}", **style)
+            label, transform = f" {text.replace('-', '−')}", ax.get_xaxis_transform()
+            ax.text(*where, label, fontsize=7.5, color=INK, va="top", transform=transform)
     if record.suspect.any():
         # At the edge, since one slipped decimal would flatten all the rest.
         shown = np.clip(np.nan_to_num(departures[record.suspect], nan=high), low, high)

@@ -8,8 +8,9 @@ from importlib import resources
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from climspline.arrays import Bools, Floats, Ints
+from climspline.arrays import Bools, Floats
 from climspline.cf.coordinates import locate
 from climspline.cf.names import all_bounds, attribute
 from climspline.cf.places import Places, find_places
@@ -18,7 +19,7 @@ from climspline.regions.cell_shares import Boxes, share_in_mesh, share_in_raster
 
 
 @cache
-def _land() -> Ints:
+def _land() -> NDArray[np.uint8]:
     with (resources.files("climspline") / "data/outlines/land.npz").open("rb") as file:
         return np.load(file)["bits"]
 

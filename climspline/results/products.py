@@ -146,7 +146,7 @@ def yardstick_of_means(fields: Fields, baseline: Years, kind: str) -> Yardstick 
 def mean_over(fields: Fields, averaging: Averaging, yardstick: Yardstick | None) -> xr.DataArray:
     timeline = fields.timeline
     data = fields.evaluate(
-        time_weights.time_rows(timeline, None, yardstick and yardstick.baseline), averaging
+        time_weights.time_rows(timeline, None, yardstick.baseline if yardstick else None), averaging
     )
     attrs = {"cell_methods": f"{fields.records.attrs.get('cell_methods', '')} area: mean".strip()}
     if yardstick is not None:

@@ -69,7 +69,8 @@ def station_record(schedule: Schedule, station: Any) -> StationRecord:
         raise InputError(f"Station {station!r} has no value at a time when another has one. Choose another.")
     near, raw = near[chosen], raw[:, chosen]
 
-    by_ratio, level, breaks = breaks_are_ratios(records, schedule.settings), None, np.zeros((0, 3))
+    by_ratio, level = breaks_are_ratios(records, schedule.settings), None
+    breaks: Floats = np.zeros((0, 3))
     if found is not None:
         adjustments = found.adjustments[()].at(near)
         clean, yearly = adjustments.apply(raw, found.bounds), adjustments.averaged(raw)

@@ -13,7 +13,7 @@ SAME_PLACE = 1e-7
 """Points closer than this many Earth radii, under a metre, are one place."""
 
 
-def canonical_order(points: Floats, *tie_breakers: Floats) -> Ints:
+def canonical_order(points: Floats, *tie_breakers: Floats | Ints) -> Ints:
     """An order of the sites that survives shuffling them, rotating the globe and changing units.
 
     Random probes and greedy choices follow this order, so a fit inherits those invariances.

@@ -87,7 +87,8 @@ class MonthFit:
 
     def _in_data_units(self, points: Points, noisy: bool) -> Floats:
         """(member, time, point): the mean of what a station would report, or with `noisy` one report."""
-        years, transform, spread = np.eye(self.steps), self.settings.transform, np.ones(1)
+        years, transform = np.eye(self.steps), self.settings.transform
+        spread: Floats = np.ones(1)
         mean = (self.centre or self).linear(years, points)
         departures = None if self.centre is None else self.linear(years, points, noisy=noisy) - mean
         if self.gap_correction is not None:

@@ -53,7 +53,8 @@ def _read_records(root: xr.Dataset, data: Any) -> Records:
 
 def read_schedule(root: xr.Dataset, data: Any) -> Schedule:
     settings = Settings(*format1.pick(json.loads(root.attrs["settings"]), SETTINGS))
-    settings = replace(settings, bounds=settings.bounds and tuple(settings.bounds))
+    if settings.bounds is not None:  # JSON made it a list
+        settings = replace(settings, bounds=(settings.bounds[0], settings.bounds[1]))
     return Schedule(_read_records(root, data), settings)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -132,16 +133,16 @@ class BreakChain:
         )
         if self._groups is None:
             sweep_stations(np.arange(records.stations), *arguments)
-        for group in self._groups or ():
-            in_parallel(
-                lambda part, group=group: sweep_stations(group[part], *arguments),
-                len(group),
-                _STATIONS_PER_TASK,
-            )
 
-        first = np.r_[0, np.cumsum(new.count)]
-        kept = np.arange(first[-1]) + np.repeat(self._room[:-1] - first[:-1], new.count)
-        levels = np.repeat(rest, new.count, axis=1)
+        def sweep(group: Ints, part: slice) -> None:
+            sweep_stations(group[part], *arguments)
+
+        for group in self._groups or ():
+            in_parallel(partial(sweep, group), len(group), _STATIONS_PER_TASK)
+
+        first = np.r_[0, np.cumsum(new.counts)]
+        kept = np.arange(first[-1]) + np.repeat(self._room[:-1] - first[:-1], new.counts)
+        levels = np.repeat(rest, new.counts, axis=1)
         levels[:parts] = new.levels[kept, :parts].T
         self.segments = Segments(
             np.r_[new.starts[kept], records.values.size], first, new.scales[kept], levels

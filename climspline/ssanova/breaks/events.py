@@ -30,7 +30,7 @@ def _station_events(time: Ints, draw: Ints, size: Floats, count: int, reach: int
         taken = near[np.unique(draw[near], return_index=True)[1]]
         if len(taken) > LIKELY * count:
             yield time[near[0]], size[taken].mean(), size[taken].std(ddof=1), len(taken) / count
-        time, draw, size = (np.delete(array, taken) for array in (time, draw, size))
+        time, draw, size = np.delete(time, taken), np.delete(draw, taken), np.delete(size, taken)
 
 
 def likely_breaks(adjustments: Adjustments, places: Ints | None = None) -> Floats:

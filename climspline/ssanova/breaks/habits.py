@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from climspline.arrays import Floats
+from climspline.arrays import Bools, Floats, Ints
 from climspline.ssanova.breaks.evidence import FREEDOM
 from climspline.ssanova.breaks.segments import Segments
 from climspline.ssanova.breaks.station_years import StationYears
@@ -84,7 +84,7 @@ def redraw_habits(
     records: StationYears,
     points: Floats,
     segments: Segments,
-    known: Floats,
+    known: Bools,
     habits: Habits,
     seasonal: tuple[Floats, Floats],
     annual_error: float,
@@ -96,7 +96,7 @@ def redraw_habits(
     cell = region[records.station] * records.years + records.year
     rows = segments.breaks // records.steps_per_year
 
-    def table(cells: Floats, amounts: Floats, years: float) -> Floats:
+    def table(cells: Ints, amounts: Floats | Bools, years: float) -> Floats:
         sums = np.bincount(cells, amounts, regions * records.years).astype(float)
         return _pooled(sums.reshape(regions, -1), years)
 

@@ -103,7 +103,7 @@ def check_for_breaks(
         values /= np.maximum(np.nanmean(values, axis=0), 1e-30)
     own = values[:, column[:, 0]]
     pairs = (_annual_differences(own - values[:, other], steps_per_year) for other in column.T[1:])
-    scores, majority = np.array([step_scores(series) for series in pairs]), (column.shape[1] + 1) // 2
+    scores, majority = np.array([step_scores(series) for series in pairs]), (groups.shape[1] + 1) // 2
     judged = (np.isfinite(scores).sum(axis=0) >= majority).any(axis=0)
     votes = np.maximum((scores > _CLEAR).sum(axis=0), (scores < -_CLEAR).sum(axis=0)).max(axis=0)
     return BreakCheck(int(judged.sum()), int(np.sum(votes >= majority)))

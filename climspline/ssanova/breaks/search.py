@@ -107,8 +107,8 @@ def find_breaks(
     chain = BreakChain(records, sources.vectors, elevation, history, _RAIN_REJECTED if by_ratio else REJECTED)
     draws, is_outlier = _run(chain)
 
-    place, time = used[draws.place].astype(np.int32), (draws.time - first_step).astype(np.int32)
-    breaks = BreakDraws(draws.first, place, time, draws.jumps * np.float32(scaling.unit))
+    place, date = used[draws.place].astype(np.int32), (draws.time - first_step).astype(np.int32)
+    breaks = BreakDraws(draws.first, place, date, draws.jumps * np.float32(scaling.unit))
     station, time = records.locate(np.flatnonzero(is_outlier))
     expected, score = chain.surprises(is_outlier)
     expected = scaling.restore(expected, informative[station], time % steps_per_year)

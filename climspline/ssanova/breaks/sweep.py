@@ -31,10 +31,10 @@ class Weather(NamedTuple):
 
 
 class Dates(NamedTuple):
-    """Segments, where station i has `count[i]` of them from `first[i]`."""
+    """Segments, where station i has `counts[i]` of them from `first[i]`."""
 
     first: Ints
-    count: Ints
+    counts: Ints
     starts: Ints
     scales: Floats
     levels: Floats
@@ -129,7 +129,7 @@ def sweep_stations(
         anomalies = _predict(transposed, rows, weather, width)
         table, positions = np.empty((7, anomalies.size)), np.empty(anomalies.size, np.int64)
         count, last_time, segment = 0, 0, old.first[station]
-        final = segment + old.count[station] - 1
+        final = segment + old.counts[station] - 1
         for row in range(*rows):
             for step in range(steps):
                 if math.isnan(values[row, step]):
@@ -163,7 +163,7 @@ def sweep_stations(
         for t in range(1, count):
             dates[found] = t
             found += scales[t] > 0
-        dates[found], new.count[station] = count, found
+        dates[found], new.counts[station] = count, found
         levels = draw_levels(series, dates[: found + 1], scales, rules.variance, rules.seasonal)
         for k in range(found):
             segment = new.first[station] + k

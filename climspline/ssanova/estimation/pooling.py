@@ -116,7 +116,9 @@ def pool_scales(months: Sequence[MonthScales | None]) -> list[MonthScales | None
     if not (found := [month for month in months if month is not None]):
         return list(months)
     window, wide = _window(months, _WEATHER_MONTHS), _window(months, _STATION_MONTHS)
-    kernels = [kernel for kernel in pool_kernels([month and month.kernel for month in months]) if kernel]
+    kernels = [
+        kernel for kernel in pool_kernels([month.kernel if month else None for month in months]) if kernel
+    ]
     stretches = np.array([month.stretch_km for month in found])
     stretches = np.exp(_smoothed_logs(np.log(stretches), window)) if stretches.all() else stretches
     signal = _patterns(found, [month.local.log_signal for month in found], window)

@@ -137,7 +137,8 @@ def calibrate(
 
     lifted = points if elevation is None else stretched(points, elevation[:, None], variogram.stretch_km)
     series, candidates = np.ascontiguousarray(anomalies.T), neighbour_lists(lifted)
-    region, own = local_average(points, points, _REGION) * _REGION / 2, np.ones(len(points))
+    region = local_average(points, points, _REGION) * _REGION / 2
+    own: Floats = np.ones(len(points))
     updates = _UPDATES // 2 if pooled and len(points) > _LARGE else _UPDATES
     for update in range(updates + 1):
         scales = LocalScales(points, log_signal, log_noise, scales.support)

@@ -133,8 +133,8 @@ class GapLearner:
     def __init__(self, by_phase: Mapping[int, MonthlyWeather], points: Floats) -> None:
         self._months, self._points, months = by_phase, points, by_phase.values()
         self._steps = len(months) * max(len(month.anomalies) for month in months)
-        counts = sum(np.isfinite(month.anomalies).sum(axis=0) for month in months)
-        squares = sum(np.nansum(month.anomalies**2, axis=0, dtype=float) for month in months)
+        counts = np.sum([np.isfinite(month.anomalies).sum(axis=0) for month in months], axis=0)
+        squares = np.sum([np.nansum(month.anomalies**2, axis=0, dtype=float) for month in months], axis=0)
         places = np.flatnonzero(counts)
         places = places[canonical_order(points[places], counts[places], squares[places])]
         is_gappy = counts < sum(len(month.anomalies) for month in months)

@@ -39,7 +39,7 @@ class _Neighbourhoods:
     def variance(self, field: float, local: float, is_level: bool) -> Floats:
         """(time, target), for a field and local terms of these sizes. A level has one time."""
         sites, targets = self._sites, self._targets
-        observed = self._observed.any(axis=0, keepdims=True) if is_level else self._observed
+        observed = np.atleast_2d(self._observed.any(axis=0)) if is_level else self._observed
         found = predict_from_neighbours(
             self._process.kernel,
             np.r_[sites.vectors, targets.vectors],
@@ -84,7 +84,7 @@ def local_variances(splines: Sequence[Spline], observed: Bools, points: Points) 
         if isinstance(splines[-1], SlopeSpline):
             level_error[new] = splines[-1].error_variances(np.asarray(observed.any(axis=0)), targets)
         else:
-            around = _Neighbourhoods(last, observed.any(axis=0, keepdims=True), targets)
+            around = _Neighbourhoods(last, np.atleast_2d(observed.any(axis=0)), targets)
             level_error[new] = around.variance(last.field[0], last.local[0], True)[0]
         offset[new] = last.variance * targets.noise**2
     return Variances(level_error, offset, error, noise * np.where(counts > 0, 1, first.local[1:].mean()))

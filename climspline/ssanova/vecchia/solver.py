@@ -46,7 +46,7 @@ class VecchiaSolver:
             "kpq,qk->kp", self._normal, self._lanes.whitened_design.T @ whitened @ self._lanes.modes
         )
 
-    def _normal_equations(self, unknown: Floats, work: Floats) -> Floats:
+    def _normal_equations(self, unknown: Floats, work: list[Floats]) -> Floats:
         lanes, (whitened, mixed, out) = self._lanes, work
         innovations(*lanes.root, unknown, whitened)
         effects = (self._effects(whitened).T / lanes.variances @ lanes.modes.T).astype(out.dtype)
