@@ -67,7 +67,7 @@ def parameters(month: MonthFit) -> dict[str, Any]:
 
 def _figures(month: MonthFit) -> dict[str, Any]:
     return parameters(month) | {
-        "degrees_of_freedom": Sampler(month).degrees_of_freedom(),
+        "degrees_of_freedom": Sampler(month, quick=True).degrees_of_freedom(),
         "kernel": month.splines[0].process.kernel.name,
         "basis": month.splines[0].basis.name,
     }

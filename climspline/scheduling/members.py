@@ -43,6 +43,7 @@ class Members:
         seed: int,
         batch: int | None = None,
         kept_bytes: float = KEPT_BYTES,
+        quick: bool = False,
     ) -> None:
         self.count, self.seed, values = count, seed, schedule.records.values
         self.batch = batch or _batch_size(schedule, _BATCH_VALUES)
@@ -51,7 +52,7 @@ class Members:
         self._parts = {}
         departures = {index: schedule.departures(index) for index in schedule.indices}
         for (index, phase), fit in schedule.fits.items():
-            sampler, slot = task(if_fitted, Sampler, fit.task()), schedule.indices.index(index)
+            sampler, slot = task(if_fitted, Sampler, fit.task(), quick), schedule.indices.index(index)
             draws = (Draws(seed, batch, self.batch, phase, slot) for batch in range(batches))
             self._parts[index, phase] = [
                 Remembered(if_fitted, Sampler.draw, sampler, each, departures[index][phase], keep=keep)
@@ -64,7 +65,7 @@ class Members:
         size = np.prod(schedule.records.values.shape[-2:])
         count = int(np.clip(_ERROR_VALUES // size, _FEWEST_MEMBERS, _MOST_MEMBERS))
         batches = -(-count // _batch_size(schedule, _ERROR_BATCH_VALUES))
-        return cls(schedule, count, 0, -(-count // batches), usable_bytes() * 0.4)
+        return cls(schedule, count, 0, -(-count // batches), usable_bytes() * 0.4, quick=True)
 
     def parts(self, index: Index, phase: int) -> list[Delayed]:
         return [part.task() for part in self._parts[index, phase]]

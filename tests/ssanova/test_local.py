@@ -17,6 +17,8 @@ from climspline import InputError
 from climspline.kernels.sphere import unit_vectors
 from climspline.ssanova.bases import LocalBasis
 from climspline.ssanova.points import LocalScales
+from climspline.ssanova.posterior.prior import Draws
+from climspline.ssanova.posterior.sampler import Sampler
 from climspline.ssanova.terms import Term
 from climspline.ssanova.vecchia.ordering import cache_order, coarse_to_fine, earlier_neighbours
 from climspline.ssanova.vecchia.precision import Precision
@@ -126,6 +128,19 @@ def test_ensembles_and_means_agree_with_the_full_basis(network):
     means = [fit.mean("global", baseline=(1981, 1990)) for fit in (full, near)]
     assert (means[0] - means[1]).std() < 0.1 * means[0].std()
     assert_allclose(near.components(at).to_dataarray().sum("variable"), near.predict(at), atol=1e-6)
+
+
+def test_quick_members_of_the_full_basis_are_near_the_exact_ones(network, monkeypatch):
+    monkeypatch.setattr("climspline.ssanova.posterior.sampler._MANY_SITES", 100)
+    fields = network.spline.fit("tas").plot.fields
+    month, points = fields.schedule.fits[(), 0].value, fields.points(fields.targets(20.0))
+    years = np.eye(15) - 1 / 15
+    exact, quick = (
+        Sampler(month, quick).draw(Draws(0, 0, 5)).combine(years, points) - month.combine(years, points)
+        for quick in (False, True)
+    )
+    assert 0.002 < np.std(quick - exact) / exact.std() < 0.1
+    assert quick.std() == pytest.approx(exact.std(), rel=0.01)
 
 
 def test_order_units_and_chunks_change_nothing(network):

@@ -15,6 +15,7 @@ import scipy.optimize
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import SphereKernel
+from climspline.kernels.waves import plane_waves
 from climspline.ssanova.process import Process
 from climspline.ssanova.terms import UNPENALISED, Term
 
@@ -103,13 +104,8 @@ class Prior:
 
     def features(self, points: Floats) -> Floats:
         """(point, feature): the cosine and the sine of each wave."""
-        frequencies, sizes = self._waves
-        turns = points @ frequencies
-        turns -= np.rint(turns)
-        angle = turns.astype(np.float32) * np.float32(2 * np.pi)
-        out = np.empty((len(points), 2, len(sizes)), np.float32)
-        np.cos(angle, out=out[:, 0])
-        np.sin(angle, out=out[:, 1])
+        frequencies = np.ascontiguousarray(self._waves[0])
+        out = plane_waves(np.ascontiguousarray(points, float), frequencies)
         if not self.process.kernel.is_ranged:
             # A spline kernel's functions have no mean over the sphere.
             out[:, 0] -= np.sinc(2 * np.linalg.norm(frequencies, axis=0)).astype(np.float32)

@@ -12,8 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from climspline.arrays import Floats, Ints
+from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import ConvergenceWarning
+from climspline.ssanova.bases import FullBasis, LocalBasis
 from climspline.ssanova.breaks.departures import Departures
 from climspline.ssanova.climatology import level_variances, with_offsets
 from climspline.ssanova.estimation.reml import probe_count
@@ -21,18 +22,30 @@ from climspline.ssanova.fitting import stopping_for
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.posterior.prior import Draws, Prior
 from climspline.ssanova.process import Solution
+from climspline.ssanova.settings import Settings
 from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import Term
+from climspline.ssanova.vecchia.solver import approximate_full_solver
 
 _TOLERANCE, _TOLERANCE_WITHOUT_WEATHER = 1e-3, 1e-6
 """Sampling error is far larger than what these leave. A process with no weather converges unevenly."""
+_MANY_SITES = 700
+"""From about here, a solve under the sparse precision is the faster."""
+
+
+def _may_approximate(spline: Spline, observed: Bools, settings: Settings) -> bool:
+    is_slow = len(spline.process.sites) >= _MANY_SITES and spline.process.steps > 1 and not observed.all()
+    return is_slow and type(spline.basis) is FullBasis and LocalBasis.serves(settings)
 
 
 class Sampler:
-    """A month's solvers, set up once for any number of simulated data sets."""
+    """A month's solvers, set up once for any number of simulated data sets.
 
-    def __init__(self, month: MonthFit) -> None:
+    A `quick` one may solve as the local basis does. Its errors are then larger by under a per cent.
+    """
+
+    def __init__(self, month: MonthFit, quick: bool = False) -> None:
         self.month = month
         solver = "direct" if month.settings.solver == "direct" else "auto"
         settings = replace(month.settings, solver=solver, groups=None, tolerance=None, max_iterations=10_000)
@@ -42,7 +55,11 @@ class Sampler:
             stopping = stopping_for(spline.process, spline.basis, settings)
             if spline.process.steps > 1:
                 stopping = Stopping(_TOLERANCE if spline.process.has_weather else _TOLERANCE_WITHOUT_WEATHER)
-            self._solvers.append(spline.basis.solver(spline.process, observed, settings, stopping))
+            self._solvers.append(
+                approximate_full_solver(spline.process, observed, stopping)
+                if quick and _may_approximate(spline, observed, settings)
+                else spline.basis.solver(spline.process, observed, settings, stopping)
+            )
 
     def _refit(self, number: int, values: Floats) -> Spline:
         solution, convergence = self._solvers[number].solve(np.where(self._observed[number], values, np.nan))

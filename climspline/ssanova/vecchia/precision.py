@@ -38,6 +38,8 @@ class Precision:
     weights: Floats
     variances: Floats
     """Of the innovations."""
+    nugget: float
+    """The part of those that each site has to itself."""
 
     @classmethod
     def of(cls, kernel: SphereKernel, points: Floats, order: Ints) -> Precision:
@@ -52,7 +54,9 @@ class Precision:
         )
         rows = cache_order(points, earlier)
         weights[earlier < 0] = 0
-        return cls(order[rows], np.argsort(rows)[index[rows]], weights[rows], variances[rows] + nugget)
+        return cls(
+            order[rows], np.argsort(rows)[index[rows]], weights[rows], variances[rows] + nugget, nugget
+        )
 
     def parts(self, dtype: type) -> tuple[Ints, Floats, Floats]:
         """U for the compiled loops. Unsigned indices spare them a check for negative ones."""

@@ -9,12 +9,14 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+import scipy.linalg
 
 from climspline.arrays import Bools, Floats
 from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.solvers.iteration import Convergence, Stopping, conjugate_gradients
 from climspline.ssanova.solvers.smoother import inverse_normal_matrices
 from climspline.ssanova.vecchia.lanes import Lanes
+from climspline.ssanova.vecchia.ordering import coarse_to_fine
 from climspline.ssanova.vecchia.precision import Precision, add_transposed, innovations
 from climspline.ssanova.vecchia.preconditioners import by_modes, by_years
 
@@ -82,3 +84,16 @@ class VecchiaSolver:
     def solve(self, values: Floats) -> tuple[Solution, Convergence]:
         *parts, runs = zip(*map(self._solve_one, values), strict=True)
         return Solution(*map(np.stack, parts)), max(runs, key=lambda run: len(run.history))
+
+
+def approximate_full_solver(process: Process, observed: Bools, stopping: Stopping) -> VecchiaSolver:
+    """Its solutions are in the full basis, but it needs no eigenvectors and no dense products."""
+    vectors = process.sites.vectors
+    precision, among = Precision.of(process.kernel, vectors, coarse_to_fine(vectors)), process.kernel(vectors)
+    among.flat[:: len(among) + 1] += precision.nugget
+    factor = scipy.linalg.cho_factor(among.T, overwrite_a=True, check_finite=False)
+
+    def expand(values: Floats) -> Floats:
+        return scipy.linalg.cho_solve(factor, values.T, check_finite=False).T.astype(values.dtype)
+
+    return VecchiaSolver(process, precision, observed, stopping, expand)
