@@ -28,8 +28,11 @@ def _controller() -> ThreadpoolController:
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """dask's threads already fill the cores. The limit is per process, so the last task out lifts it."""
+def one_blas_thread() -> Iterator[None]:
+    """For dask's threads, which already fill the cores, and for matrices too small to gain from more.
+
+    The limit is per process, so the last one out lifts it.
+    """
     with _lock:
         _running.append(_running[0] if _running else _controller().limit(limits=1, user_api="blas"))
     try:
@@ -53,7 +56,7 @@ class _Call:
         arguments = [self._arguments[i] if i in self._arguments else next(rest) for i in range(count)]
         if threading.current_thread() is threading.main_thread():
             return self._function(*arguments)
-        with _one_blas_thread():
+        with one_blas_thread():
             return self._function(*arguments)
 
 

@@ -23,7 +23,7 @@ from climspline.ssanova.gaps.learning import (
 )
 from climspline.ssanova.gaps.months import gathered, monthly_weather
 from climspline.ssanova.month_fit import GapCorrection, MonthFit
-from climspline.tasks import Remembered, task
+from climspline.tasks import Remembered, one_blas_thread, task
 
 _SHARE_PLACES = 1000
 """Places for one task: some seconds of work."""
@@ -44,10 +44,12 @@ def _learner(vectors: Any, phases: Sequence[int], *months: MonthlyWeather | Unfi
     return GapLearner(fitted, vectors) if fitted else None
 
 
+@one_blas_thread()
 def _trial(learner: GapLearner | None, number: int) -> Trial | None:
     return learner.trial(number) if learner else None
 
 
+@one_blas_thread()
 def _share(learner: GapLearner | None, lesson: Lesson | None, share: slice) -> list[dict[int, Correction]]:
     return learner.corrections(lesson, share) if learner else []
 

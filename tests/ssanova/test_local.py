@@ -14,8 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from climspline import InputError
-from climspline.kernels.sphere import unit_vectors
+from climspline.kernels.sphere import SphereKernel, unit_vectors
 from climspline.ssanova.bases import LocalBasis
+from climspline.ssanova.estimation.scales import calibrate
 from climspline.ssanova.points import LocalScales
 from climspline.ssanova.posterior.prior import Draws
 from climspline.ssanova.posterior.sampler import Sampler
@@ -155,3 +156,16 @@ def test_large_networks_take_it_by_default_if_it_serves(network, monkeypatch):
     assert network.spline.fit("tas", kernel="wahba1").diagnostics.basis == "even"
     with pytest.raises(InputError, match="needs the climate model"):
         network.spline.fit("tas", basis="local", model="classic")
+
+
+def test_crowded_stations_do_not_take_their_accidents_for_the_size_of_the_weather():
+    rng = np.random.default_rng(0)
+    points = unit_vectors(rng.uniform(40, 46, 600), rng.uniform(0, 8, 600))
+    weather = rng.normal(size=(30, 600)) @ np.linalg.cholesky(SphereKernel("exponential", 1500)(points)).T
+    values = weather + rng.normal(0, 0.2, weather.shape)
+    values[np.arange(30)[:, None] < rng.integers(0, 24, 600)] = np.nan
+    spreads = []
+    for crowded in (False, True):
+        scales = calibrate("exponential", points, None, values, np.ones(600), crowded=crowded).scales
+        spreads.append(np.log(scales.blended(points)[0]).std())
+    assert spreads[1] < 0.6 * spreads[0]

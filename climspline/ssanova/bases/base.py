@@ -36,8 +36,8 @@ class Basis(ABC):
     """Whether it needs one kernel, with no local scales and no reach in elevation."""
     leaves_detail: ClassVar[bool] = False
     """Whether each place gets a level and a slope of its own, for what the basis cannot hold."""
-    blends_scales: ClassVar[bool] = False
-    """Whether the local scales fade into a broad average away from the sites."""
+    is_for_crowds: ClassVar[bool] = False
+    """Whether it serves networks so dense that their scales are smoothed, and fade out off their coasts."""
 
     @abstractmethod
     def cost(self, years: int, places: int) -> tuple[float, str]:

@@ -39,7 +39,7 @@ class LocalBasis(Basis):
     order: Ints = field(default_factory=lambda: np.zeros(0, int))
     """The sites from coarse to fine, once that is known. The first of them are the centres."""
     name = "local"
-    blends_scales = True
+    is_for_crowds = True
     tolerance = 1e-4  # leaves about a hundredth of the error between stations
 
     @staticmethod

@@ -6,12 +6,15 @@ others. Estimating both keeps the intervals honest everywhere, and improves the 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled
+from climspline.kernels.sphere import EARTH_RADIUS_KM
 from climspline.ssanova.estimation.variogram import Variogram, fit_variogram
 from climspline.ssanova.geometry import local_average, nearest
 from climspline.ssanova.neighbours import predict_from_neighbours
@@ -21,6 +24,11 @@ _CANDIDATES = 24
 """Three times the neighbours that predict a value, since most may be missing."""
 _REGION = 40
 """Sites that share a correction to the signal and the noise: about a thousand values' worth."""
+_PASSES, _REACH_KM = 8, 300.0
+"""The weather's size changes little over this distance. Noise in its estimate is multiplied by the whole
+anomaly, which among close stations is many times their differences."""
+_STRETCHES, _TRIED_SITES = np.array([1, 0.6, 0.35]), 1500
+"""Factors on the variogram's stretch. The error is flat near the best, so a few serve."""
 _UPDATES = 4
 """The scales act on one another only weakly, so a few fixed-point steps settle them."""
 _LARGE = 5000
@@ -65,9 +73,10 @@ def rough_anomalies(values: Floats) -> Floats:
     return values - (levels + (by_site.sum() - years @ levels) / years.sum())
 
 
-def neighbour_lists(points: Floats) -> Ints:
+def neighbour_lists(points: Floats, sites: Ints | None = None) -> Ints:
     """Rows of a site, then its nearest others."""
-    own, index = np.arange(len(points))[:, None], nearest(points, points, _CANDIDATES + 1)[1]
+    own = (np.arange(len(points)) if sites is None else sites)[:, None]
+    index = nearest(points, points[own[:, 0]], _CANDIDATES + 1)[1]
     others = np.take_along_axis(index, np.argsort(index == own, axis=1, kind="stable"), axis=1)
     return np.c_[own, others[:, :-1]]
 
@@ -114,6 +123,43 @@ def _evidence(series: Floats, expected: Floats, signal: Floats, noise: Floats) -
     return out
 
 
+def _smoother(points: Floats, region: sparse.csr_array, support: Floats) -> Callable[[Floats], Floats]:
+    """Repeated averages over `region`, which leave alone a station that has none near it."""
+    pairs = region.tocoo()
+    km = EARTH_RADIUS_KM * np.linalg.norm(points[pairs.row] - points[pairs.col], axis=1)
+    pairs.data = pairs.data * support[pairs.col] * np.exp(-((km / _REACH_KM) ** 2))
+    weights, totals = pairs.tocsr(), pairs.sum(axis=1)
+
+    def smoothed(logs: Floats) -> Floats:
+        for _ in range(_PASSES):
+            logs = weights @ logs / totals
+        return logs
+
+    return smoothed
+
+
+def _best_stretch(
+    variogram: Variogram, points: Floats, elevation: Floats, series: Floats, amplitude: Floats, noise: Floats
+) -> float:
+    """The one with which close neighbours predict a sample of the stations best.
+
+    The variogram's own comes from stations far apart, between which a difference in height also stands for
+    one of climate. Between a peak and the valley below it, that is too much.
+    """
+    sample, stretches = (
+        np.arange(0, len(points), 1 + len(points) // _TRIED_SITES),
+        _STRETCHES * variogram.stretch_km,
+    )
+    misses = []
+    for stretch_km in stretches:
+        lifted = stretched(points, elevation[:, None], stretch_km)
+        candidates = neighbour_lists(lifted, sample)
+        guess = predict_from_neighbours(variogram.kernel, lifted, amplitude, noise, series, candidates)
+        errors = (series[sample] - guess.expected).T
+        misses.append(np.nanmean(np.abs(errors - site_means(errors)) / amplitude[sample]))
+    return float(stretches[np.argmin(misses)])
+
+
 def calibrate(
     kernel: str,
     points: Floats,
@@ -121,10 +167,16 @@ def calibrate(
     values: Floats,
     weights: Floats,
     pooled: bool = False,
+    crowded: bool = False,
 ) -> Calibration:
-    """Estimate the kernel and the local scales of (time, site) data, roughly if they will be `pooled`."""
+    """Estimate the kernel and the local scales of (time, site) data, roughly if they will be `pooled`.
+
+    Among `crowded` stations, the size of the weather is kept from following each one's accidents.
+    """
     anomalies = rough_anomalies(values)
-    scales = variance_scales(points, anomalies)
+    scales, region = variance_scales(points, anomalies), local_average(points, points, _REGION) * _REGION / 2
+    smoothed = _smoother(points, region, scales.support) if crowded else lambda logs: logs
+    scales = replace(scales, log_signal=smoothed(scales.log_signal), log_noise=smoothed(scales.log_noise))
     averages = scales.weights(points)
     amplitude, usual = scales.averaged(averages)
     variogram = fit_variogram(
@@ -135,9 +187,12 @@ def calibrate(
         scales.log_noise + 2 * np.log(variogram.noise),
     )
 
+    series = np.ascontiguousarray(anomalies.T)
+    if crowded and elevation is not None and variogram.stretch_km:
+        sizes = (variogram.signal * amplitude, variogram.noise * usual / np.sqrt(weights))
+        variogram = replace(variogram, stretch_km=_best_stretch(variogram, points, elevation, series, *sizes))
     lifted = points if elevation is None else stretched(points, elevation[:, None], variogram.stretch_km)
-    series, candidates = np.ascontiguousarray(anomalies.T), neighbour_lists(lifted)
-    region = local_average(points, points, _REGION) * _REGION / 2
+    candidates = neighbour_lists(lifted)
     own: Floats = np.ones(len(points))
     updates = _UPDATES // 2 if pooled and len(points) > _LARGE else _UPDATES
     for update in range(updates + 1):
@@ -148,9 +203,8 @@ def calibrate(
             break
         guess = predict_from_neighbours(variogram.kernel, lifted, amplitude, noise, series, candidates)
         in_signal, of_signal, found, expected = _evidence(series, *guess)
-        log_signal = log_signal + np.log(
-            (region @ in_signal + _PRIOR_VALUES) / (region @ of_signal + _PRIOR_VALUES)
-        )
+        factor = (region @ in_signal + _PRIOR_VALUES) / (region @ of_signal + _PRIOR_VALUES)
+        log_signal = log_signal + smoothed(np.log(factor))
         factor = (region @ (found * own) + _PRIOR_VALUES) / (region @ expected + _PRIOR_VALUES)
         log_noise = log_noise + np.log(factor)
         seen = found * own / factor

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from climspline.arrays import Bools, Ints
+from climspline.arrays import Bools, Floats, Ints
 from climspline.ssanova.bases.base import Basis
 from climspline.ssanova.bases.full import FullBasis
 from climspline.ssanova.estimation.gcv import choose_by_gcv
 from climspline.ssanova.estimation.reml import choose_by_reml
-from climspline.ssanova.geometry import farthest_first, multiscale_subset
+from climspline.ssanova.geometry import farthest_first, multiscale_subset, nearest
 from climspline.ssanova.process import Process
 from climspline.ssanova.solvers.interface import Eigenvectors
 from climspline.ssanova.solvers.iteration import SMALL_PROBLEM, Stopping
@@ -21,6 +21,8 @@ from climspline.ssanova.terms import PERSISTENCE, Term, parameters_of
 
 _SUBSET = 1000
 """Sites that settle the smoothing about as well as any larger number. A month that is pooled needs half."""
+_CLUSTERED, _CLUSTER = 0.7, 10
+"""The share of a large network's sample that is in clusters, and their size. Neither is critical."""
 _LARGEST_RATIO = 1e4
 """Of a term's variance to the noise's. Beyond it the fit interpolates, and only the solves get harder."""
 
@@ -47,13 +49,20 @@ def free_parameters(process: Process, fixed: Mapping[str, float]) -> list[str]:
     return [name for name in parameters_of(process.terms) if name not in fixed]
 
 
-def _sample_sites(process: Process, observed: Bools, criterion: str, count: int) -> Ints:
+def _with_clusters(points: Floats, count: int) -> Ints:
+    """Some that span the network, and clusters wherever most of it is: there the fit's detail is decided."""
+    seeds = np.linspace(0, len(points) - 1, int(count * _CLUSTERED) // _CLUSTER).astype(int)
+    spread = multiscale_subset(points, int(count * (1 - _CLUSTERED)))
+    return np.union1d(spread, nearest(points, points[seeds], _CLUSTER)[1])
+
+
+def _sample_sites(process: Process, observed: Bools, criterion: str, count: int, crowded: bool) -> Ints:
     points, counts = process.sites.vectors, observed.sum(axis=0)
     # Long records say more about the slow terms, and leave fewer gaps to impute.
     least = np.median(counts[counts > 0]) if np.count_nonzero(counts) > 4 * count else 1
     subset = np.flatnonzero(counts >= least)
     if len(subset) > 1.2 * count:
-        subset = subset[multiscale_subset(points[subset], count)]
+        subset = subset[(_with_clusters if crowded else multiscale_subset)(points[subset], count)]
     if criterion == "gcv":
         # A record that is listed twice predicts itself, and GCV would answer by interpolating.
         subset = np.sort(subset[farthest_first(points[subset], len(subset))])
@@ -81,7 +90,7 @@ def choose_smoothing(
     subset = (
         np.arange(len(process.sites))
         if exact is basis
-        else _sample_sites(process, observed, criterion, count)
+        else _sample_sites(process, observed, criterion, count, basis.is_for_crowds)
     )
     subset = subset if ignored is None else subset[~ignored[subset]]
     whole = len(subset) == len(process.sites)

@@ -71,7 +71,7 @@ class ClimateModel(Model):
         else:
             found = pooled.scales or _scales(data, pooled.kernel.name, will_pool=False)
             geography = Geography(
-                data.sources, columns, found.stretch_km, found.local, data.basis.blends_scales
+                data.sources, columns, found.stretch_km, found.local, data.basis.is_for_crowds
             )
             sites, factors = geography.sites(data.sources), np.ones(data.sources.place.max() + 1)
             factors[found.places] = noise_factors(found.noise_seen, found.noise_expected)
@@ -111,7 +111,8 @@ def _scales(data: MonthData, kernel: str, will_pool: bool) -> MonthScales:
         some = some[~copies[some]]
     heights = None if data.elevation is None else data.elevation[some]
     sample = np.asarray(data.values[:, some], float)
-    found = calibrate(kernel, vectors[some], heights, sample, data.weights[some], will_pool)
+    crowded = data.basis.is_for_crowds and not data.is_grid
+    found = calibrate(kernel, vectors[some], heights, sample, data.weights[some], will_pool, crowded)
     variogram, evidence = found.variogram, (found.noise_seen, found.noise_expected)
     return MonthScales(
         data.sources.place[some], variogram.kernel, variogram.stretch_km, found.scales, *evidence

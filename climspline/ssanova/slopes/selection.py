@@ -14,6 +14,7 @@ from climspline.ssanova.covariate_effects import covariate_effects, guess_varian
 from climspline.ssanova.geometry import nearest
 from climspline.ssanova.points import Points, fill_covariates
 from climspline.ssanova.slopes.likelihood import BlockLikelihood, LevelData, neighbourhoods
+from climspline.tasks import one_blas_thread
 from climspline.terrain.ground import FEATURES
 
 FEWEST_STATIONS = 12
@@ -164,6 +165,7 @@ def _pruned(
     return used, most
 
 
+@one_blas_thread()
 def choose_slopes(
     kernel: str,
     sources: Points,
