@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -27,6 +28,18 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _set_blas_threads(counts: Iterable[int]) -> list[int]:
+    """For each library. Returns what they had before."""
+    before = []
+    for library, count in zip(_controller().select(user_api="blas").lib_controllers, counts, strict=False):
+        before.append(library.num_threads)
+        library.set_num_threads(count)
+        # From threadpoolctl 3.8, other threads are ignored until the one that set a limit lets go.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
+    return before
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """For dask's threads, which already fill the cores, and for matrices too small to gain from more.
@@ -34,14 +47,14 @@ def one_blas_thread() -> Iterator[None]:
     The limit is per process, so the last one out lifts it.
     """
     with _lock:
-        _running.append(_running[0] if _running else _controller().limit(limits=1, user_api="blas"))
+        _running.append(_running[0] if _running else _set_blas_threads(itertools.repeat(1)))
     try:
         yield
     finally:
         with _lock:
-            limit = _running.pop()
+            counts = _running.pop()
             if not _running:
-                limit.restore_original_limits()
+                _set_blas_threads(counts)
 
 
 class _Call:
