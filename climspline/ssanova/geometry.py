@@ -39,7 +39,9 @@ def farthest_first(points: Floats, count: int) -> Ints:
 
 def nearest(points: Floats, targets: Floats, count: int) -> tuple[Floats, Ints]:
     """Chords to, and indices of, each target's nearest points."""
-    return KDTree(points).query(targets, list(range(1, min(count, len(points)) + 1)))
+    # Among many points, larger leaves halve the search from far out at sea.
+    tree = KDTree(points, leafsize=32, balanced_tree=False) if len(points) > 5000 else KDTree(points)
+    return tree.query(targets, list(range(1, min(count, len(points)) + 1)))
 
 
 def multiscale_subset(points: Floats, count: int) -> Ints:
@@ -63,11 +65,15 @@ def local_average(points: Floats, targets: Floats, count: int, power: float = 0.
 
     They taper to zero at the next point, so averages are continuous. `power` favours the nearest.
     """
-    chord, index = nearest(points, targets, count + 1)
-    edge = chord[:, -1:] * (1 + 1e-9 if len(points) > count else 2.0) + SAME_PLACE
+    return tapered_average(*nearest(points, targets, count + 1), len(points), count, power)
+
+
+def tapered_average(chord: Floats, index: Ints, points: int, count: int, power: float) -> sparse.csr_array:
+    """`local_average`, from what `nearest` found."""
+    edge = chord[:, -1:] * (1 + 1e-9 if points > count else 2.0) + SAME_PLACE
     weights = (1 - (chord / edge) ** 2) ** 2 * ((chord / edge) ** 2 + 0.01) ** (-power / 2)
     weights /= weights.sum(axis=1, keepdims=True)
-    return row_matrix(weights, index, len(points))
+    return row_matrix(weights, index, points)
 
 
 def nearness(way: Floats) -> Floats:

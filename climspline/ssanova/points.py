@@ -10,7 +10,14 @@ from scipy import sparse
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import EARTH_RADIUS_KM
-from climspline.ssanova.geometry import SAME_PLACE, farthest_first, local_average, nearest, nearness
+from climspline.ssanova.geometry import (
+    SAME_PLACE,
+    farthest_first,
+    local_average,
+    nearest,
+    nearness,
+    tapered_average,
+)
 from climspline.terrain.ground import Ground
 
 _NEIGHBOURS, _POWER = 12, 1.0
@@ -132,8 +139,8 @@ class LocalScales:
 
     def blended(self, targets: Floats) -> tuple[Floats, Floats]:
         """As `averaged` among the points. Off a crowded coast, where that has facets, a broad average."""
-        logs = np.log(self.averaged(self.weights(targets))).T
-        chord = nearest(self.points, targets, _NEIGHBOURS + 1)[0]
+        chord, index = nearest(self.points, targets, _NEIGHBOURS + 1)
+        logs = np.log(self.averaged(tapered_average(chord, index, len(self.points), _NEIGHBOURS, _POWER))).T
         share = nearness((chord / (chord[:, -1:] + SAME_PLACE)) ** 2)
         anchors, theirs = self._anchors
         far = np.flatnonzero(share < 1)

@@ -60,6 +60,8 @@ def _sample_sites(process: Process, observed: Bools, criterion: str, count: int,
     points, counts = process.sites.vectors, observed.sum(axis=0)
     # Long records say more about the slow terms, and leave fewer gaps to impute.
     least = np.median(counts[counts > 0]) if np.count_nonzero(counts) > 4 * count else 1
+    if crowded and len(counts) > 10 * count:
+        least = max(least, np.sort(counts)[-10 * count])
     subset = np.flatnonzero(counts >= least)
     if len(subset) > 1.2 * count:
         subset = subset[(_with_clusters if crowded else multiscale_subset)(points[subset], count)]
