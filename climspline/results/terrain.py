@@ -26,7 +26,8 @@ _AVERAGED = 1000
 _FEW_STATIONS = 30
 """With more, height and position seldom go together by chance, and an odd lapse rate is real."""
 _STEEPEST, _HARMFUL = 10.0, 2.0
-"""K/km, about the dry adiabatic rate; and the K that a steeper one must add over the stations' heights."""
+"""K/km, about the dry adiabatic rate; and the K that a steeper one must add over the stations' heights.
+Summer days can pass that rate a little, so only half as much again counts."""
 
 
 def require_heights(network: Network) -> None:
@@ -71,7 +72,7 @@ def warn_of_impossible_lapse(schedule: Schedule) -> None:
     months = [fit.value for fit in schedule.fits.values() if isinstance(fit.value, MonthFit)]
     slopes = [mean_slopes(month)[0] for month in months if 0 in month.splines[-1].geography.columns]
     lapse = float(np.mean(slopes or [0]) / np.ptp(one_kelvin))
-    if (-lapse - _STEEPEST) * np.ptp(network.ground.height) > _HARMFUL:
+    if -lapse > 1.5 * _STEEPEST and (-lapse - _STEEPEST) * np.ptp(network.ground.height) > _HARMFUL:
         warnings.warn(
             f"These {len(network)} stations give a lapse rate of {lapse:.0f} K/km, which air cannot keep: "
             "height must stand in for something else, such as latitude. Trends and anomalies do not depend "
