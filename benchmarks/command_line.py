@@ -35,7 +35,7 @@ def regional():
     inside = (ds.lat > 35) & (ds.lat < 72) & (ds.lon > -12) & (ds.lon < 45)
     fullest = np.argsort(-(ds.tas.count("time") * inside).values, kind="stable")[:1000]
     with tempfile.TemporaryDirectory() as folder:
-        ds.isel(station=fullest).drop_encoding().to_netcdf(path := Path(folder) / "europe.nc")
+        ds.isel(station=fullest).to_netcdf(path := Path(folder) / "europe.nc")
         measure("1,000 stations, 840 months", path)
 
 
