@@ -168,7 +168,7 @@ def robust():
     fit = dirty.training.spline.fit("tas", robust=True)
     estimates = {
         "clean": withheld.by_climspline(case),
-        "corrupted": withheld.by_climspline(dirty),
+        "corrupted": withheld.by_climspline(dirty, scale=1),  # or the impossible values would stop it
         "corrupted, robust": withheld.estimate_of(fit, dirty),
     }
     errors = {name: withheld.errors(case, estimate)["anomaly"] for name, estimate in estimates.items()}
