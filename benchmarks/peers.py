@@ -58,8 +58,12 @@ def gstools(places, values):
     for fields in (values.T[:1], values.T[1:]):
         model = gs.Exponential(latlon=True, geo_scale=gs.KM_SCALE)
         model.set_arg_bounds(len_scale=(1, 2e4))
-        model.fit_variogram(*gs.vario_estimate(position, fields, edges, latlon=True, geo_scale=gs.KM_SCALE))
-        model.nugget = max(model.nugget, 1e-3 * model.var)  # with none, stations at one place are singular
+        km, gamma = gs.vario_estimate(position, fields, edges, latlon=True, geo_scale=gs.KM_SCALE)
+        # From its own first guess, the search can end in a model of pure noise.
+        model.fit_variogram(
+            km, gamma, init_guess={"len_scale": km[-1], "var": gamma.max(), "nugget": gamma[0] / 2}
+        )
+        model.nugget = max(model.nugget, 0.02 * model.var)  # its fits leave too little
         for field in fields:
             seen = np.isfinite(field)
             kriging = gs.krige.Ordinary(model, position[:, seen], field[seen], pseudo_inv=False)
@@ -96,7 +100,8 @@ def whole_model(method, case):
 def by_year(interpolate, case):
     """A package for single fields is given every station's level, and the lapse rate, for nothing."""
     places, shown = places_of(case), np.ma.masked_invalid(case.shown)
-    levels = (shown - kriged(places.lat, places.lon, case.shown)[0]).mean(axis=1).filled(np.nan)
+    anomalies = kriged(places.lat, places.lon, case.shown)[0]
+    levels = (shown - anomalies + anomalies.mean()).mean(axis=1).filled(np.nan)
     known, heights = ~case.hidden, places[["elevation"]].to_numpy()
     lapse = heights @ covariate_effects(
         unit_vectors(places.lat, places.lon)[known], heights[known], levels[known]

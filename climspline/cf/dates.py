@@ -79,6 +79,10 @@ def decode(coord: xr.DataArray | xr.Variable, like: xr.DataArray | None = None) 
     if isinstance(coord.dtype, pd.DatetimeTZDtype):
         return without_zone(pd.DatetimeIndex(coord.data))
     values = np.asarray(coord.values)
+    # Early in 2025, xarray gave times with a zone as whole numbers, and kept the zone only in their index.
+    is_numbered = values.dtype == object and values.ndim == 1 and all(type(v) is int for v in values[:1])
+    if is_numbered and isinstance(index := coord.to_index(), pd.DatetimeIndex):
+        return without_zone(index)
     described = coord if like is None else like
     if values.dtype.kind == "M":
         # xarray decodes to UTC, and leaves the file's zone in the encoding.
