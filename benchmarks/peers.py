@@ -58,8 +58,8 @@ def gstools(places, values):
     for fields in (values.T[:1], values.T[1:]):
         model = gs.Exponential(latlon=True, geo_scale=gs.KM_SCALE)
         model.set_arg_bounds(len_scale=(1, 2e4))
-        km, gamma = gs.vario_estimate(position, fields, edges, latlon=True, geo_scale=gs.KM_SCALE)
-        # From its own first guess, the search can end in a model of pure noise.
+        # It rescales the edges in place.
+        km, gamma = gs.vario_estimate(position, fields, edges.copy(), latlon=True, geo_scale=gs.KM_SCALE)
         model.fit_variogram(
             km, gamma, init_guess={"len_scale": km[-1], "var": gamma.max(), "nugget": gamma[0] / 2}
         )

@@ -125,7 +125,8 @@ def test_any_time_axis_gives_the_same_trend_per_decade(ds, axis):
 
 def test_winters_are_whole_and_belong_to_the_year_of_their_january():
     ds = made_up.stations(years=8, monthly=True)
-    ds["tas"] = ds.tas.copy(data=np.arange(1.0, 97)[:, None] + np.zeros(40)).drop_attrs(deep=False)
+    ds["tas"] = ds.tas.copy(data=np.arange(1.0, 97)[:, None] + np.zeros(40))
+    ds.tas.attrs.clear()
     winters = ds.spline.fit("tas", season="DJF").fill().isel(station=0)
     assert_array_equal(winters.time.dt.year, range(1982, 1989))
     assert_allclose(winters, 13 + 12 * np.arange(7))
@@ -284,7 +285,7 @@ def test_a_fit_says_what_was_done_and_to_which_values_and_keeps_that(tmp_path):
     ds = monthly_rain()
     ds.pr.values[6::12, 3] = np.nan
     with pytest.warns(DataWarning, match=r"lost 1 station \(0003\)"):
-        fit = (10 * ds).spline.fit("pr", season="JJA", scale=0.1)
+        fit = ds.copy(data={"pr": 10 * ds.pr.values}).spline.fit("pr", season="JJA", scale=0.1)
     fit.to_netcdf(tmp_path / "fit.nc")
     for each in (fit, climspline.open_fit(tmp_path / "fit.nc")):
         assert "multiplied by 0.1; sum of months, as the values are amounts" in repr(each)

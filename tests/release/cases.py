@@ -38,7 +38,8 @@ def with_outlier():
 
 
 def positive():
-    return synthetic.stations(count=25) + 25
+    with xr.set_options(keep_attrs=True):  # the default only in recent versions
+        return synthetic.stations(count=25) + 25
 
 
 def gappy_grid():

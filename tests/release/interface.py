@@ -73,6 +73,7 @@ def _commands(command, path):
         yield f"{path} <{position}>", {"nargs": each.nargs, "required": each.required}
     for each in (p for p in command.params if isinstance(p, click.Option)):
         default = each.default if isinstance(each.default, str | int | float) else None
+        default = None if default is False else default  # click 8.2's word for a flag that is not set
         facts = {"is_flag": each.is_flag, "multiple": each.multiple, "nargs": each.nargs, "default": default}
         facts |= {"required": each.required, "choices": sorted(getattr(each.type, "choices", ()))}
         yield from ((f"{path} {flag}", facts) for flag in (*each.opts, *each.secondary_opts))

@@ -190,6 +190,6 @@ def test_a_lapse_rate_that_air_cannot_keep_is_pointed_out():
     tas = xr.DataArray(
         weather, coords | {"time": 1991 + np.arange(12)}, ("time", "station"), "tas", {"units": "degC"}
     )
-    (tas + 8 - 0.006 * metres).spline.fit()
+    (tas + 8 - 0.006 * metres).assign_attrs(tas.attrs).spline.fit()
     with pytest.warns(DataWarning, match="lapse rate of -2"):
-        (tas + 8 - 0.006 * metres - (lat - 56)).spline.fit()
+        (tas + 8 - 0.006 * metres - (lat - 56)).assign_attrs(tas.attrs).spline.fit()
