@@ -285,7 +285,7 @@ def test_a_fit_says_what_was_done_and_to_which_values_and_keeps_that(tmp_path):
     ds = monthly_rain()
     ds.pr.values[6::12, 3] = np.nan
     with pytest.warns(DataWarning, match=r"lost 1 station \(0003\)"):
-        fit = ds.copy(data={"pr": 10 * ds.pr.values}).spline.fit("pr", season="JJA", scale=0.1)
+        fit = ds.assign(pr=ds.pr.copy(data=10 * ds.pr.values)).spline.fit("pr", season="JJA", scale=0.1)
     fit.to_netcdf(tmp_path / "fit.nc")
     for each in (fit, climspline.open_fit(tmp_path / "fit.nc")):
         assert "multiplied by 0.1; sum of months, as the values are amounts" in repr(each)
