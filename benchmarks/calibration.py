@@ -8,7 +8,7 @@ import withheld
 import xarray as xr
 from measuring import data_file, timed, verdict
 
-from climspline.cf.places import find_places
+from climspline.cf.space.places import find_places
 from climspline.kernels.sphere import SphereKernel, unit_vectors
 
 GRID = xr.Dataset(coords={"lat": np.arange(-82.5, 90, 15), "lon": np.arange(0.0, 360, 15)})

@@ -11,7 +11,7 @@ import xarray as xr
 from measuring import data_file, verdict
 
 import climspline  # noqa: F401 (registers the accessor)
-from climspline.cf.places import find_places
+from climspline.cf.space.places import find_places
 from climspline.regions.weights import region_weights
 
 YEARS, BASELINE = np.arange(1890, 2000), (1961, 1990)

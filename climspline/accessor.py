@@ -217,8 +217,8 @@ class _Accessor:
         ('lat', 'lon')
         """
         from climspline.api.surface import Surface
-        from climspline.cf.heights import uses_terrain
         from climspline.cf.records import read_field
+        from climspline.cf.space.heights import uses_terrain
 
         field = read_field(self._obj, name, covariates=covariates, weights=weights)
         return Surface(

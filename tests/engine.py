@@ -6,12 +6,12 @@ import numpy as np
 from synthetic import scattered, weather
 
 from climspline.kernels.sphere import SphereKernel, unit_vectors
+from climspline.spatial.iteration import Stopping
 from climspline.ssanova.bases import FullBasis, ZonalBasis
 from climspline.ssanova.models import MODELS
 from climspline.ssanova.points import Sites
 from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
-from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import with_thetas
 

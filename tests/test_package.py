@@ -13,9 +13,12 @@ import climspline
 SOURCE = Path(climspline.__file__).parent
 LAYERS = [
     "kernels",
+    "spatial",
     "terrain",
     "adaptive",
     "ssanova",
+    "quality",
+    "filling",
     "cf",
     "io",
     "datasets",
@@ -28,7 +31,7 @@ LAYERS = [
     "accessor",
     "cli",
 ]
-ARRAYS_ONLY = LAYERS[:4]
+ARRAYS_ONLY = LAYERS[: LAYERS.index("cf")]
 
 IMPORT = """
 import logging, os, sys, warnings

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from climspline.cf.heights import uses_terrain
 from climspline.cf.records import Records, read_records
-from climspline.cf.seasons import parse_years
+from climspline.cf.space.heights import uses_terrain
+from climspline.cf.time.seasons import parse_years
 from climspline.errors import DataWarning, InputError, require_whole
 from climspline.results import (
     breaks,

@@ -19,7 +19,7 @@ from climspline.adaptive.curve import TooShortError, normal_quantile, require_de
 from climspline.api.options import estimator, option_attrs
 from climspline.arrays import Floats
 from climspline.cf.abscissa import Abscissa, as_floats, described, find_abscissa
-from climspline.cf.missing import without_sentinels
+from climspline.cf.missing.codes import without_sentinels
 from climspline.errors import DataWarning, require_choice
 from climspline.progress import progress
 

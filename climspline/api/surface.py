@@ -13,8 +13,8 @@ from climspline.adaptive.has.on_sphere import KERNELS, fit_sphere
 from climspline.adaptive.kernel_regression import Observations
 from climspline.api.options import option_attrs
 from climspline.arrays import Floats
-from climspline.cf.heights import elevation_first, network_of
 from climspline.cf.records import Field
+from climspline.cf.space.heights import elevation_first, network_of
 from climspline.errors import DataWarning, InputError
 from climspline.kernels.slopes import COVARIATES
 from climspline.kernels.sphere import unit_vectors

@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats
-from climspline.cf.dates import are_years, decimal_years, decode, time_names
 from climspline.cf.names import attribute, unpacked
+from climspline.cf.time.dates import are_years, decimal_years, decode, time_names
 from climspline.errors import DataWarning, InputError
 
 _KEPT_ATTRIBUTES = ("standard_name", "long_name", "units", "cell_methods", "grid_mapping")

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.missing import as_floats, mask_codes
+from climspline.cf.missing.codes import as_floats, mask_codes
 
 _FIELD_VALUES = 2**20  # enough to show a field's range, and read in a moment
 _SERIES_BYTES = 2**27  # about a second's reading

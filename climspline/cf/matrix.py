@@ -12,14 +12,18 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats
-from climspline.cf.account import Ledger, count_values
-from climspline.cf.directions import without_compass_codes
 from climspline.cf.glimpse import is_on_disk, one_field
-from climspline.cf.missing import measurements
-from climspline.cf.places import Places
-from climspline.cf.plausibility import refuse_impossible_values, with_true_bounds, without_negative_codes
-from climspline.cf.quantity import Quantity, identify, stated_fraction
-from climspline.cf.units import split_scale
+from climspline.cf.missing.account import Ledger, count_values
+from climspline.cf.missing.codes import measurements
+from climspline.cf.quantities.directions import without_compass_codes
+from climspline.cf.quantities.plausibility import (
+    refuse_impossible_values,
+    with_true_bounds,
+    without_negative_codes,
+)
+from climspline.cf.quantities.quantity import Quantity, identify, stated_fraction
+from climspline.cf.quantities.units import split_scale
+from climspline.cf.space.places import Places
 from climspline.errors import DataWarning, InputError
 
 _LOADED_BYTES = 2**30  # a laptop holds a few copies of this; a larger variable is read in chunks

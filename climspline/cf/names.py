@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import xarray as xr
 
-from climspline.cf.units import standard_units
+from climspline.cf.quantities.units import standard_units
 from climspline.errors import InputError
 
 UNNAMED = "value"

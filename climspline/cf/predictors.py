@@ -14,10 +14,10 @@ import xarray as xr
 
 from climspline.arrays import Floats
 from climspline.cf.abscissa import as_floats, described, is_time
-from climspline.cf.coordinates import longitude_span
-from climspline.cf.dates import decimal_years
-from climspline.cf.missing import without_sentinels
+from climspline.cf.missing.codes import without_sentinels
 from climspline.cf.names import attribute, plain, require_variable
+from climspline.cf.space.coordinates import longitude_span
+from climspline.cf.time.dates import decimal_years
 from climspline.errors import DataWarning, InputError
 
 _SAME_UNITS = (

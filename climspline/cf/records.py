@@ -11,34 +11,34 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats
-from climspline.cf.account import Ledger, count_values, dropped_in
-from climspline.cf.covariates import elevation_among, find_covariates, find_weights
-from climspline.cf.directions import Compass
-from climspline.cf.forecasts import at_valid_times
 from climspline.cf.glimpse import Glimpse, some_series
-from climspline.cf.losses import Closing, close_account, warn_of_years
 from climspline.cf.matrix import read_matrix, scaled_quantity
-from climspline.cf.missing import as_floats
-from climspline.cf.mixed_steps import warn_of_longer_steps
+from climspline.cf.missing.account import Ledger, count_values, dropped_in
+from climspline.cf.missing.codes import as_floats
+from climspline.cf.missing.losses import Closing, close_account, warn_of_years
 from climspline.cf.names import all_bounds, around, as_dataset, attribute, require_variable
-from climspline.cf.places import Places, find_places
-from climspline.cf.quantity import Quantity, identify
-from climspline.cf.resampling import Resampling, plan_resampling
-from climspline.cf.running import stamped_at_end
-from climspline.cf.seasons import parse_season, parse_years
-from climspline.cf.spans import is_even
-from climspline.cf.statistic import METHODS, choose_statistic, summed
-from climspline.cf.time_axis import (
+from climspline.cf.quantities.directions import Compass
+from climspline.cf.quantities.quantity import Quantity, identify
+from climspline.cf.quantities.statistic import METHODS, choose_statistic, summed
+from climspline.cf.quantities.treatment import cell_methods, rule_in_words, treatment_in_words
+from climspline.cf.quantities.units import measures
+from climspline.cf.space.covariates import elevation_among, find_covariates, find_weights
+from climspline.cf.space.places import Places, find_places
+from climspline.cf.space.timeseries import to_orthogonal
+from climspline.cf.time.forecasts import at_valid_times
+from climspline.cf.time.mixed_steps import warn_of_longer_steps
+from climspline.cf.time.resampling import Resampling, plan_resampling
+from climspline.cf.time.running import stamped_at_end
+from climspline.cf.time.seasons import parse_season, parse_years
+from climspline.cf.time.spans import is_even
+from climspline.cf.time.time_axis import (
     DAYS_PER_MONTH,
     SHORTEST_MONTH,
     TimeAxis,
     find_time_axis,
     with_one_time_dim,
 )
-from climspline.cf.timeline import Timeline
-from climspline.cf.timeseries import to_orthogonal
-from climspline.cf.treatment import cell_methods, rule_in_words, treatment_in_words
-from climspline.cf.units import measures
+from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, InputError, require_choice
 from climspline.tasks import Remembered
 

@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 
 from climspline.cf.names import plain
-from climspline.cf.places import find_places
 from climspline.cf.records import read_records
+from climspline.cf.space.places import find_places
 from climspline.cli.outputs import Request
 from climspline.errors import InputError
 from climspline.io.archives import open_files

@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from climspline import __version__
-from climspline.cf.dates import month_labels
-from climspline.cf.grid_mappings import is_mapping
 from climspline.cf.names import all_bounds, as_text, attribute, bounds_of
-from climspline.cf.places import Places
-from climspline.cf.seasons import parse_season
-from climspline.cf.timeline import Timeline
-from climspline.cf.units import udunits
+from climspline.cf.quantities.units import udunits
+from climspline.cf.space.grid_mappings import is_mapping
+from climspline.cf.space.places import Places
+from climspline.cf.time.dates import month_labels
+from climspline.cf.time.seasons import parse_season
+from climspline.cf.time.timeline import Timeline
 
 _POSITIONS = (("latitude", "degrees_north", "Y"), ("longitude", "degrees_east", "X"))
 _PLANE: dict[Hashable, tuple[str, str]] = {

@@ -14,10 +14,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from climspline.cf.places import Places, find_places
-from climspline.cf.station_history import station_ids
-from climspline.cf.timeline import Timeline
-from climspline.cf.units import pretty_units
+from climspline.cf.quantities.units import pretty_units
+from climspline.cf.space.places import Places, find_places
+from climspline.cf.space.station_history import station_ids
+from climspline.cf.time.timeline import Timeline
 from climspline.cli.messages import in_option_terms
 from climspline.cli.netcdf_files import write_netcdf
 from climspline.errors import DataWarning

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from climspline.cf.account import DROPPED, dropped_in
-from climspline.cf.coordinates import checked_positions, locate
-from climspline.cf.covariates import find_covariates
-from climspline.cf.dates import decode, time_names
-from climspline.cf.missing import without_declared
+from climspline.cf.missing.account import DROPPED, dropped_in
+from climspline.cf.missing.codes import without_declared
 from climspline.cf.names import as_text, attribute, bounds_of, identifiers, plain
-from climspline.cf.places import find_places
-from climspline.cf.timeseries import to_orthogonal
+from climspline.cf.space.coordinates import checked_positions, locate
+from climspline.cf.space.covariates import find_covariates
+from climspline.cf.space.places import find_places
+from climspline.cf.space.timeseries import to_orthogonal
+from climspline.cf.time.dates import decode, time_names
 from climspline.errors import InputError
 from climspline.io import crutem
 from climspline.io.contents import COORDINATES, Contents, Station, StationSeries, position_id

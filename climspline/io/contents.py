@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from climspline.arrays import Floats
-from climspline.cf.units import same_units
+from climspline.cf.quantities.units import same_units
 from climspline.errors import InputError
 from climspline.io.limits import require_memory
 from climspline.io.report import quoted

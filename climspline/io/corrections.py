@@ -8,11 +8,11 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from climspline.cf.account import count_values, note_dropped
 from climspline.cf.matrix import scaled_quantity
-from climspline.cf.missing import CODES, without_declared, without_sentinels
+from climspline.cf.missing.account import count_values, note_dropped
+from climspline.cf.missing.codes import CODES, without_declared, without_sentinels
 from climspline.cf.names import all_bounds
-from climspline.cf.units import same_units
+from climspline.cf.quantities.units import same_units
 from climspline.errors import InputError
 from climspline.io.report import some
 from climspline.io.tables.headings import stored_scale

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from climspline.cf.missing import without_declared
+from climspline.cf.missing.codes import without_declared
 from climspline.errors import InputError
 from climspline.io.contents import Contents, Station, StationSeries, months_of, scatter
 from climspline.io.elements import attributes

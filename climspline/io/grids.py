@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from climspline.cf.account import note_dropped
-from climspline.cf.dates import time_names
 from climspline.cf.glimpse import one_field
-from climspline.cf.missing import without_declared
+from climspline.cf.missing.account import note_dropped
+from climspline.cf.missing.codes import without_declared
+from climspline.cf.missing.ranges import RANGE_KEYS
 from climspline.cf.names import attribute, bounds_of
-from climspline.cf.ranges import RANGE_KEYS
+from climspline.cf.time.dates import time_names
 from climspline.errors import DataWarning, InputError
 from climspline.io.contents import calendar_of, differ, require_same_units
 from climspline.io.netcdf import decode_times, with_dates

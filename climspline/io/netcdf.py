@@ -14,8 +14,8 @@ from typing import IO, Any
 
 import xarray as xr
 
-from climspline.cf.dates import decode
 from climspline.cf.names import bounds_of
+from climspline.cf.time.dates import decode
 from climspline.errors import InputError
 from climspline.io.limits import require_memory
 from climspline.io.report import some

@@ -10,7 +10,7 @@ from typing import NamedTuple, SupportsInt
 
 import numpy as np
 
-from climspline.cf.account import count_values
+from climspline.cf.missing.account import count_values
 from climspline.errors import InputError
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from climspline.cf.account import note_dropped
+from climspline.cf.missing.account import note_dropped
 from climspline.errors import DataWarning
 from climspline.io.corrections import rescaled, set_units
 from climspline.io.limits import advice_on_memory

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from climspline.cf.timeline import Timeline
+from climspline.cf.time.timeline import Timeline
 from climspline.maps.colours import colour_scale
 from climspline.maps.labels import INK, LITERAL, Caption, set_title, units_of, with_units, years
 from climspline.maps.product_maps import trend_map

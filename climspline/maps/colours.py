@@ -12,7 +12,7 @@ from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from climspline.arrays import Floats
-from climspline.cf.quantity import identify
+from climspline.cf.quantities.quantity import identify
 from climspline.errors import InputError
 
 _ROUND = [1, 2, 2.5, 5, 10]  # steps between levels whose multiples are easy to read

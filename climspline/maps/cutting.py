@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.ndimage import maximum_filter
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.places import Places, regular_grid
+from climspline.cf.space.places import Places, regular_grid
 from climspline.errors import InputError
 from climspline.maps.lookup import look_up
 from climspline.regions import masks

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from climspline.arrays import Floats
-from climspline.cf.places import find_places
-from climspline.cf.timeline import Timeline
-from climspline.cf.units import pretty_units
+from climspline.cf.quantities.units import pretty_units
+from climspline.cf.space.places import find_places
+from climspline.cf.time.timeline import Timeline
 from climspline.errors import InputError
 from climspline.maps.field import draw_map
 from climspline.maps.labels import INK, LITERAL, MUTED, Caption, set_title, with_units

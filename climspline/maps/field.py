@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.places import Places, find_places
+from climspline.cf.space.places import Places, find_places
 from climspline.errors import InputError
 from climspline.maps import basemap, marks
 from climspline.maps.colours import Scale, colour_scale

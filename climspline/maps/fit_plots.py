@@ -12,8 +12,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from climspline.cf.seasons import MONTH_NAMES
-from climspline.cf.timeline import Timeline
+from climspline.cf.time.seasons import MONTH_NAMES
+from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, require_choice
 from climspline.maps import product_maps
 from climspline.maps.cutting import cut_targets

@@ -10,7 +10,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from climspline.cf.units import pretty_units
+from climspline.cf.quantities.units import pretty_units
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 INK, MUTED = "#1a1a1a", "#595959"

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf.areas import directions, mean_step
-from climspline.cf.coordinates import longitude_span
-from climspline.cf.places import Places
+from climspline.cf.space.areas import directions, mean_step
+from climspline.cf.space.coordinates import longitude_span
+from climspline.cf.space.places import Places
 
 
 def look_up(places: Places, values: Floats, lat: Floats, lon: Floats) -> Floats:

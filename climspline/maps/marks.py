@@ -12,7 +12,7 @@ from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.places import Places
+from climspline.cf.space.places import Places
 from climspline.maps.basemap import NO_DATA
 from climspline.maps.cutting import Cut
 from climspline.maps.labels import INK

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
-from climspline.cf.seasons import MONTH_NAMES
+from climspline.cf.time.seasons import MONTH_NAMES
 from climspline.errors import InputError
 from climspline.maps.colours import lightened
 from climspline.maps.field import draw_map

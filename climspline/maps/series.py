@@ -12,7 +12,7 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from climspline.cf.timeline import Timeline
+from climspline.cf.time.timeline import Timeline
 from climspline.maps.labels import INK, LITERAL, MUTED, Caption, set_title, units_of, with_units, years
 
 BLUE, RED = "#1f5c99", "#b2182b"

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.station_history import station_title
-from climspline.cf.timeline import Timeline
+from climspline.cf.space.station_history import station_title
+from climspline.cf.time.timeline import Timeline
 from climspline.maps.labels import INK, LITERAL, MUTED, Caption, set_title, with_units
 from climspline.maps.series import BLUE, RED, tidy, time_positions, year_axis
 from climspline.results.station_record import StationRecord

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from climspline.arrays import Floats
-from climspline.cf.places import find_places
+from climspline.cf.space.places import find_places
 from climspline.maps.field import draw_map, view_for
 from climspline.maps.labels import INK, MUTED
 

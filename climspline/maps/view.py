@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.path import Path
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.coordinates import longitude_span
+from climspline.cf.space.coordinates import longitude_span
 
 _DEGREES = ccrs.PlateCarree()
 

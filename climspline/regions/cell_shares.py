@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf.areas import box_areas, directions
-from climspline.cf.coordinates import wrapped
-from climspline.cf.places import Places
+from climspline.cf.space.areas import box_areas, directions
+from climspline.cf.space.coordinates import wrapped
+from climspline.cf.space.places import Places
 
 # Cutting cells out of an outline costs their number times its points. Below this, splitting gains nothing.
 _DIRECT_WORK = 5000

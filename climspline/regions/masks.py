@@ -11,9 +11,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.coordinates import locate
 from climspline.cf.names import all_bounds, attribute
-from climspline.cf.places import Places, find_places
+from climspline.cf.space.coordinates import locate
+from climspline.cf.space.places import Places, find_places
 from climspline.errors import DataWarning, InputError
 from climspline.regions.cell_shares import Boxes, share_in_mesh, share_in_raster
 

@@ -15,8 +15,8 @@ import shapely
 import xarray as xr
 
 from climspline.arrays import Floats
-from climspline.cf.coordinates import wrapped
-from climspline.cf.places import Places
+from climspline.cf.space.coordinates import wrapped
+from climspline.cf.space.places import Places
 from climspline.errors import InputError
 from climspline.regions import masks
 from climspline.regions.atlas import find_outline

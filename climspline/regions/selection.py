@@ -12,8 +12,8 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from climspline.arrays import Bools
-from climspline.cf.places import Places, find_places
-from climspline.cf.timeseries import to_orthogonal
+from climspline.cf.space.places import Places, find_places
+from climspline.cf.space.timeseries import to_orthogonal
 from climspline.errors import InputError
 from climspline.kernels.sphere import EARTH_RADIUS_KM, unit_vectors
 from climspline.regions.region import BoxRegion, PolygonRegion, as_region

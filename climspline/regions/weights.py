@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from climspline.arrays import Floats
-from climspline.cf.places import Places, checked_resolution, grid_of
+from climspline.cf.space.places import Places, checked_resolution, grid_of
 from climspline.errors import InputError
 from climspline.regions.region import PolygonRegion, as_region, describe_box, grid_extent
 

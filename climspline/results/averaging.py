@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.places import Places
+from climspline.cf.space.places import Places
 from climspline.errors import InputError
 from climspline.regions.region import PolygonRegion, Region, WorldRegion, as_region
 from climspline.regions.weights import region_grid, region_weights

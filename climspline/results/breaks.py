@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from climspline.arrays import Ints
-from climspline.cf.station_history import station_ids
+from climspline.cf.space.station_history import station_ids
 from climspline.errors import InputError
+from climspline.quality.breaks.events import likely_breaks
 from climspline.results.fields import Fields
 from climspline.scheduling.homogenising import Homogenisation
 from climspline.scheduling.schedule import Schedule
-from climspline.ssanova.breaks.events import likely_breaks
 
 
 def _homogenisation(schedule: Schedule) -> Homogenisation:

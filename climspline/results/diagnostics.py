@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats
-from climspline.cf.account import Account
+from climspline.cf.missing.account import Account
 from climspline.results.breaks import advice
 from climspline.results.fields import Fields
 from climspline.results.terrain import mean_slopes

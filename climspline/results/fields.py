@@ -15,8 +15,8 @@ import xarray as xr
 
 import climspline
 from climspline.arrays import Ints
-from climspline.cf.grid_mappings import without_mappings
 from climspline.cf.names import as_dataset
+from climspline.cf.space.grid_mappings import without_mappings
 from climspline.errors import DataWarning, InputError
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging

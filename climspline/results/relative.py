@@ -10,7 +10,7 @@ import dask.array
 import numpy as np
 
 from climspline.arrays import Bools, Ints
-from climspline.cf.units import same_units
+from climspline.cf.quantities.units import same_units
 from climspline.errors import DataWarning, InputError, require_choice
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging

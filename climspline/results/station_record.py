@@ -9,14 +9,14 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.records import Records
-from climspline.cf.station_history import find_station
+from climspline.cf.space.station_history import find_station
 from climspline.errors import InputError
+from climspline.quality.breaks.events import likely_breaks
+from climspline.quality.breaks.reference import choose_neighbours, expected_record
 from climspline.results.suspects import screened_months
 from climspline.scheduling.homogenising import breaks_are_ratios
 from climspline.scheduling.schedule import Schedule
-from climspline.ssanova.breaks.events import likely_breaks
-from climspline.ssanova.breaks.reference import choose_neighbours, expected_record
-from climspline.ssanova.geometry import nearest
+from climspline.spatial.neighbours import nearest
 from climspline.ssanova.points import fill_covariates, informative_columns
 
 _SEARCHED = 1000

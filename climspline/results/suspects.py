@@ -12,10 +12,10 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import InputError
 from climspline.scheduling.homogenising import Homogenisation
 from climspline.scheduling.schedule import Schedule
+from climspline.spatial.neighbours import nearest
 from climspline.ssanova.estimation.scales import site_means
-from climspline.ssanova.geometry import nearest
 from climspline.ssanova.month_fit import MonthFit
-from climspline.ssanova.outliers import NOISY, REJECTED
+from climspline.ssanova.screening import NOISY, REJECTED
 from climspline.ssanova.transforms import restored
 
 _CORRECTIONS: list[tuple[str, Callable[[Floats], Floats]]] = [

@@ -12,9 +12,9 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf.covariates import target_covariates
-from climspline.cf.heights import ground_at
-from climspline.cf.places import Places, find_places, regular_grid
+from climspline.cf.space.covariates import target_covariates
+from climspline.cf.space.heights import ground_at
+from climspline.cf.space.places import Places, find_places, regular_grid
 from climspline.errors import InputError
 from climspline.kernels.sphere import EARTH_RADIUS_KM, unit_vectors
 from climspline.ssanova.network import Network

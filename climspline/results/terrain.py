@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.units import convert
+from climspline.cf.quantities.units import convert
 from climspline.errors import DataWarning, InputError
 from climspline.results import time_weights
 from climspline.results.fields import At, Fields

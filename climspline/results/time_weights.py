@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf.seasons import parse_years
-from climspline.cf.timeline import Timeline
+from climspline.cf.time.seasons import parse_years
+from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, InputError
 from climspline.scheduling.assembly import YearWeights
 

@@ -16,7 +16,7 @@ from climspline.results.fields import Fields, Years, per_decade
 from climspline.results.relative import Yardstick
 from climspline.results.targets import Targets
 from climspline.scheduling.assembly import YearWeights
-from climspline.ssanova.geometry import farthest_first
+from climspline.spatial.ordering import farthest_first
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.posterior.mann_kendall import mann_kendall
 from climspline.ssanova.posterior.significance import FLAT, discoveries, persistence_prior, trend_significance

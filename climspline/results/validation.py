@@ -11,7 +11,7 @@ import scipy.special
 import xarray as xr
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf.timeline import Timeline
+from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, require_choice, require_share, require_whole
 from climspline.progress import progress
 from climspline.results.fields import Fields, per_decade
@@ -22,8 +22,9 @@ from climspline.scheduling.members import Members
 from climspline.scheduling.memory import require_memory
 from climspline.scheduling.pipeline import schedule_fit
 from climspline.scheduling.schedule import Schedule
+from climspline.spatial.neighbours import nearest
+from climspline.spatial.ordering import farthest_first
 from climspline.ssanova.estimation.scales import site_means, site_slopes
-from climspline.ssanova.geometry import farthest_first, nearest
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
 from climspline.ssanova.transforms import result_bounds

@@ -11,6 +11,7 @@ from typing import Any
 import dask
 import numpy as np
 
+from climspline.quality.outliers import screen
 from climspline.scheduling.memory import month_bytes, reserved
 from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.ssanova.bases import choose_basis
@@ -25,7 +26,9 @@ from climspline.tasks import Remembered, task
 
 def prepared(values: Any, network: Network, settings: Settings) -> MonthData | Unfitted:
     try:
-        return prepare(values, network, settings, MODELS[settings.model].terms)
+        return prepare(
+            values, network, settings, MODELS[settings.model].terms, screen if settings.robust else None
+        )
     except TooFewData as error:
         return Unfitted(str(error))
 

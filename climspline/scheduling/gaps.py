@@ -10,9 +10,7 @@ from typing import Any
 import dask
 from dask.delayed import Delayed
 
-from climspline.scheduling.members import Members
-from climspline.scheduling.schedule import Index, Schedule, Unfitted, if_fitted
-from climspline.ssanova.gaps.learning import (
+from climspline.filling.learning import (
     TESTED_PATCHES,
     Correction,
     GapLearner,
@@ -21,7 +19,9 @@ from climspline.ssanova.gaps.learning import (
     Trial,
     lesson_of,
 )
-from climspline.ssanova.gaps.months import gathered, monthly_weather
+from climspline.filling.months import gathered, monthly_weather
+from climspline.scheduling.members import Members
+from climspline.scheduling.schedule import Index, Schedule, Unfitted, if_fitted
 from climspline.ssanova.month_fit import GapCorrection, MonthFit
 from climspline.tasks import Remembered, one_blas_thread, task
 

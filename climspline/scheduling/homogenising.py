@@ -11,16 +11,16 @@ import numpy as np
 from dask.delayed import Delayed
 
 from climspline.arrays import Floats, Ints
-from climspline.cf import reductions
 from climspline.cf.records import Records
-from climspline.cf.resampling import days_of_steps
-from climspline.cf.seasons import parse_season
-from climspline.cf.station_history import read_history
+from climspline.cf.space.station_history import read_history
+from climspline.cf.time import reductions
+from climspline.cf.time.resampling import days_of_steps
+from climspline.cf.time.seasons import parse_season
 from climspline.errors import InputError
+from climspline.quality.breaks.adjustments import Adjustments
+from climspline.quality.breaks.departures import Departures
+from climspline.quality.breaks.search import find_breaks
 from climspline.scheduling.memory import on_cluster, require_memory
-from climspline.ssanova.breaks.adjustments import Adjustments
-from climspline.ssanova.breaks.departures import Departures
-from climspline.ssanova.breaks.search import find_breaks
 from climspline.ssanova.network import Network
 from climspline.ssanova.settings import Settings
 from climspline.tasks import compute, literal, task

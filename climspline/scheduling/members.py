@@ -7,9 +7,9 @@ from dask.delayed import Delayed
 
 from climspline.scheduling.memory import KEPT_BYTES, usable_bytes
 from climspline.scheduling.schedule import Index, Schedule, if_fitted
+from climspline.spatial.iteration import SMALL_PROBLEM
 from climspline.ssanova.posterior.prior import Draws
 from climspline.ssanova.posterior.sampler import Sampler
-from climspline.ssanova.solvers.iteration import SMALL_PROBLEM
 from climspline.tasks import Remembered, task
 
 _BATCH_VALUES, _LARGEST_BATCH = 2**21, 20

@@ -17,14 +17,14 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf.account import Account
-from climspline.cf.heights import elevation_first, network_of
+from climspline.cf.missing.account import Account
 from climspline.cf.records import Records
-from climspline.cf.seasons import MONTH_NAMES
+from climspline.cf.space.heights import elevation_first, network_of
+from climspline.cf.time.seasons import MONTH_NAMES
 from climspline.errors import InputError
+from climspline.quality.breaks.quick_check import BreakCheck, check_for_breaks
 from climspline.scheduling.homogenising import Homogenisation, breaks_are_ratios
 from climspline.scheduling.memory import KEPT_BYTES
-from climspline.ssanova.breaks.quick_check import BreakCheck, check_for_breaks
 from climspline.ssanova.models import MODELS, Model
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network

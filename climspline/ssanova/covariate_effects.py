@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from climspline.arrays import Floats
-from climspline.ssanova.geometry import local_average, nearest
+from climspline.spatial.neighbours import local_average, nearest
 from climspline.ssanova.points import Points
 
 

@@ -9,13 +9,13 @@ import dask
 import numpy as np
 
 from climspline.arrays import Bools
+from climspline.spatial.iteration import SMALL_PROBLEM, Stopping
 from climspline.ssanova.bases.base import Basis
 from climspline.ssanova.estimation.smoothing import choose_smoothing
 from climspline.ssanova.points import Geography
 from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.solvers.interface import Eigenvectors
-from climspline.ssanova.solvers.iteration import SMALL_PROBLEM, Stopping
 from climspline.ssanova.spline import Spline
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.ssanova.network import Network
-from climspline.ssanova.outliers import Screening
 from climspline.ssanova.points import Points, Sites
 from climspline.ssanova.posterior.local_errors import local_variances
 from climspline.ssanova.posterior.prior import Draws
 from climspline.ssanova.rain import RainScale, amounts
+from climspline.ssanova.screening import Screening
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import Term

@@ -9,7 +9,7 @@ import numpy as np
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import unit_vectors
-from climspline.ssanova.geometry import canonical_frame, canonical_order
+from climspline.spatial.ordering import canonical_frame, canonical_order
 from climspline.ssanova.points import Points
 from climspline.terrain.ground import Ground
 

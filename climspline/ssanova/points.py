@@ -10,14 +10,8 @@ from scipy import sparse
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import EARTH_RADIUS_KM
-from climspline.ssanova.geometry import (
-    SAME_PLACE,
-    farthest_first,
-    local_average,
-    nearest,
-    nearness,
-    tapered_average,
-)
+from climspline.spatial.neighbours import SAME_PLACE, local_average, nearest, nearness, tapered_average
+from climspline.spatial.ordering import farthest_first
 from climspline.terrain.ground import Ground
 
 _NEIGHBOURS, _POWER = 12, 1.0

@@ -10,12 +10,12 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import InputError
+from climspline.spatial.ordering import canonical_order, farthest_first
 from climspline.ssanova.bases import Basis, choose_basis
-from climspline.ssanova.geometry import canonical_order, farthest_first
 from climspline.ssanova.network import Network
-from climspline.ssanova.outliers import Screening, screen
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
 from climspline.ssanova.rain import RainScale, rain_scale
+from climspline.ssanova.screening import Screen, Screening
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.terms import UNPENALISED, Term, total_spectrum
 from climspline.ssanova.transforms import require_amounts, transformed
@@ -84,7 +84,9 @@ def require_years(years: int) -> None:
         )
 
 
-def prepare(values: Any, network: Network, settings: Settings, terms: tuple[Term, ...]) -> MonthData:
+def prepare(
+    values: Any, network: Network, settings: Settings, terms: tuple[Term, ...], screen: Screen | None = None
+) -> MonthData:
     if settings.transform == "rain":
         require_amounts(values)
     values = transformed(values, settings.transform)
@@ -104,7 +106,7 @@ def prepare(values: Any, network: Network, settings: Settings, terms: tuple[Term
     sources, elevation, screening = network.points[used], None, None
     if network.has_elevation and not basis.is_stationary and 0 in informative_columns(sources):
         elevation = fill_covariates(sources, sources)[:, 0]
-    if settings.robust:
+    if screen is not None:
         values, screening = screen(np.asarray(values, float), sources, elevation, weights)
         observed, means, _ = _summarise(values)
         weights = weights if basis.is_stationary else weights * screening.station_weights

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.special
 
 from climspline.arrays import Bools, Floats
-from climspline.ssanova.geometry import local_average
+from climspline.spatial.neighbours import local_average
 from climspline.ssanova.transforms import Latent, Variances, true_mean
 
 _FLOOR = 0.05

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from climspline.arrays import Floats, times
+from climspline.spatial.iteration import Convergence
 from climspline.ssanova.bases.base import Basis, expansion
 from climspline.ssanova.points import Geography, Sites
 from climspline.ssanova.posterior.prior import Prior
 from climspline.ssanova.process import Process, Solution
-from climspline.ssanova.solvers.iteration import Convergence
 from climspline.ssanova.terms import Space, total_spectrum
 
 LOCAL = "local"

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from climspline.cf.places import Places
 from climspline.cf.records import Records
-from climspline.cf.timeline import Timeline
+from climspline.cf.space.places import Places
+from climspline.cf.time.timeline import Timeline
 from climspline.kernels.sphere import SphereKernel
 from climspline.scheduling.schedule import Schedule, Unfitted
+from climspline.spatial.iteration import Convergence
 from climspline.ssanova.bases import AdaptiveBasis, Basis, FullBasis, ReducedBasis, ZonalBasis
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
-from climspline.ssanova.outliers import Screening
 from climspline.ssanova.points import Geography, LocalScales, Points
 from climspline.ssanova.process import Process, Solution
+from climspline.ssanova.screening import Screening
 from climspline.ssanova.settings import Settings
-from climspline.ssanova.solvers.iteration import Convergence
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import UNPENALISED, Term
 from climspline.storage.packing import unpack

@@ -8,12 +8,12 @@ from typing import Any
 
 import xarray as xr
 
-from climspline.adaptive.has.patches import Patches
-from climspline.cf.account import Account
-from climspline.cf.quantity import Quantity
+from climspline.cf.missing.account import Account
+from climspline.cf.quantities.quantity import Quantity
 from climspline.cf.records import Records
 from climspline.kernels.slopes import SlopeKernel
 from climspline.scheduling.schedule import Schedule, Unfitted
+from climspline.spatial.patches import Patches
 from climspline.ssanova.bases.local import LocalBasis
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from climspline.cf.records import Records
+from climspline.quality.breaks.adjustments import Adjustments, BreakDraws, RemovedValues
 from climspline.scheduling.homogenising import Homogenisation
-from climspline.ssanova.breaks.adjustments import Adjustments, BreakDraws, RemovedValues
 from climspline.storage import format1
 from climspline.storage.writer import named, timeline_group
 

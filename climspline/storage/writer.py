@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from climspline.cf.places import Places
-from climspline.cf.timeline import Timeline
+from climspline.cf.space.places import Places
+from climspline.cf.time.timeline import Timeline
 from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.spline import Spline

@@ -7,9 +7,9 @@ from scipy.spatial.transform import Rotation
 from climspline.adaptive.has import centres
 from climspline.adaptive.has.centres import select_centres
 from climspline.adaptive.has.gaps import bridge_gaps
-from climspline.adaptive.spread import spread_evenly
 from climspline.errors import InputError
 from climspline.kernels.sphere import SphereKernel
+from climspline.spatial.ordering import spread_evenly
 
 KERNEL = SphereKernel("wahba1")
 

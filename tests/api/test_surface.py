@@ -8,8 +8,9 @@ from scipy.spatial.transform import Rotation
 
 import climspline
 from climspline import DataWarning, InputError
-from climspline.adaptive.has import on_sphere, patches
+from climspline.adaptive.has import on_sphere
 from climspline.kernels.sphere import SphereKernel, unit_vectors
+from climspline.spatial import patches
 
 METHODS = [{}, {"method": "has"}, {"method": "has", "published": True}]
 every_method = pytest.mark.parametrize("options", METHODS, ids=["smoothing", "has", "published"])

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from climspline import DataWarning, InputError
-from climspline.cf.coordinates import longitude_span, wrapped
-from climspline.cf.places import find_places, regular_grid
+from climspline.cf.space.coordinates import longitude_span, wrapped
+from climspline.cf.space.places import find_places, regular_grid
 from climspline.storage.format1 import read_places
 from climspline.storage.writer import packed_places
 

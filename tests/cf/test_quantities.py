@@ -7,9 +7,9 @@ from made_up import series
 from numpy.testing import assert_allclose
 
 from climspline import DataWarning, InputError
-from climspline.cf.quantity import identify
+from climspline.cf.quantities.quantity import identify
+from climspline.cf.quantities.units import convert, parse_units, pretty_units, same_units, udunits
 from climspline.cf.records import read_field, read_records
-from climspline.cf.units import convert, parse_units, pretty_units, same_units, udunits
 
 MONTHS = pd.date_range("2001-01-01", periods=48, freq="MS")
 DAYS = pd.date_range("2001-01-01", "2001-03-31")

@@ -16,7 +16,7 @@ from compliance_checker.cf.cf_1_8 import CF1_8Check
 from compliance_checker.suite import CheckSuite
 from numpy.testing import assert_allclose
 
-from climspline.cf.places import find_places
+from climspline.cf.space.places import find_places
 from climspline.cli import main, outputs
 from climspline.cli.netcdf_files import write_netcdf
 

@@ -5,7 +5,7 @@ import pytest
 import synthetic
 from numpy.testing import assert_allclose
 
-from climspline.ssanova.estimation.copies import find_copies
+from climspline.spatial.copies import find_copies
 
 
 @pytest.mark.parametrize("monthly", [False, True])

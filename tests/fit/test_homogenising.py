@@ -26,7 +26,7 @@ RAW[200:230, 5] = np.nan
 @pytest.fixture(scope="module", autouse=True)
 def _few_draws():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("climspline.ssanova.breaks.search._MOST_DRAWS", 24)
+        patch.setattr("climspline.quality.breaks.search._MOST_DRAWS", 24)
         yield
     plt.close("all")
 

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from climspline import DataWarning
-from climspline.cf.places import find_places
+from climspline.cf.space.places import find_places
 from climspline.regions.region import as_region
 from climspline.ssanova.month_fit import MonthFit
 

@@ -9,7 +9,7 @@ import xarray as xr
 from xarray.testing import assert_allclose
 
 from climspline.kernels.sphere import unit_vectors
-from climspline.ssanova.geometry import nearest
+from climspline.spatial.neighbours import nearest
 from climspline.ssanova.posterior.significance import discoveries, persistence_prior, trend_significance
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from station_files import network, read, write_all
 
 from climspline import DataWarning
-from climspline.cf.account import dropped_in
+from climspline.cf.missing.account import dropped_in
 from climspline.cf.records import read_records
 from climspline.io.archives import open_files
 

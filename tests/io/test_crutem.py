@@ -5,7 +5,7 @@ import xarray as xr
 from station_files import read
 
 from climspline import InputError
-from climspline.cf.account import dropped_in
+from climspline.cf.missing.account import dropped_in
 
 FILE = """\
 NUMBER= 037760

@@ -9,8 +9,8 @@ import pytest
 from station_files import read, write_all
 
 from climspline import DataWarning, InputError, open_stations
-from climspline.cf.account import dropped_in
-from climspline.cf.quantity import identify
+from climspline.cf.missing.account import dropped_in
+from climspline.cf.quantities.quantity import identify
 from climspline.cf.records import read_records
 
 TOP = "station,lat,lon,date"

@@ -11,9 +11,9 @@ import pytest
 from station_files import read, samples, write_all
 
 from climspline import InputError
-from climspline.cf.account import dropped_in
-from climspline.cf.quantity import identify
-from climspline.cf.units import parse_units
+from climspline.cf.missing.account import dropped_in
+from climspline.cf.quantities.quantity import identify
+from climspline.cf.quantities.units import parse_units
 from climspline.io.elements import ATTRIBUTES
 from climspline.io.producers.formats import formats, read_entries
 

@@ -10,8 +10,8 @@ from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
 
 from climspline import InputError
-from climspline.cf.places import find_places
-from climspline.cf.units import pretty_units
+from climspline.cf.quantities.units import pretty_units
+from climspline.cf.space.places import find_places
 from climspline.maps.basemap import NO_DATA
 from climspline.maps.colours import round_levels
 from climspline.maps.field import draw_map

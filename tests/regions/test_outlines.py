@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from climspline import DataWarning, InputError
-from climspline.cf.places import grid_of
+from climspline.cf.space.places import grid_of
 from climspline.regions.region import as_region
 from climspline.regions.region_sets import as_regions
 from climspline.regions.weights import region_grid, region_weights

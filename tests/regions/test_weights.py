@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from climspline import InputError
-from climspline.cf.places import find_places, grid_of
+from climspline.cf.space.places import find_places, grid_of
 from climspline.regions.region import as_region
 from climspline.regions.weights import region_grid, region_weights
 

@@ -10,14 +10,14 @@ import synthetic
 from numpy.testing import assert_allclose
 
 from climspline.kernels.sphere import SphereKernel, unit_vectors
-from climspline.ssanova.breaks import evidence, sizes
-from climspline.ssanova.breaks.contrasts import Contrasts, choose_predictors, multiply
-from climspline.ssanova.breaks.covariance import KernelCovariance
-from climspline.ssanova.breaks.noise import ContrastNoise
-from climspline.ssanova.breaks.quick_check import step_scores
-from climspline.ssanova.breaks.segments import Segments, harmonics
-from climspline.ssanova.breaks.station_years import StationYears
-from climspline.ssanova.breaks.trend_pattern import TrendPattern
+from climspline.quality.breaks import evidence, sizes
+from climspline.quality.breaks.contrasts import Contrasts, choose_predictors, multiply
+from climspline.quality.breaks.covariance import KernelCovariance
+from climspline.quality.breaks.noise import ContrastNoise
+from climspline.quality.breaks.quick_check import step_scores
+from climspline.quality.breaks.segments import Segments, harmonics
+from climspline.quality.breaks.station_years import StationYears
+from climspline.quality.breaks.trend_pattern import TrendPattern
 
 STEPS = 12
 

@@ -8,11 +8,11 @@ from synthetic import scattered, weather
 
 from climspline.kernels.sphere import unit_vectors
 from climspline.kernels.time import time_modes
+from climspline.spatial.iteration import Stopping
 from climspline.ssanova.bases import FullBasis
 from climspline.ssanova.estimation.gcv import CrossValidation
 from climspline.ssanova.estimation.scales import calibrate
 from climspline.ssanova.estimation.smoothing import choose_smoothing
-from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.terms import penalised
 
 

@@ -9,13 +9,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
+from climspline.filling import covariance
+from climspline.filling.conditioning import expectation
+from climspline.filling.covariance import MEMORIES, Patch, Shrinkage, recent_mean
+from climspline.filling.learning import TESTED_PATCHES, GapLearner, MonthlyWeather, lesson_of
+from climspline.filling.months import gathered
+from climspline.filling.patches import patches_of
 from climspline.kernels.sphere import SphereKernel, unit_vectors
-from climspline.ssanova.gaps import covariance
-from climspline.ssanova.gaps.conditioning import expectation
-from climspline.ssanova.gaps.covariance import MEMORIES, Patch, Shrinkage, recent_mean
-from climspline.ssanova.gaps.learning import TESTED_PATCHES, GapLearner, MonthlyWeather, lesson_of
-from climspline.ssanova.gaps.months import gathered
-from climspline.ssanova.gaps.patches import patches_of
 
 KERNEL = SphereKernel("exponential", 4000.0)
 

@@ -15,14 +15,15 @@ from scipy.spatial.distance import cdist
 
 from climspline import InputError
 from climspline.kernels.sphere import SphereKernel, unit_vectors
+from climspline.spatial.neighbours import earlier_neighbours
+from climspline.spatial.ordering import coarse_to_fine
 from climspline.ssanova.bases import LocalBasis
 from climspline.ssanova.estimation.scales import calibrate
 from climspline.ssanova.points import LocalScales
 from climspline.ssanova.posterior.prior import Draws
 from climspline.ssanova.posterior.sampler import Sampler
 from climspline.ssanova.terms import Term
-from climspline.ssanova.vecchia.ordering import cache_order, coarse_to_fine, earlier_neighbours
-from climspline.ssanova.vecchia.precision import Precision
+from climspline.ssanova.vecchia.precision import Precision, cache_order
 
 
 @pytest.fixture(autouse=True)

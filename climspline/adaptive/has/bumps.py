@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from climspline.adaptive.spread import spread_evenly
 from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled
+from climspline.spatial.ordering import spread_evenly
 
 # Radii, in usual distances to a third neighbour, and roundness. The first covers one site.
 _FAMILIES = (

@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 
 from climspline.adaptive.curve import require_count
 from climspline.adaptive.has.gaps import bridge_gaps
-from climspline.adaptive.spread import spread_evenly
 from climspline.arrays import Floats, Ints
 from climspline.errors import InputError
 from climspline.kernels.sphere import SphereKernel
 from climspline.progress import progress
+from climspline.spatial.ordering import spread_evenly
 
 _CANDIDATES = 4000  # Their Gram matrix takes 130 MB
 _SKETCH = 384  # Random mixtures that stand for all times, with sums of squares good to about 7%

@@ -9,16 +9,16 @@ import numpy as np
 
 from climspline.adaptive.curve import require_count, require_positive
 from climspline.adaptive.has.features import Features, find_features
-from climspline.adaptive.has.patches import Patches, cover
 from climspline.adaptive.has.published import IDF, choose_centres
 from climspline.adaptive.has.spline import Detail, KernelSpline, SurfaceKernel, fit_detail
 from climspline.adaptive.kernel_regression import Eigenfunctions, KernelRegression, Observations, blocks
-from climspline.adaptive.spread import spread_evenly, standard_order
 from climspline.arrays import Floats
 from climspline.errors import InputError, require_choice
 from climspline.kernels.slopes import SlopeKernel
 from climspline.kernels.sphere import SphereKernel
 from climspline.progress import progress
+from climspline.spatial.ordering import spread_evenly, standard_order
+from climspline.spatial.patches import Patches, cover
 
 KERNELS = ("wahba1", "wahba2", "wahba3", "thin_plate")
 # Up to this many sites, every site is a centre. Beyond, discs add the detail that a few centres miss.

@@ -6,8 +6,8 @@ import numpy as np
 
 from climspline.adaptive.has.forward import forward_selection
 from climspline.adaptive.kernel_regression import Kernel, KernelRegression, Observations
-from climspline.adaptive.spread import spread_evenly
 from climspline.arrays import Floats
+from climspline.spatial.ordering import spread_evenly
 
 IDF = 1.2  # Luo and Wahba's charge for each chosen function
 # Entries in the matrix of candidates by observations: 640 MB.

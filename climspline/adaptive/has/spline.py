@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from climspline.adaptive.has.patches import Patches
 from climspline.adaptive.kernel_regression import Eigenfunctions, KernelRegression, Observations, blocks
 from climspline.arrays import Floats
 from climspline.kernels.slopes import SlopeKernel
 from climspline.kernels.sphere import SphereKernel
 from climspline.progress import progress
+from climspline.spatial.patches import Patches
 
 SurfaceKernel = SphereKernel | SlopeKernel
 

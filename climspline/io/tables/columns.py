@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from climspline.arrays import Floats, Ints
-from climspline.cf.quantity import identify
+from climspline.cf.quantities.quantity import identify
 from climspline.errors import InputError
 from climspline.io.contents import Station, position_id
 from climspline.io.options import Options

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from climspline.cf.units import parse_units, split_scale, standard_units
+from climspline.cf.quantities.units import parse_units, split_scale, standard_units
 
 # For each role, its spellings without spaces or punctuation, the surest first.
 _SPELLINGS = {

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from climspline.arrays import Floats
-from climspline.cf.quantity import identify
+from climspline.cf.quantities.quantity import identify
 from climspline.io.elements import ATTRIBUTES
 from climspline.io.producers.formats import VariableRule
 from climspline.io.report import Reason

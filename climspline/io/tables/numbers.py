@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from climspline.arrays import Floats
-from climspline.cf.missing import CODES, mask_codes
+from climspline.cf.missing.codes import CODES, mask_codes
 from climspline.errors import InputError
 from climspline.io.options import Options
 from climspline.io.producers.formats import matches

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats
-from climspline.cf.coordinates import in_degrees
-from climspline.cf.units import convert
+from climspline.cf.quantities.units import convert
+from climspline.cf.space.coordinates import in_degrees
 from climspline.io.tables.headings import Heading, hemisphere
 from climspline.io.tables.numbers import DASHES, Numbers
 from climspline.io.tables.table import Table, as_text

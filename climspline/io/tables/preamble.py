@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from climspline.cf.quantity import identify
+from climspline.cf.quantities.quantity import identify
 from climspline.io.producers.formats import Format, compiled
 from climspline.io.tables.headings import (
     Heading,

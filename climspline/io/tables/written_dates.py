@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from climspline.cf.clock import own_clock, split_offset
+from climspline.cf.time.clock import own_clock, split_offset
 from climspline.errors import InputError
 from climspline.io.report import Report
 from climspline.io.tables.headings import Heading, month_number

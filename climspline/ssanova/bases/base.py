@@ -11,6 +11,7 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints, times
 from climspline.kernels.compiled import in_parallel
+from climspline.spatial.iteration import Stopping
 from climspline.ssanova.points import Sites
 from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
@@ -18,7 +19,6 @@ from climspline.ssanova.solvers.backfitting import grouped
 from climspline.ssanova.solvers.chunked import ChunkedSolver
 from climspline.ssanova.solvers.direct import DirectSolver
 from climspline.ssanova.solvers.interface import Eigenvectors, Solver
-from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.solvers.tensor import GroupSolver, TensorSolver
 
 _BLOCK_VALUES = 2**21

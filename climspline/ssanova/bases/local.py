@@ -15,16 +15,16 @@ from scipy import sparse
 
 from climspline.arrays import Bools, Floats, Ints, sparse_times
 from climspline.kernels.sphere import EARTH_RADIUS_KM, RANGED_KERNELS
+from climspline.spatial.iteration import Stopping
+from climspline.spatial.neighbours import SAME_PLACE
+from climspline.spatial.ordering import coarse_to_fine
 from climspline.ssanova.bases.base import Basis, expansion
 from climspline.ssanova.bases.full import DenseEigenvectors
-from climspline.ssanova.geometry import SAME_PLACE
 from climspline.ssanova.points import Sites
 from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.solvers.interface import Eigenvectors, Solver
-from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.vecchia.interpolation import JITTER, fading_weights
-from climspline.ssanova.vecchia.ordering import coarse_to_fine
 from climspline.ssanova.vecchia.precision import NEIGHBOURS, Precision
 from climspline.ssanova.vecchia.solver import VecchiaSolver
 

@@ -14,15 +14,16 @@ import scipy.linalg
 from scipy import sparse
 
 from climspline.arrays import Bools, Floats, Ints, sparse_times, times
+from climspline.spatial.iteration import Stopping
+from climspline.spatial.kriging import kriging_weights
+from climspline.spatial.neighbours import nearest, row_matrix
+from climspline.spatial.ordering import farthest_first
 from climspline.ssanova.bases.base import Basis
 from climspline.ssanova.bases.selection import adaptive_centres
-from climspline.ssanova.geometry import farthest_first, nearest, row_matrix
-from climspline.ssanova.neighbours import kriging_weights
 from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.solvers.at_centres import CentreSolver
 from climspline.ssanova.solvers.interface import Eigenvectors, Solver
-from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.terms import Term, with_thetas
 
 DEFAULT_CENTRES = 2500

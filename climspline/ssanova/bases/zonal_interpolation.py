@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from climspline.arrays import Floats, sparse_times
-from climspline.ssanova.geometry import row_matrix
+from climspline.spatial.neighbours import row_matrix
 
 _TAPS = np.arange(-1, 3)
 

@@ -14,11 +14,11 @@ import scipy.optimize
 
 from climspline.arrays import Floats
 from climspline.progress import progress
+from climspline.spatial.iteration import Stopping
 from climspline.ssanova.estimation.likelihood import Likelihood
 from climspline.ssanova.estimation.reml import probe_count
 from climspline.ssanova.process import Process
 from climspline.ssanova.solvers.interface import Eigenvectors
-from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.solvers.tensor import TensorSolver
 
 _MAX_EVALUATIONS = 60

@@ -8,10 +8,10 @@ import numpy as np
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import SphereKernel
+from climspline.spatial.ordering import multiscale_subset
 from climspline.ssanova.estimation.pooling import Pooled, pool_kernels
 from climspline.ssanova.estimation.scales import rough_anomalies
 from climspline.ssanova.estimation.variogram import VARIOGRAM_SITES, fit_variogram
-from climspline.ssanova.geometry import multiscale_subset
 from climspline.ssanova.network import Network
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.transforms import transformed

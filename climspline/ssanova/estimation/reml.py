@@ -13,11 +13,11 @@ import numpy as np
 
 from climspline.arrays import Floats
 from climspline.progress import progress
+from climspline.spatial.iteration import Stopping
 from climspline.ssanova.estimation.likelihood import Likelihood
 from climspline.ssanova.process import Process
 from climspline.ssanova.solvers.imputation import first_guess
 from climspline.ssanova.solvers.interface import Eigenvectors
-from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.solvers.smoother import Smoother
 from climspline.ssanova.solvers.tensor import TensorSolver
 

@@ -12,16 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from climspline.arrays import Floats, Ints
+from climspline.arrays import Floats
 from climspline.kernels.compiled import compiled
 from climspline.kernels.sphere import EARTH_RADIUS_KM
+from climspline.spatial.kriging import predict_from_neighbours
+from climspline.spatial.neighbours import local_average, neighbour_lists
 from climspline.ssanova.estimation.variogram import Variogram, fit_variogram
-from climspline.ssanova.geometry import local_average, nearest
-from climspline.ssanova.neighbours import predict_from_neighbours
 from climspline.ssanova.points import LocalScales, stretched
 
-_CANDIDATES = 24
-"""Three times the neighbours that predict a value, since most may be missing."""
 _REGION = 40
 """Sites that share a correction to the signal and the noise: about a thousand values' worth."""
 _PASSES, _REACH_KM = 8, 300.0
@@ -71,14 +69,6 @@ def rough_anomalies(values: Floats) -> Floats:
     for _ in range(3):
         levels = (by_site - ((by_time - mask @ levels) / sites.clip(1)) @ mask) / years.clip(1)
     return values - (levels + (by_site.sum() - years @ levels) / years.sum())
-
-
-def neighbour_lists(points: Floats, sites: Ints | None = None) -> Ints:
-    """Rows of a site, then its nearest others."""
-    own = (np.arange(len(points)) if sites is None else sites)[:, None]
-    index = nearest(points, points[own[:, 0]], _CANDIDATES + 1)[1]
-    others = np.take_along_axis(index, np.argsort(index == own, axis=1, kind="stable"), axis=1)
-    return np.c_[own, others[:, :-1]]
 
 
 def site_slopes(values: Floats) -> tuple[Floats, Floats]:

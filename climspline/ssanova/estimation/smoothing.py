@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
+from climspline.spatial.iteration import SMALL_PROBLEM, Stopping
+from climspline.spatial.neighbours import nearest
+from climspline.spatial.ordering import farthest_first, multiscale_subset
 from climspline.ssanova.bases.base import Basis
 from climspline.ssanova.bases.full import FullBasis
 from climspline.ssanova.estimation.gcv import choose_by_gcv
 from climspline.ssanova.estimation.reml import choose_by_reml
-from climspline.ssanova.geometry import farthest_first, multiscale_subset, nearest
 from climspline.ssanova.process import Process
 from climspline.ssanova.solvers.interface import Eigenvectors
-from climspline.ssanova.solvers.iteration import SMALL_PROBLEM, Stopping
 from climspline.ssanova.terms import PERSISTENCE, Term, parameters_of
 
 _SUBSET = 1000

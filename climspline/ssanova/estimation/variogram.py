@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.optimize
-from scipy.spatial.distance import cdist
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import EARTH_RADIUS_KM, RANGED_KERNELS, SphereKernel
-from climspline.ssanova.geometry import farthest_first, multiscale_subset
-from climspline.ssanova.neighbours import predict_from_neighbours
+from climspline.spatial.kriging import predict_from_neighbours
+from climspline.spatial.neighbours import earlier_neighbours
+from climspline.spatial.ordering import coarse_to_fine, multiscale_subset
 from climspline.ssanova.points import stretched
 
 VARIOGRAM_SITES, _VALUES = 1200, 30_000
@@ -38,16 +38,9 @@ class Variogram:
 
 def _predecessors(points: Floats) -> Ints:
     """Rows of a site, then its nearest among those before it, then -1."""
-    spread = farthest_first(points, len(points))
-    order = np.r_[spread, np.setdiff1d(np.arange(len(points)), spread)]
-    distance = cdist(points[order], points[order]).round(11)
-    distance[np.triu_indices(len(order))] = np.inf
-    count = min(_CANDIDATES, len(order) - 1)
-    closest = np.sort(np.argpartition(distance, count, axis=1)[:, :count], axis=1)
-    ranks = np.argsort(np.take_along_axis(distance, closest, axis=1), axis=1, kind="stable")
-    closest = np.take_along_axis(closest, ranks, axis=1)
-    known = np.isfinite(np.take_along_axis(distance, closest, axis=1))
-    return np.c_[order, np.where(known, order[closest], -1)]
+    order = coarse_to_fine(points)
+    earlier = earlier_neighbours(points[order], min(_CANDIDATES, len(order) - 1))
+    return np.c_[order, np.where(earlier < 0, -1, order[earlier])]
 
 
 def fit_variogram(

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from climspline.arrays import Bools, Floats
+from climspline.spatial.copies import find_copies
+from climspline.spatial.ordering import multiscale_subset
 from climspline.ssanova.climatology import LEVELS, fit_climatology
-from climspline.ssanova.estimation.copies import find_copies
 from climspline.ssanova.estimation.pooling import MonthScales, Pooled
 from climspline.ssanova.estimation.scales import calibrate, noise_factors
 from climspline.ssanova.estimation.smoothing import Smoothing, choose_smoothing, free_parameters
 from climspline.ssanova.fitting import fit_spline, solve_spline
-from climspline.ssanova.geometry import multiscale_subset
 from climspline.ssanova.models.base import Fitted, Model
 from climspline.ssanova.month_fit import block_size
 from climspline.ssanova.points import Geography, informative_columns

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from climspline.arrays import Bools, Floats
-from climspline.ssanova.geometry import nearest
-from climspline.ssanova.neighbours import predict_from_neighbours
+from climspline.spatial.kriging import predict_from_neighbours
+from climspline.spatial.neighbours import nearest
 from climspline.ssanova.points import Points, Sites
 from climspline.ssanova.process import Process
 from climspline.ssanova.slopes.spline import SlopeSpline

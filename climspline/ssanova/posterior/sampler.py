@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import ConvergenceWarning
+from climspline.spatial.iteration import Stopping
 from climspline.ssanova.bases import FullBasis, LocalBasis
-from climspline.ssanova.breaks.departures import Departures
 from climspline.ssanova.climatology import level_variances, with_offsets
 from climspline.ssanova.estimation.reml import probe_count
 from climspline.ssanova.fitting import stopping_for
@@ -23,7 +24,6 @@ from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.posterior.prior import Draws, Prior
 from climspline.ssanova.process import Solution
 from climspline.ssanova.settings import Settings
-from climspline.ssanova.solvers.iteration import Stopping
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import Term
 from climspline.ssanova.vecchia.solver import approximate_full_solver
@@ -32,6 +32,13 @@ _TOLERANCE, _TOLERANCE_WITHOUT_WEATHER = 1e-3, 1e-6
 """Sampling error is far larger than what these leave. A process with no weather converges unevenly."""
 _MANY_SITES = 700
 """From about here, a solve under the sparse precision is the faster."""
+
+
+class RecordErrors(Protocol):
+    """Errors of the fitted records themselves, such as those of their adjustments for breaks."""
+
+    def of(self, draws: Draws, month: MonthFit) -> Floats:
+        """(member, year, site): each member's records less those that were fitted, on the fit's scale."""
 
 
 def _may_approximate(spline: Spline, observed: Bools, settings: Settings) -> bool:
@@ -82,7 +89,7 @@ class Sampler:
         modes, values = draws.amplitudes(term, steps, len(self.month.network))
         return modes, values[..., self.month.network.rank[self.month.used]]
 
-    def draw(self, draws: Draws, departures: Departures | None = None) -> MonthFit:
+    def draw(self, draws: Draws, departures: RecordErrors | None = None) -> MonthFit:
         """A month whose members are posterior draws. With `departures`, each has its own station breaks."""
         first, process = self.month.splines[0], self.month.splines[0].process
         noise = process.sites.noise * process.variance**0.5

@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from climspline.adaptive.has.patches import Patches, cover
 from climspline.adaptive.kernel_regression import blocks
 from climspline.arrays import Bools, Floats, Ints
 from climspline.kernels.slopes import SlopeKernel
+from climspline.spatial.iteration import EXACT, Convergence
+from climspline.spatial.ordering import farthest_first
+from climspline.spatial.patches import Patches, cover
 from climspline.ssanova.bases.full import FullBasis
-from climspline.ssanova.geometry import farthest_first
 from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.slopes.likelihood import JITTER
 from climspline.ssanova.slopes.selection import SlopeModel
-from climspline.ssanova.solvers.iteration import EXACT, Convergence
 
 LARGEST_DENSE = 2500
 """Stations whose dense solve takes a third of a second."""

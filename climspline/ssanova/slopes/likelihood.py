@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from climspline.arrays import Floats, Ints
 from climspline.kernels.slopes import COVARIATES, HEIGHT, LATITUDE, SlopeKernel, decay
 from climspline.kernels.sphere import EARTH_RADIUS_KM
-from climspline.ssanova.geometry import farthest_first
+from climspline.spatial.ordering import farthest_first
 
 _BLOCK, _MOST_BLOCKS = 128, 16
 """Blocks of 500 choose nearly the same kernel, and take eight times as long."""

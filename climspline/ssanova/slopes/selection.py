@@ -10,8 +10,8 @@ import scipy.optimize
 from climspline.arrays import Bools, Floats, Ints
 from climspline.kernels.slopes import HEIGHT, SlopeKernel
 from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
+from climspline.spatial.neighbours import nearest
 from climspline.ssanova.covariate_effects import covariate_effects, guess_variances
-from climspline.ssanova.geometry import nearest
 from climspline.ssanova.points import Points, fill_covariates
 from climspline.ssanova.slopes.likelihood import BlockLikelihood, LevelData, neighbourhoods
 from climspline.tasks import one_blas_thread

@@ -10,7 +10,7 @@ from climspline.adaptive.kernel_regression import blocks
 from climspline.arrays import Bools, Floats
 from climspline.kernels.slopes import COVARIATES, HEIGHT, LATITUDE, SlopeKernel
 from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
-from climspline.ssanova.geometry import nearest
+from climspline.spatial.neighbours import nearest
 from climspline.ssanova.points import Geography, Points, Sites, stretched
 from climspline.ssanova.posterior.prior import Prior
 from climspline.ssanova.process import Process

@@ -13,8 +13,8 @@ import scipy.linalg
 from scipy import sparse
 
 from climspline.arrays import Bools, Floats, sparse_times, times
+from climspline.spatial.iteration import Convergence, Stopping, conjugate_gradients
 from climspline.ssanova.process import Process, Solution
-from climspline.ssanova.solvers.iteration import Convergence, Stopping, conjugate_gradients
 from climspline.ssanova.solvers.site_blocks import SiteBlocks
 from climspline.ssanova.solvers.site_sweep import SiteSweep
 

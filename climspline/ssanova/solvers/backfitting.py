@@ -15,7 +15,7 @@ import numpy as np
 import scipy.linalg
 
 from climspline.progress import progress
-from climspline.ssanova.solvers.iteration import Convergence, Stopping, inner, settle
+from climspline.spatial.iteration import Convergence, Stopping, inner, settle
 from climspline.ssanova.terms import Term
 
 Residual = Callable[[Any], Any]

@@ -15,9 +15,9 @@ import dask.array
 import numpy as np
 
 from climspline.arrays import Bools, Floats
+from climspline.spatial.iteration import Convergence, settle
 from climspline.ssanova.process import Solution
 from climspline.ssanova.solvers.imputation import block_preconditioner, gap_diagonal
-from climspline.ssanova.solvers.iteration import Convergence, settle
 from climspline.ssanova.solvers.smoother import joined
 from climspline.ssanova.solvers.tensor import TensorSolver
 from climspline.tasks import literal, task

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg
 
 from climspline.arrays import Bools, Floats, Ints
+from climspline.spatial.iteration import EXACT, Convergence
 from climspline.ssanova.process import Process, Solution
-from climspline.ssanova.solvers.iteration import EXACT, Convergence
 
 _STRIP = 2048
 """Columns that are factorised at once: enough for BLAS to run at full speed."""

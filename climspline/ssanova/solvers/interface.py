@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from typing import Protocol
 
 from climspline.arrays import Bools, Floats
+from climspline.spatial.iteration import Convergence
 from climspline.ssanova.process import Process, Solution
-from climspline.ssanova.solvers.iteration import Convergence
 
 
 class Solver(Protocol):

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from climspline.arrays import Bools, Floats
+from climspline.spatial.iteration import EXACT, Convergence, Stopping, conjugate_gradients, settle
 from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.solvers.backfitting import backfit
 from climspline.ssanova.solvers.imputation import block_preconditioner, first_guess, gap_diagonal
 from climspline.ssanova.solvers.interface import Eigenvectors
-from climspline.ssanova.solvers.iteration import EXACT, Convergence, Stopping, conjugate_gradients, settle
 from climspline.ssanova.solvers.smoother import Smoother
 from climspline.ssanova.terms import Term
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import SphereKernel
-from climspline.ssanova.geometry import SAME_PLACE, nearest, nearness
-from climspline.ssanova.neighbours import kriging_weights
+from climspline.spatial.kriging import kriging_weights
+from climspline.spatial.neighbours import SAME_PLACE, nearest, nearness
 
 _NEAREST = 20
 """More lower the error at withheld stations by under 0.1%. Saved fits rely on this, and on the fading."""

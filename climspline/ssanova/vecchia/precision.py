@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled
 from climspline.kernels.sphere import SphereKernel
-from climspline.ssanova.geometry import row_matrix
-from climspline.ssanova.neighbours import kriging_weights
-from climspline.ssanova.vecchia.ordering import cache_order, earlier_neighbours
+from climspline.spatial.kriging import kriging_weights
+from climspline.spatial.neighbours import earlier_neighbours, row_matrix
 
 NEIGHBOURS = 12
 """Two rings of earlier sites. With 24, the error at withheld stations is the same to three figures."""
@@ -113,3 +113,25 @@ def add_transposed(
             other, weight = neighbours[row, j], weights[row, j]
             for lane in range(len(series)):
                 out[other, lane] -= weight * series[lane]
+
+
+@compiled
+def _after_neighbours(wanted: Ints, neighbours: Ints) -> Ints:
+    order, stack, placed = np.empty_like(wanted), np.empty_like(wanted), np.zeros(len(wanted), np.bool_)
+    count = 0
+    for site in wanted:
+        stack[0], depth = site, 0 if placed[site] else 1
+        while depth:
+            for other in neighbours[stack[depth - 1]]:
+                if other >= 0 and not placed[other]:
+                    stack[depth], depth = other, depth + 1
+                    break
+            else:
+                depth -= 1
+                order[count], placed[stack[depth]], count = stack[depth], True, count + 1
+    return order
+
+
+def cache_order(points: Floats, neighbours: Ints) -> Ints:
+    """An order in which each point still follows its neighbours, but mostly lies near them in memory."""
+    return _after_neighbours(KDTree(points).indices.astype(np.int64), neighbours)

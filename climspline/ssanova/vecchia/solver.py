@@ -12,11 +12,11 @@ import numpy as np
 import scipy.linalg
 
 from climspline.arrays import Bools, Floats
+from climspline.spatial.iteration import Convergence, Stopping, conjugate_gradients
+from climspline.spatial.ordering import coarse_to_fine
 from climspline.ssanova.process import Process, Solution
-from climspline.ssanova.solvers.iteration import Convergence, Stopping, conjugate_gradients
 from climspline.ssanova.solvers.smoother import inverse_normal_matrices
 from climspline.ssanova.vecchia.lanes import Lanes
-from climspline.ssanova.vecchia.ordering import coarse_to_fine
 from climspline.ssanova.vecchia.precision import Precision, add_transposed, innovations
 from climspline.ssanova.vecchia.preconditioners import by_modes, by_years
 

@@ -1,0 +1,1 @@
+"""Missing values: how they are marked, and an account of every value that was not used."""

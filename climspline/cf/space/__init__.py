@@ -1,0 +1,1 @@
+"""Places: coordinates, grids and station layouts, and the numbers that belong to each place."""

@@ -1,0 +1,77 @@
+"""The levels of all segments of all stations, drawn together.
+
+Station by station, a shift that many neighbours share would take hundreds of sweeps to be put right.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from climspline.arrays import Floats
+from climspline.quality.breaks.contrasts import Contrasts, multiply
+from climspline.quality.breaks.noise import ContrastNoise
+from climspline.quality.breaks.segments import Segments
+
+_VAGUE = 1e-4
+"""Keeps a level finite where no neighbour says anything about it."""
+_TOLERANCE = 0.02
+"""Relative to the first residual, which is about as large as the posterior's own scatter."""
+
+
+def redraw_levels(
+    segments: Segments,
+    anomalies: Floats,
+    contrasts: Contrasts,
+    noise: ContrastNoise,
+    variances: Floats,
+    drift: Floats,
+    rng: np.random.Generator,
+    iterations: int,
+) -> Floats:
+    """The change that takes the levels to a new posterior draw: a least-squares fit to perturbed data.
+
+    `variances` are those of a jump's harmonics, and `drift` is the prior mean jump into each segment.
+    """
+    stiffness = (segments.after_break / segments.scales / variances[:, None])[:, 1:]
+
+    def undifferenced(jumps: Floats) -> Floats:
+        out = np.zeros(segments.levels.shape)
+        out[:, 1:] = jumps
+        out[:, :-1] -= jumps
+        return out
+
+    def from_data(pulls: Floats) -> Floats:
+        return segments.gather(multiply(contrasts.transposed, pulls))
+
+    def curvature(levels: Floats) -> Floats:
+        pulls = noise.weigh(multiply(contrasts.matrix, segments.spread(levels)))
+        return from_data(pulls) + undifferenced(stiffness * np.diff(levels)) + _VAGUE * levels
+
+    surprise = -np.diff(segments.levels)
+    surprise[0] += drift[1:]
+    pulls = noise.weigh(multiply(contrasts.matrix, anomalies)) + noise.draw_pulls(rng)
+    residual = from_data(pulls) - _VAGUE * segments.levels
+    residual += undifferenced(stiffness * surprise + stiffness**0.5 * rng.standard_normal(surprise.shape))
+
+    # Each station alone, with its harmonics taken as independent, is one tridiagonal system.
+    diagonal = np.tile(segments.sums(noise.precisions).sum(axis=0) + _VAGUE, (len(variances), 1)).astype(
+        float
+    )
+    diagonal[1:] = segments.sums(noise.quick_precisions).sum(axis=0) + _VAGUE
+    diagonal[:, 1:] += stiffness
+    diagonal[:, :-1] += stiffness
+    factors = lapack.dpttrf(diagonal.ravel(), -np.pad(stiffness, ((0, 0), (0, 1))).ravel()[:-1])[:2]
+
+    change, direction, last, goal = np.zeros_like(residual), np.zeros_like(residual), 1.0, 0.0
+    for _ in range(iterations):
+        guess = lapack.dpttrs(*factors, residual.ravel())[0].reshape(residual.shape)
+        size = np.vdot(guess, residual)
+        if size <= (goal := goal or _TOLERANCE**2 * size):
+            break
+        direction, last = guess + size / last * direction, size
+        bent = curvature(direction)
+        step = size / np.vdot(direction, bent)
+        change += step * direction
+        residual -= step * bent
+    return change

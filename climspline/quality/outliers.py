@@ -1,0 +1,131 @@
+"""Finding values and stations that their neighbours contradict, and limiting their pull.
+
+A residual of the fit would hide an outlier, which drags the fit towards itself. So each value is
+compared with what its neighbours alone predict, and the comparison is repeated without the values
+that failed it.
+"""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from climspline.arrays import Bools, Floats
+from climspline.spatial.kriging import predict_from_neighbours
+from climspline.spatial.neighbours import local_average, neighbour_lists
+from climspline.ssanova.covariate_effects import covariate_effects, guess_variances
+from climspline.ssanova.estimation.scales import Calibration, calibrate, site_means
+from climspline.ssanova.estimation.variogram import fit_variogram
+from climspline.ssanova.points import Points, fill_covariates, informative_columns, stretched
+from climspline.ssanova.screening import BOUNDED, REJECTED, Screening
+
+_MAD = 1.4826
+"""The standard deviation of a normal distribution over its median absolute deviation."""
+
+
+def _median(values: Floats, axis: int) -> Floats:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # empty rows and columns
+        return np.nan_to_num(np.nanmedian(values, axis=axis))
+
+
+def _without_wild_values(values: Floats, points: Floats) -> Floats:
+    """A first cut by each site's own spread, so that the calibration sees no slipped decimal."""
+    departures = values - _median(values, 0)
+    departures -= _median(departures, 1)[:, None]
+    spread = _MAD * _median(np.abs(departures), 0)
+    spread = np.maximum(spread, local_average(points, points, 12) @ spread)
+    return np.where(np.abs(departures) > 4.5 * np.where(spread > 0, spread, np.inf), np.nan, values)
+
+
+def _expectations(kept: Floats, found: Calibration, lifted: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """What each site's neighbours say of its values, and the standard error of that."""
+    amplitude, candidates = (
+        found.scales.averaged(found.scales.weights(lifted[:, :3]))[0],
+        neighbour_lists(lifted),
+    )
+    levels = _median(kept, 0)
+    for _ in range(2):
+        guess = predict_from_neighbours(
+            found.variogram.kernel, lifted, amplitude, noise, (kept - levels).T, candidates, in_gaps=True
+        )
+        own = _median(kept - guess.expected.T, 0)
+        levels = (levels + own) / 2
+    count = np.isfinite(kept).sum(axis=0)
+    return guess.expected.T + own, np.sqrt(guess.variance.T * (1 + 1.5 / np.maximum(count, 1e-9)))
+
+
+def _screen_levels(levels: Floats, sources: Points, elevation: Floats | None) -> tuple[Floats, Floats]:
+    """The level that each site's neighbours and covariates imply, and its distance from that."""
+    columns, points, ones = informative_columns(sources), sources.vectors, np.ones(len(levels))
+    covariates, trusted = fill_covariates(sources, sources)[:, list(columns)], np.isfinite(levels)
+    for _ in range(3):
+        effects = covariate_effects(points[trusted], covariates[trusted], levels[trusted])
+        base = covariates @ effects
+        base += np.median((levels - base)[trusted])
+        unit = float(np.std((levels - base)[trusted])) or 1.0
+        rest = np.where(trusted, (levels - base) / unit, np.nan)
+        variogram = fit_variogram("exponential", points, elevation, rest[None], ones, ones)
+        lifted = points if elevation is None else stretched(points, elevation[:, None], variogram.stretch_km)
+        guess = predict_from_neighbours(
+            variogram.kernel,
+            lifted,
+            variogram.signal * ones,
+            variogram.noise * ones,
+            rest[:, None],
+            neighbour_lists(lifted),
+            in_gaps=True,
+        )
+        expected = base + unit * guess.expected[:, 0]
+        error = np.sqrt(unit**2 * guess.variance[:, 0] + guess_variances(sources, columns, effects))
+        score = np.nan_to_num((levels - expected) / error)
+        # Coasts and mountains are harder to predict than plains.
+        score /= np.maximum(_MAD * np.median(np.abs(score)[neighbour_lists(points)[:, 1:]], axis=1), 1)
+        trusted = np.isfinite(levels) & ~_worst_around(np.abs(score)[None], points, BOUNDED)[0]
+    return expected, score
+
+
+def _worst_around(sizes: Floats, points: Floats, limit: float) -> Bools:
+    """Scores past the limit that no near neighbour exceeds by far, and so has not simply caused."""
+    around = np.zeros_like(sizes)
+    for others in neighbour_lists(points)[:, 1:9].T:
+        np.fmax(around, sizes[:, others], out=around)
+    return (sizes > limit) & (sizes > 0.7 * around)
+
+
+def screen(
+    values: Floats, sources: Points, elevation: Floats | None, weights: Floats
+) -> tuple[Floats, Screening]:
+    """The (time, site) values with outliers removed or drawn in, and what was found."""
+    points, kept = sources.vectors, _without_wild_values(values, sources.vectors)
+    unit = float(np.nanstd(kept - site_means(kept))) or 1.0
+    values, kept = values / unit, kept / unit
+    for attempt in range(4):
+        if attempt % 2 == 0:
+            found = calibrate("exponential", points, elevation, kept, weights)
+            lifted = (
+                points
+                if elevation is None
+                else stretched(points, elevation[:, None], found.variogram.stretch_km)
+            )
+        expected, error = _expectations(kept, found, lifted, found.noise)
+        score = (values - expected) / error
+        kept = np.where(
+            _worst_around(np.abs(score), lifted, 4.0) | (np.abs(score) > 4) & np.isnan(kept), np.nan, values
+        )
+    rejected = np.abs(score) > REJECTED
+    bounded = np.where(np.abs(score) > BOUNDED, expected + BOUNDED * np.sign(score) * error, values)
+    cleaned = np.where(rejected, np.nan, bounded) * unit
+
+    usual = found.scales.averaged(found.scales.weights(points))[1] / np.sqrt(weights)
+    count = np.isfinite(cleaned).sum(axis=0)
+    levels = np.where(count > 0, site_means(cleaned), np.nan)
+    relative = np.sqrt(
+        1
+        + (found.noise**2 - usual**2).clip(0)
+        / np.maximum(_median(error**2, 0) - found.noise**2 + usual**2, usual**2)
+    )
+    time, site = np.nonzero(rejected)
+    outliers = (time, site, expected[rejected] * unit, score[rejected])
+    return cleaned, Screening(*outliers, levels, *_screen_levels(levels, sources, elevation), relative)

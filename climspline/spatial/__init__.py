@@ -1,0 +1,1 @@
+"""Tools for scattered points, which every spline shares: orders, neighbours, patches and small solves."""
