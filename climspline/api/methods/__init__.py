@@ -1,0 +1,1 @@
+"""The methods of `Fit`, as one base class for each subject."""

@@ -1,0 +1,24 @@
+"""What every group of a fit's methods works on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from climspline.errors import require_whole
+from climspline.results.fields import Fields
+from climspline.scheduling.schedule import Schedule
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def whole_seed(seed: Seed) -> int:
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**31))
+    require_whole("seed", seed, 0)
+    return int(seed)
+
+
+class FitBase:
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._fields = Fields(schedule)

@@ -1,0 +1,161 @@
+"""The maps that a fit gives."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import xarray as xr
+
+from climspline.api.methods.base import FitBase
+from climspline.results import (
+    products,
+    terrain,
+)
+from climspline.results.fields import At, Years
+
+
+class MapMethods(FitBase):
+    def trend(
+        self, at: At = None, period: Years = None, *, kind: str = "absolute", baseline: Years = None
+    ) -> xr.DataArray:
+        """The least-squares slope of the fitted field, in the data's units per decade.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            A resolution in degrees, or an object whose coordinates give points or a grid, and covariates
+            if it has them; heights that it lacks come from the relief. Given places are never masked. By
+            default a grid's own cells, or a regular grid around the stations, masked where no station
+            constrains the field.
+        period : (int, int), optional
+            First and last year. By default the whole fit.
+        kind : {"absolute", "percent", "standardised"}
+            In the data's units, in per cent of the baseline's mean, or in its standard deviations.
+        baseline : (int, int), optional
+            For those two kinds. By default 1961-1990 if the fit covers it, else the whole fit.
+
+        Returns
+        -------
+        xarray.DataArray
+            One value for each place.
+
+        Examples
+        --------
+        >>> fit.trend(at=1.0).dims
+        ('lat', 'lon')
+        """
+        return products.trend(self._fields, at, period, kind, baseline)
+
+    def anomaly(
+        self, time: Any = None, at: At = None, baseline: Years = None, *, kind: str = "absolute"
+    ) -> xr.DataArray:
+        """The departure from the baseline years' mean for the same calendar month or season.
+
+        Parameters
+        ----------
+        time : optional
+            A year, a month such as ``"1998-01"``, a date, or a list or slice of these. By default all.
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+        baseline : (int, int), optional
+            By default 1961-1990 if the fit covers it, else the whole period.
+        kind : {"absolute", "percent", "standardised"}
+            In the data's units, in per cent of the baseline's mean (so 0 at the mean), or in its standard
+            deviations. Each calendar month has its own. NaN where that is not above zero.
+
+        Returns
+        -------
+        xarray.DataArray
+            By time and place, or by place alone for a single time.
+
+        Examples
+        --------
+        >>> fit.anomaly(1990, at=1.0).dims
+        ('lat', 'lon')
+        """
+        return products.anomaly(self._fields, time, at, baseline, kind)
+
+    def climatology(self, at: At = None, baseline: Years = None) -> xr.DataArray:
+        """The mean field of the baseline years.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+        baseline : (int, int), optional
+            By default 1961-1990 if the fit covers it, else the whole period.
+
+        Returns
+        -------
+        xarray.DataArray
+            By place, and by ``month`` if the fit is monthly.
+
+        Examples
+        --------
+        >>> fit.climatology(at=1.0).dims
+        ('lat', 'lon')
+        """
+        return products.climatology(self._fields, at, baseline)
+
+    def lapse_rate(self, at: At = None) -> xr.DataArray:
+        """How the climatology changes with height: about -6 a kilometre for temperature.
+
+        It compares places that lie alike in the landscape, such as a high valley with a low one.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Per kilometre and on the scale of the fit, by place, and by ``month`` if the fit is monthly.
+            It is the same everywhere unless the stations show that it varies.
+
+        Examples
+        --------
+        >>> -9 < fit.lapse_rate(at=1.0).mean().item() < -5
+        True
+        """
+        return terrain.lapse_rate(self._fields, at)
+
+    def predict(self, at: At = None) -> xr.DataArray:
+        """The field at every fitted time.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By time and place. A station's own offset and drift are left out; `fill` has them.
+
+        Examples
+        --------
+        >>> fit.predict(at=1.0).dims
+        ('time', 'lat', 'lon')
+        """
+        return products.predict(self._fields, at)
+
+    def components(self, at: At = None) -> xr.Dataset:
+        """The model's terms, which sum to `predict`, or to its root or logarithm under such a `transform`.
+
+        Parameters
+        ----------
+        at : float, Dataset or DataArray, optional
+            As for `trend`.
+
+        Returns
+        -------
+        xarray.Dataset
+            One variable for each term, by time and place.
+
+        Examples
+        --------
+        >>> fit.components(at=1.0).local_trend.dims
+        ('time', 'lat', 'lon')
+        """
+        return products.components(self._fields, at)
