@@ -13,13 +13,14 @@ from climspline.adaptive.has.on_sphere import KERNELS, fit_sphere
 from climspline.adaptive.kernel_regression import Observations
 from climspline.api.options import option_attrs
 from climspline.arrays import Floats
+from climspline.cf.quantities.units import per
 from climspline.cf.records import Field
 from climspline.cf.space.heights import elevation_first, network_of
 from climspline.errors import DataWarning, InputError
 from climspline.kernels.slopes import COVARIATES
 from climspline.kernels.sphere import unit_vectors
 from climspline.results.targets import find_targets
-from climspline.results.terrain import MEANING, per_km, raised, require_heights, typical
+from climspline.results.terrain import MEANING, raised, require_heights, typical
 from climspline.ssanova.checks import surface_scale
 from climspline.ssanova.covariate_effects import guess_variances
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
@@ -192,8 +193,8 @@ class Surface:
         units = self._attrs.get("units", "1")
         attrs = {
             "long_name": f"{self._attrs.get('long_name', self._name)} {MEANING}",
-            "units": per_km(
-                f"{self._transform.replace('rain', 'sqrt')}({units})" if self._transform else units
+            "units": per(
+                f"{self._transform.replace('rain', 'sqrt')}({units})" if self._transform else units, "km"
             ),
         }
         values = np.where(targets.shown(self._used) & (change != 0), change, np.nan)

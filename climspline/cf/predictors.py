@@ -16,16 +16,11 @@ from climspline.arrays import Floats
 from climspline.cf.abscissa import as_floats, described, is_time
 from climspline.cf.missing.codes import without_sentinels
 from climspline.cf.names import attribute, plain, require_variable
+from climspline.cf.quantities.units import same_units
 from climspline.cf.space.coordinates import longitude_span
 from climspline.cf.time.dates import decimal_years
 from climspline.errors import DataWarning, InputError
 
-_SAME_UNITS = (
-    ("k", "kelvin", "degk", "deg_k", "degree_k", "degrees_k"),
-    ("c", "degc", "deg_c", "celsius", "degree_c", "degrees_c", "degree_celsius", "degrees_celsius"),
-    ("m", "meter", "meters", "metre", "metres"),
-    ("degree", "degrees", "deg", "degree_north", "degrees_north", "degree_n", "degrees_n"),
-)
 _LONGITUDES = ("lon", "long", "longitude", "degree_east", "degrees_east", "degree_e", "degrees_e")
 
 
@@ -76,7 +71,7 @@ class Predictor:
         if self.central_longitude is not None:
             return values - 360 * ((values - self.central_longitude) / 360).round()
         fitted, given = str(self.attrs.get("units", "")), attribute(da, "units")
-        if fitted and given and _canonical(fitted) != _canonical(given):
+        if fitted and given and not same_units(fitted, given):
             warnings.warn(
                 f"{self.name!r} was fitted in {fitted!r} and is now in {given!r}. Its numbers are used as "
                 "they are: convert them, or correct the units attribute.",
@@ -123,7 +118,3 @@ def _variable(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
             return ds[name]
     require_variable(ds, name, "predictor")
     return ds[name]
-
-
-def _canonical(units: str) -> str:
-    return next((same[0] for same in _SAME_UNITS if plain(units) in same), plain(units))

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from climspline.cf.missing.codes import without_declared
+from climspline.cf.space.vocabulary import known_elevations
 from climspline.errors import InputError
 from climspline.io.contents import Contents, Station, StationSeries, months_of, scatter
 from climspline.io.elements import attributes
@@ -72,7 +73,7 @@ def _station(source: Source, header: dict[str, tuple[int, str]], rows: _Lines, r
         lat if lat > -99 else np.nan,
         # CRUTEM counts longitude westwards, and writes -199.9 where it is unknown.
         0.0 - west if west not in (-199.9, -999.9, -999) else np.nan,
-        height if -999 < height < 9999 else np.nan,
+        known_elevations(height),
         header.get("name", (0, ""))[1].rstrip("- "),
     )
     if not rows:
@@ -145,7 +146,7 @@ def from_netcdf(dataset: xr.Dataset, report: Report) -> xr.Dataset | None:
     described = {
         "station_id": ((), station, {"cf_role": "timeseries_id"}),
         "station_name": ((), name),
-        "elevation": ((), float(height) if -999 < height < 9999 else np.nan, {"units": "m"}),
+        "elevation": ((), known_elevations(float(height)), {"units": "m"}),
     }
     return dataset.drop_attrs(deep=False).assign(described).assign_attrs(attrs)
 

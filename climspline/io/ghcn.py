@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from climspline.arrays import Bools, Floats, Ints
+from climspline.cf.space.vocabulary import known_elevations
 from climspline.errors import InputError
 from climspline.io.contents import (
     Contents,
@@ -142,7 +143,7 @@ def read_inventory(source: Source) -> Contents:
                 "GHCN inventory. The file is cut off or corrupt."
             )
             raise line_error(source.origin, number, cause) from None
-        elevation = elevation if -999 < elevation < 9999 else np.nan
+        elevation = known_elevations(elevation)
         origin = f"{source.origin}, line {number}"
         places.append(Station(origin, line[:11].strip(), lat, lon, elevation, line[name].strip()))
     return Contents(places=places)

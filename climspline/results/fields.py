@@ -38,11 +38,6 @@ _KEPT_REGIONS = 4
 """The latest means are kept, since an interval, a test and a figure of one region tend to come together."""
 
 
-def per_decade(units: str | None) -> str:
-    units = units or "1"
-    return f"({units})/decade" if any(mark in units for mark in " /") else f"{units}/decade"
-
-
 def _require_free(needed: set[Hashable], taken: Iterable[Hashable]) -> None:
     if clashes := needed.intersection(taken):
         dim = clashes.pop()

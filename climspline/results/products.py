@@ -13,13 +13,14 @@ import pandas as pd
 import xarray as xr
 
 from climspline.arrays import Ints
+from climspline.cf.quantities.units import per
 from climspline.errors import DataWarning, InputError
 from climspline.io.report import some
 from climspline.regions.region_sets import as_regions
 from climspline.regions.weights import OffGridError
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging
-from climspline.results.fields import At, Fields, Years, per_decade
+from climspline.results.fields import At, Fields, Years
 from climspline.results.relative import Yardstick, checked_kind
 from climspline.results.targets import Targets
 from climspline.ssanova.bases import LARGEST_FULL, choose_basis
@@ -51,7 +52,7 @@ def trend(
         Yardstick.for_trend(fields, kind, baseline),
     )
     slope = yardstick.overall(fields.evaluate(time_weights.trend_rows(timeline, inside), targets), targets)
-    attrs = {"units": per_decade(yardstick.units), "period": time_weights.describe_years(timeline, inside)}
+    attrs = {"units": per(yardstick.units, "decade"), "period": time_weights.describe_years(timeline, inside)}
     return fields.described(fields.labelled(slope, targets).isel(_row=0), "trend", **yardstick.attrs | attrs)
 
 

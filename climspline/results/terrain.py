@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.quantities.units import convert
+from climspline.cf.quantities.units import convert, per
 from climspline.errors import DataWarning, InputError
 from climspline.results import time_weights
 from climspline.results.fields import At, Fields
@@ -83,11 +83,6 @@ def warn_of_impossible_lapse(schedule: Schedule) -> None:
         )
 
 
-def per_km(units: str | None) -> str:
-    units = units or "1"
-    return f"({units})/km" if any(mark in units for mark in " /") else f"{units}/km"
-
-
 def _lapse(month: MonthFit, weights: Floats, points: Points) -> Floats:
     """NaN where the month's stations gave no slope at all."""
     points = replace(points, covariates=np.nan_to_num(points.covariates))
@@ -102,7 +97,7 @@ def lapse_rate(fields: Fields, at: At) -> xr.DataArray:
     rows = time_weights.climatology_rows(timeline, np.ones(timeline.size, bool))
     result = fields.map(rows, fields.targets(at), _lapse).rename(_row="month")
     result = result.isel(month=0) if timeline.cycle == 1 else result.assign_coords(month=fields.months)
-    result = fields.described(result, MEANING, units=per_km(fields.fitted_units))
+    result = fields.described(result, MEANING, units=per(fields.fitted_units, "km"))
     result.attrs.pop("standard_name", None)
     return result.rename(f"{fields.records.name}_lapse_rate")
 

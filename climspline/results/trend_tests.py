@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Bools, Floats
+from climspline.cf.quantities.units import per
 from climspline.errors import InputError, require_choice, require_share
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging
-from climspline.results.fields import Fields, Years, per_decade
+from climspline.results.fields import Fields, Years
 from climspline.results.relative import Yardstick
 from climspline.results.targets import Targets
 from climspline.scheduling.assembly import YearWeights
@@ -105,7 +106,7 @@ def assess_trends(
     slopes, pvalues = yardstick.overall(table[..., :3, :], where), table[..., 3:, :]
     if not fields.is_lazy(table):
         slopes, pvalues = compute("Drawing members", slopes, pvalues)
-    units, by_row = per_decade(yardstick.units), fields.labelled(slopes, targets)
+    units, by_row = per(yardstick.units, "decade"), fields.labelled(slopes, targets)
     parts = {
         "trend": (by_row.isel(_row=0), "trend", units),
         "stderr": (by_row.isel(_row=1), "trend standard error", units),

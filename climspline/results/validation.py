@@ -11,10 +11,11 @@ import scipy.special
 import xarray as xr
 
 from climspline.arrays import Bools, Floats, Ints
+from climspline.cf.quantities.units import per
 from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, require_choice, require_share, require_whole
 from climspline.progress import progress
-from climspline.results.fields import Fields, per_decade
+from climspline.results.fields import Fields
 from climspline.results.time_weights import time_rows
 from climspline.scheduling.assembly import assemble
 from climspline.scheduling.gaps import GapFilling
@@ -161,7 +162,7 @@ def cross_validate(fields: Fields, scheme: str, folds: int, level: float, seed: 
     for name, meaning in _MEANINGS.items():
         attrs = {
             "long_name": meaning,
-            "units": "1" if "coverage" in name else per_decade(units) if "trend" in name else units,
+            "units": "1" if "coverage" in name else per(units, "decade") if "trend" in name else units,
         }
         result[name] = xr.DataArray(overall[name], attrs=attrs)
         result[f"station_{name}"] = records.places.fold(

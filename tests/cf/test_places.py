@@ -1,13 +1,16 @@
 import made_up
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import climspline
 from climspline import DataWarning, InputError
 from climspline.cf.space.coordinates import longitude_span, wrapped
+from climspline.cf.space.covariates import find_covariates
 from climspline.cf.space.places import find_places, regular_grid
 from climspline.storage.format1 import read_places
 from climspline.storage.writer import packed_places
@@ -164,3 +167,16 @@ def test_the_default_grid_holds_every_station(south, height, west, width):
 def test_an_unusable_resolution_is_refused(resolution):
     with pytest.raises(InputError, match="resolution"):
         regular_grid(np.array([-80, 0, 80.0]), np.array([0, 120, 240.0]), resolution)
+
+
+@pytest.mark.parametrize(
+    ("names", "heights"),
+    [(("Breite", "Länge", "quota"), [300, 900, 40]), (("lat", "lon", "height"), [4, 6, 9])],
+)
+def test_tables_and_datasets_know_positions_by_the_same_names(names, heights):
+    columns = dict(zip(names, ([45.0, 46, 47], [7.0, 8, 9], heights), strict=True))
+    table = climspline.open_stations(pd.DataFrame({"id": list("abc"), "year": 2000, "tas": 1.0, **columns}))
+    ds = xr.Dataset({name: ("station", values) for name, values in columns.items()})
+    places = find_places(ds)
+    assert places.lon.tolist() == table["lon"].values.tolist() == [7, 8, 9]
+    assert find_covariates(ds, places)["elevation"].tolist() == table["elevation"].values.tolist() == heights

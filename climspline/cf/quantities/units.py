@@ -185,10 +185,10 @@ def same_units(first: str, second: str) -> bool:
     return math.isclose(one, 1) and math.isclose(convert(2.0, first, second) or 0, 2)
 
 
-def per_decade(units: str | None) -> str:
-    """The units of a trend, as results carry them in memory."""
+def per(units: str | None, step: str) -> str:
+    """The units of a slope, as results carry them in memory: "degC/decade", or "(kg m-2)/km"."""
     units = units or "1"
-    return f"({units})/decade" if any(mark in units for mark in " /") else f"{units}/decade"
+    return f"({units})/{step}" if any(mark in units for mark in " /") else f"{units}/{step}"
 
 
 def udunits(text: str) -> str:

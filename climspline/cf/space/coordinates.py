@@ -12,23 +12,18 @@ import xarray as xr
 from climspline.arrays import Floats
 from climspline.cf.names import all_bounds, attribute, plain, unpacked
 from climspline.cf.quantities.units import convert, measures
+from climspline.cf.space import vocabulary
 from climspline.cf.time.dates import time_names
 from climspline.errors import DataWarning, InputError
 
-_NAMES = {
-    "latitude": "lat latitude lats latitudes nav_lat xlat clat tlat geolat lat_rho latcell station_lat "
-    "station_latitude stn_lat lat_deg latitude_deg lat_dd lat_n lat_0",
-    "longitude": "lon longitude lons longitudes long lng nav_lon xlong xlon clon tlong tlon geolon lon_rho "
-    "loncell station_lon station_longitude stn_lon lon_deg longitude_deg lon_dd lon_e lon_0",
-}
+_NAMES = {"latitude": vocabulary.LATITUDES.split(), "longitude": vocabulary.LONGITUDES.split()}
+_RARER = {"latitude": vocabulary.RARER_LATITUDES.split(), "longitude": vocabulary.RARER_LONGITUDES.split()}
 _DECLARING = ("standard_name", "long_name", "_coordinateaxistype", "units")
 _DEGREES = {"latitude": "degrees?(_north|_?n)", "longitude": "degrees?(_east|_?e)"}  # CF's spellings
 _PLANE_NAMES = {
     "x": ("x", "rlon", "easting", "projection_x_coordinate", "grid_longitude"),
     "y": ("y", "rlat", "northing", "projection_y_coordinate", "grid_latitude"),
 }
-_UNKNOWN_POSITIONS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 999.0, 999.9, 9999.0)
-_UNKNOWN_LATITUDES = (-99.0, -99.9, -99.99, 99.9, 99.99)
 _TO_DEGREES = "Convert them to degrees of latitude and longitude, for instance with pyproj."
 
 
@@ -38,7 +33,7 @@ def locate(ds: xr.Dataset) -> tuple[xr.Dataset, Hashable, Hashable]:
     if lat is None or lon is None:
         return _from_projection(ds), "lat", "lon"
     for name, kind, other in ((lat, "latitude", "longitude"), (lon, "longitude", "latitude")):
-        if plain(name) in _NAMES[other].split():
+        if vocabulary.spelling(name) in _NAMES[other]:
             raise InputError(
                 f"The attributes of {name!r} say that it is {kind}: latitude and longitude look swapped. "
                 "Correct the names or the attributes."
@@ -76,9 +71,10 @@ def _best(ds: xr.Dataset, kind: str) -> Hashable | None:
             re.fullmatch(pattern, attribute(variable, key).lower().replace(" ", "_"))
             for key, pattern in zip(_DECLARING, (kind, kind, kind[:3], _DEGREES[kind]), strict=True)
         ) or (kind == "longitude" and _is_westward(variable))
-        named = plain(name) in _NAMES[kind].split()
-        if declared or named:
-            scores[name] = (declared, variable.ndim > 0, name in listed, name in ds.coords, named)
+        named = vocabulary.spelling(name) in _NAMES[kind]
+        if declared or named or vocabulary.spelling(name) in _RARER[kind]:
+            is_usual = declared or named
+            scores[name] = (declared, is_usual, variable.ndim > 0, name in listed, name in ds.coords, named)
     best = [name for name, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
         raise InputError(
@@ -150,16 +146,18 @@ def in_degrees(ds: xr.Dataset, name: Hashable, like: Hashable | None = None) -> 
     units = attribute(described, "units").lower()
     if measures(units, "m"):
         raise InputError(f"{name!r} is in {units}, so the coordinates are projected. {_TO_DEGREES}")
-    values[~(np.abs(values) < 1e19) | np.isin(np.round(values, 2), _UNKNOWN_POSITIONS)] = np.nan
+    values[~(np.abs(values) < 1e19) | np.isin(np.round(values, 2), vocabulary.UNKNOWN_POSITIONS)] = np.nan
     if units.startswith("rad"):
         values = np.degrees(values)
-    return xr.Variable(variable.dims, -values if _is_westward(described) else values)
+    is_named_west = not units and vocabulary.spelling(like or name) in vocabulary.WESTWARD_LONGITUDES.split()
+    is_westward = _is_westward(described) or (is_named_west and not (values < 0).any())
+    return xr.Variable(variable.dims, -values if is_westward else values)
 
 
 def checked_positions(ds: xr.Dataset, lat_name: Hashable, lon_name: Hashable) -> tuple[Floats, Floats]:
     """Latitude and longitude in degrees, each in its own shape, unless they cannot be that."""
     lat, lon = in_degrees(ds, lat_name).values, in_degrees(ds, lon_name).values
-    lat = np.where(np.isin(np.round(lat, 2), _UNKNOWN_LATITUDES), np.nan, lat)
+    lat = np.where(np.isin(np.round(lat, 2), vocabulary.UNKNOWN_LATITUDES), np.nan, lat)
     if np.isnan(lat).all() or np.isnan(lon).all():
         raise InputError(f"{lat_name!r} and {lon_name!r} hold no valid position. Give at least one place.")
     north, east = np.nanmax(np.abs(lat)), np.nanmax(np.abs(lon))

@@ -15,21 +15,14 @@ from climspline.arrays import Floats
 from climspline.cf.missing.codes import without_declared, without_sentinels
 from climspline.cf.names import as_dataset, attribute, identifiers, plain, require_variable
 from climspline.cf.quantities.units import convert, measures
+from climspline.cf.space import vocabulary
 from climspline.cf.space.places import Places
 from climspline.cf.time.dates import time_names
 from climspline.errors import DataWarning, InputError
 
 _STANDARD_NAMES = ("surface_altitude", "height_above_mean_sea_level", "altitude", "surface_geopotential")
-_NAMES = (
-    *("elevation", "elev", "altitude", "alt", "orog", "orography", "topo", "topography", "dem", "stnelev"),
-    *("station_elevation", "station_altitude", "station_height", "elevation_m", "elev_m", "altitude_m"),
-    *("alt_m", "elevation_ft", "elev_ft", "hsurf", "height_m", "height"),
-)
-# These count only if they do not run along time: airports' "alti" is a pressure, and "hgt" may be of a level.
-_LESSER_NAMES = (
-    *("hght", "alti", "stationshoehe", "stationshöhe", "hoehe", "höhe", "altitud", "hoogte"),
-    *("elevation_km", "altitude_km", "altitude_ft"),
-)
+_NAMES = (*vocabulary.ELEVATIONS.split(), "height")
+_LESSER_NAMES = tuple(vocabulary.RARER_ELEVATIONS.split())  # these count only if they do not run along time
 _DESCRIBED = re.compile(
     r"^((station|site|terrain)_)?(elevation|altitude)$|^(station|terrain)_height$"
     r"|^((station|site)_)?(elevation|altitude|height)_above_(mean_)?sea_level$"
@@ -72,7 +65,7 @@ def target_covariates(
     for key, variable in ds.variables.items():
         # One height for a whole map, say.
         if (
-            (key in names or plain(key) in _NAMES + _LESSER_NAMES)
+            (key in names or _stem(key) in _NAMES + _LESSER_NAMES)
             and set(variable.dims) < set(sizes)
             and key not in sizes
         ):
@@ -100,8 +93,8 @@ def _means_elevation(ds: xr.Dataset, name: str, found: Hashable | None) -> bool:
     if name in ("elevation", found):
         return True
     if name not in ds.variables:
-        return plain(name) in _NAMES + _LESSER_NAMES
-    return plain(name) in _NAMES and not _is_sensor_height(name, ds.variables[name])
+        return _stem(name) in _NAMES + _LESSER_NAMES
+    return _stem(name) in _NAMES and not _is_sensor_height(name, ds.variables[name])
 
 
 def _elevation_name(ds: xr.Dataset, places: Places) -> Hashable | None:
@@ -114,8 +107,8 @@ def _elevation_name(ds: xr.Dataset, places: Places) -> Hashable | None:
         standard_name = attribute(variable, "standard_name")
         if standard_name in _STANDARD_NAMES:
             ranks[name] = _STANDARD_NAMES.index(standard_name)
-        elif plain(name) in _NAMES and not _is_sensor_height(name, variable):
-            ranks[name] = len(_STANDARD_NAMES) + _NAMES.index(plain(name))
+        elif _stem(name) in _NAMES and not _is_sensor_height(name, variable):
+            ranks[name] = len(_STANDARD_NAMES) + _NAMES.index(_stem(name))
         elif dims == set(places.dims) and _is_said_to_be_elevation(name, variable):
             ranks[name] = len(_STANDARD_NAMES) + len(_NAMES)
     if "elevation" in ranks:
@@ -124,9 +117,10 @@ def _elevation_name(ds: xr.Dataset, places: Places) -> Hashable | None:
 
 
 def _is_said_to_be_elevation(name: Hashable, variable: xr.Variable) -> bool:
-    if plain(name) in _LESSER_NAMES:
-        return not _is_sensor_height(name, variable)
     words = plain(attribute(variable, "long_name") or attribute(variable, "description"))
+    if _stem(name) in _LESSER_NAMES:
+        is_aloft = "geopotential" in words + attribute(variable, "standard_name") and "surface" not in words
+        return not is_aloft and not _is_sensor_height(name, variable)
     return bool(_DESCRIBED.search(words)) and measures(attribute(variable, "units"), "m")
 
 
@@ -135,12 +129,18 @@ def _is_sensor_height(name: Hashable, variable: xr.Variable) -> bool:
     words = plain(attribute(variable, "long_name"))
     declared = attribute(variable, "standard_name") == "height"
     declared |= bool(_OF_SENSOR.search(words)) and "sea" not in words
-    if variable.dtype.kind not in "fiu" or not (declared or plain(name) == "height"):
+    is_plain_height = vocabulary.spelling(name) in vocabulary.HEIGHTS.split()
+    if variable.dtype.kind not in "fiu" or not (declared or is_plain_height):
         return False
-    highest = float(variable.max()) * (convert(1.0, attribute(variable, "units"), "m") or 1.0)
-    if plain(name) == "height":
-        return declared or not variable.ndim or highest <= 10
-    return highest <= _HIGHEST_MAST
+    metres = variable.values * (convert(1.0, attribute(variable, "units"), "m") or 1.0)
+    if is_plain_height:
+        return declared or not variable.ndim or vocabulary.are_sensor_heights(metres)
+    return not (metres > _HIGHEST_MAST).any()
+
+
+def _stem(name: Hashable) -> str:
+    """The spelling of a name without any units at its end: "elev" for "Elev_ft"."""
+    return vocabulary.spelling(re.sub(r"_(m|ft|km)$", "", plain(name)))
 
 
 def _elevation(da: xr.DataArray, places: Places) -> Floats:
@@ -151,7 +151,7 @@ def _elevation(da: xr.DataArray, places: Places) -> Floats:
     # 999 m is a height like any other.
     values = np.where((values > 0) & (values < 9999), values, cleaned)
     if not places.is_grid:  # in feet, these would pass for the shore of the Dead Sea
-        values[np.isin(values.round(1), (-999, -999.9))] = np.nan
+        values = vocabulary.known_elevations(values)
     units = attribute(da, "units") or plain(da.name).rpartition("_")[2]
     values = values * (convert(1.0, units, "m") or convert(1 / _GRAVITY, units, "m2 s-2") or 1.0)
     if places.is_grid and (values < _LOWEST_LAND).any():

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
 from climspline.cf.quantities.units import parse_units, split_scale, standard_units
+from climspline.cf.space import vocabulary
 
 # For each role, its spellings without spaces or punctuation, the surest first.
 _SPELLINGS = {
@@ -16,13 +16,9 @@ _SPELLINGS = {
     "climateid climateidentifier stationsid station stn site id wmoid wmo gaugeid gauge code "
     "estacion stazione location locationid",
     "name": "stationname name sitename stnname staname locationname stationsname nom nombre namn naam city",
-    "lat": "lat latitude latdd latdeg latitudedeg latn stationlat declatva latitud "
-    "latitudine breite geobreite geogrbreite breitengrad latd latdegrees latitudedegrees",
-    "lon": "lon longitude long lng londd longdd londeg longitudedeg lone stationlon declongva longitud "
-    "lonw longw longitudew longitudewest longitudine lange geolange "
-    "laenge geolaenge geogrlaenge geogrlange langengrad lond longdeg londegrees longitudedegrees",
-    "elevation": "elevation elev altitude alt stnelev stationelevation altitud altitudine alti "
-    "stationheight stationshohe stationshoehe hght hgth hohe hoehe hojd hoogte quota masl hgt height",
+    "lat": f"{vocabulary.LATITUDES} {vocabulary.RARER_LATITUDES}",
+    "lon": f"{vocabulary.LONGITUDES} {vocabulary.RARER_LONGITUDES}",
+    "elevation": f"{vocabulary.ELEVATIONS} {vocabulary.RARER_ELEVATIONS} height",
     "time": "date datetime time timestamp yearmonth yyyymm yyyymmdd dt obsdate datum messdatum "
     "messdatumbeginn startdate fecha period",
     "year": "year yr yyyy years jahr annee ano anno jaar",
@@ -78,7 +74,7 @@ class Heading:
     @property
     def key(self) -> str:
         """The name as it is compared with known spellings."""
-        return _plain(self.name)
+        return vocabulary.spelling(self.name)
 
 
 @lru_cache(maxsize=4096)
@@ -127,12 +123,12 @@ def is_unit(text: str) -> bool:
 
 def hemisphere(word: str) -> str:
     """N, S, E or W for a point of the compass, or nothing. O could be Ost as well as Ouest."""
-    return next((side for side, words in _SIDES.items() if _plain(word) in words.split()), "")
+    return next((side for side, words in _SIDES.items() if vocabulary.spelling(word) in words.split()), "")
 
 
 def month_number(text: str) -> int | None:
     """The month that a name stands for, in one of the main Western European languages."""
-    return _MONTHS.get(_plain(text))
+    return _MONTHS.get(vocabulary.spelling(text))
 
 
 def find_roles(headings: Iterable[Heading], chosen: Mapping[str, str] | None) -> dict[str, int]:
@@ -140,7 +136,9 @@ def find_roles(headings: Iterable[Heading], chosen: Mapping[str, str] | None) ->
     candidates = []
     for position, heading in enumerate(headings):
         wanted = [role for role, text in (chosen or {}).items() if is_called(heading, text)]
-        stem = _plain(heading.name.rpartition("_")[0]) if heading.units in ("m", "ft", "km") else ""
+        stem = (
+            vocabulary.spelling(heading.name.rpartition("_")[0]) if heading.units in ("m", "ft", "km") else ""
+        )
         if wanted:
             candidates.append((-2, position, wanted[0]))
         elif heading.role:
@@ -163,8 +161,3 @@ def could_be(heading: Heading, role: str) -> bool:
 def is_called(heading: Heading, text: object) -> bool:
     """Whether `text` is this heading, give or take letter case and units."""
     return str(text).strip().casefold() in (heading.text.casefold(), heading.name)
-
-
-@lru_cache(maxsize=4096)
-def _plain(text: str) -> str:
-    return "".join(c for c in unicodedata.normalize("NFKD", text.lower().replace("º", "")) if c.isalnum())

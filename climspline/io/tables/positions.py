@@ -10,6 +10,7 @@ import xarray as xr
 
 from climspline.arrays import Floats
 from climspline.cf.quantities.units import convert
+from climspline.cf.space import vocabulary
 from climspline.cf.space.coordinates import in_degrees
 from climspline.io.tables.headings import Heading, hemisphere
 from climspline.io.tables.numbers import DASHES, Numbers
@@ -22,26 +23,22 @@ _ANGLE = re.compile(
 _PART = re.compile(
     r"(lat|lon)[a-z]*?_?(?:(?P<minutes>m|min|minutes)|(?P<seconds>s|sec|seconds)|dir|hem\w*|ns|ew)"
 )
-_UNKNOWN_ELEVATIONS = (-9999, -9999.9, -999, -999.9, -999.99, 9999, 9999.9, -99999, -32768)
-_SENSOR_HEIGHTS = (1.2, 1.25, 1.5, 2, 3, 10)  # Metres: the standard heights of screens and anemometers.
 
 
 def elevations(numbers: Numbers, column: int) -> Floats:
     """A column of elevations, in metres."""
     stated = numbers.read([column])[:, 0]
     units = numbers.table.headings[column].units
-    return np.where(np.isin(stated, _UNKNOWN_ELEVATIONS), np.nan, stated) * (convert(1.0, units, "m") or 1)
+    return vocabulary.known_elevations(stated) * (convert(1.0, units, "m") or 1)
 
 
 def is_sensor_height(numbers: Numbers, column: int) -> bool:
     """Whether a column that is headed just "height" holds nothing but the usual heights of instruments."""
     heading = numbers.table.headings[column]
-    if not re.fullmatch(r"(height|hohe|hoehe|hgt)m?", heading.key) or re.search(
-        r"(?i)sea|s\.?l", heading.text
-    ):
+    is_plain_height = heading.key.removesuffix("m") in vocabulary.HEIGHTS.split()
+    if not is_plain_height or re.search(r"(?i)sea|s\.?l", heading.text):
         return False
-    heights = elevations(numbers, column)
-    return bool(np.isin(heights[~np.isnan(heights)], _SENSOR_HEIGHTS).all() and not np.isnan(heights).all())
+    return vocabulary.are_sensor_heights(elevations(numbers, column))
 
 
 def angle_parts(table: Table, role: str, column: int) -> dict[str, int]:
