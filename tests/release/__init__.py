@@ -1,1 +1,1 @@
-"""What release 0.1.0 offered and gave, which later versions must keep."""
+"""What the releases offered and gave, which later versions must keep."""

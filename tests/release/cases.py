@@ -1,4 +1,8 @@
-"""Small cases that reach each path of the release, and the results that are kept from them."""
+"""Small cases that reach each path of the releases, and what is kept of their results.
+
+Every result keeps its name, dimensions and units. It keeps its numbers only where a definition fixes them:
+the classic model and the published methods. The rest may improve, and test_skill.py holds their quality.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -47,6 +51,10 @@ def gappy_grid():
     return ds.where(np.random.default_rng(0).random(ds.tas.shape) > 0.2)
 
 
+def with_break():
+    return synthetic.with_breaks(synthetic.neighbours(count=6, years=12), ("002", "1987-01", 2.0))
+
+
 def one_field():
     return synthetic.stations(count=90, missing=0).mean("time", keep_attrs=True)
 
@@ -70,6 +78,40 @@ def products(ds, **options):
         "fill": fit.fill(),
         **fit.components(POINTS).data_vars,
     }
+
+
+def defined_products(ds, **options):
+    """At given places only, since the default map's grid and mask are a choice and no part of the model."""
+    fit = ds.spline.fit("tas", **options)
+    return {
+        "trend": fit.trend(POINTS),
+        "anomaly": fit.anomaly(at=POINTS),
+        "climatology": fit.climatology(POINTS),
+        "predict": fit.predict(POINTS),
+        "mean": fit.mean("global"),
+        "box": fit.mean(box_around(ds), baseline=(1982, 1983)),
+        "fill": fit.fill(),
+        **fit.components(POINTS).data_vars,
+        **fit.diagnostics[["smoothing", "noise"]].data_vars,
+    }
+
+
+def later_products(ds, **options):
+    """Those that came with 0.2.0."""
+    fit = ds.spline.fit("tas", **options)
+    return {
+        "means": fit.means({"box": box_around(ds), "globe": "global"}),
+        "percent": fit.anomaly(at=POINTS, kind="percent"),
+        "standardised": fit.trend(POINTS, kind="standardised"),
+        "lapse_rate": fit.lapse_rate(POINTS),
+        **fit.trend_test(POINTS, method="mann-kendall").data_vars,
+    }
+
+
+def adjusted(da, **options):
+    fit = da.spline.fit(**options)
+    columns = {name: xr.DataArray(column.values, dims="row") for name, column in fit.breaks().items()}
+    return {"homogenised": fit.homogenised(), **columns}
 
 
 def uncertainty(ds, **options):
@@ -121,64 +163,69 @@ class Case:
     data: Callable
     results: Callable
     options: dict = field(default_factory=dict)
-    as_released: dict = field(default_factory=dict)
-    """Options that the release lacked, and that give its behaviour where a default has since changed."""
-    tolerance: float = 1e-4
-    """As a share of each result's largest value. Searches for the smoothing stop at about this."""
+    tolerance: float | None = None
+    """As a share of each result's largest value. None where the numbers are free to change."""
 
+
+EXACT = 1e-4
+"""Iterative solves, and searches for one smoothing parameter, stop at about this."""
+SEARCHED = 1e-2
+"""A criterion is flat near its minimum over several θ, so another sound search ends a little elsewhere."""
 
 stations = synthetic.stations
 THETA = {"space": 100.0, "time": 0.1, "trend": 0.01, "interaction": 0.1}
 CLASSIC = {"model": "classic", "smoothing": THETA}
-OF_FITS, EVERY_FIT = (
-    (products, uncertainty, validation),
-    {"persistence": 0, "pool_months": False, "terrain": False},
-)
-KERNEL_FILL = {"fill": "kernel"}
-ONE_SLOPE = {"terrain": False}
-MEDIANS = KERNEL_FILL | {"back_transform": "median"}
+PLAINEST = {"persistence": 0, "pool_months": False, "terrain": False, "fill": "kernel"}
+PUBLISHED_HAS = {"method": "has", "published": True, "max_centres": 30, "terrain": False}
 CASES = {
-    "seasonal": Case(colorado, products, {"season": "JJA"}, KERNEL_FILL),
-    "monthly": Case(monthly, products, {}, KERNEL_FILL),
+    "classic_given": Case(stations, defined_products, CLASSIC, EXACT),
+    "classic_sor": Case(stations, defined_products, CLASSIC | {"solver": "sor"}, EXACT),
+    "classic_direct": Case(stations, defined_products, CLASSIC | {"solver": "direct"}, EXACT),
+    "classic_gcv": Case(stations, defined_products, {"model": "classic"}, SEARCHED),
+    "classic_reml": Case(stations, defined_products, {"model": "classic", "smoothing": "reml"}, SEARCHED),
+    "surface_published": Case(one_field, surface, PUBLISHED_HAS, EXACT),
+    "curve_gcv": Case(series, band, {"autocorrelation": 0.0}, EXACT),
+    "curve_has": Case(series, curve, {"method": "has"}, EXACT),
+    "curve_sars": Case(series, curve, {"method": "sars"}, EXACT),
+    "curve_local_penalty": Case(series, band, {"method": "local_penalty"}, EXACT),
+    "curve_stepwise": Case(series, curve, {"method": "stepwise"}, EXACT),
+    "additive": Case(one_field, regression, {}, EXACT),
+    "polymars": Case(one_field, regression, {"method": "polymars"}, EXACT),
+    "seasonal": Case(colorado, products, {"season": "JJA"}),
+    "monthly": Case(monthly, products, PLAINEST),
     "no_covariates": Case(stations, products, {"covariates": [], "kernel": "matern"}),
     "even": Case(stations, products, {"basis": "even", "n_basis": 20}),
     "has": Case(stations, products, {"basis": "has", "n_basis": 20}),
     "robust": Case(with_outlier, products, {"robust": True, "weights": np.linspace(1, 2, 30)}),
-    "sqrt": Case(positive, products, {"transform": "sqrt"}, MEDIANS),
-    "log": Case(positive, products, {"transform": "log"}, MEDIANS),
-    "gappy_grid": Case(gappy_grid, products, {}, KERNEL_FILL),
+    "sqrt": Case(positive, products, {"transform": "sqrt", "back_transform": "median"}),
+    "log": Case(positive, products, {"transform": "log"}),
+    "gappy_grid": Case(gappy_grid, products),
     "zonal_grid": Case(lambda: synthetic.grid(5.0, 4), products),
+    "later": Case(positive, later_products),
+    "adjusted": Case(with_break, adjusted, {"season": "annual", "homogenise": True}),
     "uncertainty": Case(stations, uncertainty),
-    "validation": Case(lambda: stations(count=24), validation),
-    "classic_gcv": Case(stations, products, {"model": "classic"}),
-    "classic_reml": Case(stations, products, {"model": "classic", "smoothing": "reml"}),
-    "classic_given": Case(stations, products, CLASSIC),
-    "classic_sor": Case(stations, products, CLASSIC | {"solver": "sor"}),
-    "classic_direct": Case(stations, products, CLASSIC | {"solver": "direct"}),
     "classic_uncertainty": Case(stations, uncertainty, CLASSIC),
-    "surface": Case(one_field, surface, {}, ONE_SLOPE),
-    "surface_has": Case(one_field, surface, {"method": "has"}, ONE_SLOPE),
-    "surface_published": Case(
-        one_field, surface, {"method": "has", "published": True, "max_centres": 30}, ONE_SLOPE
-    ),
-    "curve_smoothing": Case(series, band, {"derivative": 1, "autocorrelation": "auto"}),
-    "curve_has": Case(series, curve, {"method": "has"}),
-    "curve_sars": Case(series, curve, {"method": "sars"}),
-    "curve_local_penalty": Case(series, band, {"method": "local_penalty"}),
-    "curve_stepwise": Case(series, curve, {"method": "stepwise"}),
-    "additive": Case(one_field, regression),
-    "polymars": Case(one_field, regression, {"method": "polymars"}),
+    "validation": Case(lambda: stations(count=24), validation),
+    "surface": Case(one_field, surface),
+    "surface_has": Case(one_field, surface, {"method": "has"}),
+    "curve_derivative": Case(series, band, {"derivative": 1, "autocorrelation": "auto"}),
 }
 
 
-def summary(result):
-    """A result's labels, and some forty of its values."""
-    values = np.asarray(result.values, float).ravel()
-    known = values[np.isfinite(values)]
+def labels(result):
+    """What a program needs in order to find its way about a result."""
+    is_empty = bool(result.isnull().all())
     return {
         "name": result.name,
-        "sizes": [[dim, size] for dim, size in result.sizes.items()],
+        "dims": list(result.dims),
         "units": result.attrs.get("units"),
-        "count": known.size,
-        "values": [float(f"{value:.7g}") for value in known[:: 1 + known.size // 40]],
+        "empty": is_empty,
     }
+
+
+def numbers(result):
+    """A result's shape, and some forty of its values."""
+    values = np.asarray(result.values, float).ravel()
+    known = values[np.isfinite(values)]
+    some = [float(f"{value:.7g}") for value in known[:: 1 + known.size // 40]]
+    return {"shape": list(result.shape), "count": known.size, "values": some}

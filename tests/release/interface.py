@@ -12,7 +12,7 @@ import climspline
 from climspline import adaptive, cli
 
 MODULES = ("climspline", "climspline.adaptive", "climspline.datasets")
-# The paths that the release's reference page prints, and the kind of object that each stands for.
+# The paths that the releases' reference pages print, and the kind of object that each stands for.
 CLASSES = {
     "climspline.accessor.DatasetAccessor": "ds.spline",
     "climspline.accessor.DataArrayAccessor": "da.spline",

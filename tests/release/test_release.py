@@ -1,12 +1,13 @@
-"""A program written against the release keeps working, and gets the same numbers. Additions pass."""
+"""A program written against any release keeps working, and defined numbers stay. Additions pass."""
 
 import pkgutil
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 from release import cases, interface
-from release.record import FOLDER, digest, read
+from release.record import FOLDER, RELEASES, code_of, digest, read, recipes_in
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 OPEN_ENDED = ("VAR_POSITIONAL", "VAR_KEYWORD")
@@ -47,8 +48,10 @@ def objects():
     return interface.returned_objects()
 
 
-def test_every_name_keyword_and_flag_is_kept(objects):
-    before, now = read("interface"), interface.describe(objects)
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_keyword_and_flag_is_kept(objects, release):
+    before = read(f"{release}/interface")
+    now = interface.describe(objects)
     assert not before.keys() - now.keys()
     assert not [(name, fault) for name in before for fault in broken(before[name], now[name])]
 
@@ -75,26 +78,36 @@ def test_the_comparison_passes_additions_and_nothing_else(now, faults):
     assert list(broken_parameters(before, interface.parameters(now))) == faults
 
 
-@pytest.mark.filterwarnings("ignore:.*mostly extrapolated")
+@pytest.mark.filterwarnings("ignore::climspline.errors.DataWarning")  # new advice is no break
 @pytest.mark.parametrize("name", cases.CASES)
-def test_results_are_kept(name):
+def test_results_keep_their_labels_and_any_defined_numbers(name):
     case = cases.CASES[name]
-    every_fit = cases.EVERY_FIT if case.results in cases.OF_FITS else {}
-    results = case.results(case.data(), **case.options | every_fit | case.as_released)
+    results = case.results(case.data(), **case.options)
     stored = {key.split()[1]: each for key, each in read("results").items() if key.split()[0] == name}
     assert stored
     for part, before in stored.items():
-        now = cases.summary(results[part])
-        values, expected = now.pop("values"), before.pop("values")
+        now = cases.labels(results[part])
+        if case.tolerance:
+            now |= cases.numbers(results[part])
+            expected = before.pop("values")
+            limit = case.tolerance * np.abs(expected).max(initial=0) + 1e-9
+            np.testing.assert_allclose(now.pop("values"), expected, rtol=0, atol=limit, err_msg=part)
         assert now == before, part
-        limit = case.tolerance * np.abs(expected).max(initial=0) + 1e-9
-        np.testing.assert_allclose(values, expected, rtol=0, atol=limit, err_msg=part)
 
 
-def test_the_released_recipes_are_still_run():
-    """test_examples.py runs both folders, so a recipe that changes leaves its old text in this one."""
-    for name, before in read("recipes").items():
-        copies = [FOLDER.parents[1] / "recipes" / name, FOLDER / "recipes" / name]
-        assert before in [digest(path) for path in copies if path.exists()], (
-            f"Keep the released {name} in tests/release/recipes."
-        )
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_released_recipes_are_still_run(release):
+    """Both folders are run, so a recipe that changes leaves its old text in this one, under any name."""
+    run = [digest(path) for top in (FOLDER.parents[1], FOLDER) for path in recipes_in(top / "recipes")]
+    for name, before in read(f"{release}/recipes").items():
+        assert before in run, f"Keep {name} as it was in {release} in tests/release/recipes."
+
+
+@pytest.mark.parametrize("notebook", sorted(FOLDER.glob("recipes/*.ipynb")), ids=lambda path: path.stem)
+def test_the_code_of_an_earlier_notebook_runs(notebook, monkeypatch, tmp_path):
+    """test_examples.py runs the scripts, and today's notebook."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("climspline.scheduling.members._MOST_MEMBERS", 20)
+    exec(compile(code_of(notebook), notebook.name, "exec"), {})
+    assert plt.get_fignums()
+    plt.close("all")
