@@ -23,7 +23,6 @@ from climspline.results import (
     terrain,
 )
 from climspline.results.ensemble import Ensemble
-from climspline.results.fields import Fields
 from climspline.scheduling.members import Members
 from climspline.scheduling.pipeline import refuse_impossible, schedule_fit, without_breaks
 from climspline.scheduling.schedule import Schedule
@@ -140,9 +139,8 @@ class Fit(MapMethods, SeriesMethods, SignificanceMethods, RecordMethods):
         ('member',)
         """
         require_whole("n", n, 1)
-        return Ensemble(
-            Fields(self._schedule, Members(self._schedule, int(n), whole_seed(seed)), bool(noise))
-        )
+        members = Members(self._schedule, int(n), whole_seed(seed))
+        return Ensemble(self._fields.with_members(members, bool(noise)))
 
     @property
     def plot(self) -> FitPlots:

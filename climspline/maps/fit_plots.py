@@ -22,7 +22,7 @@ from climspline.maps.labels import Caption, subject, years
 from climspline.maps.series import draw_mean
 from climspline.maps.station_plot import draw_station
 from climspline.regions.region import as_region
-from climspline.results import products
+from climspline.results import products, time_weights
 from climspline.results.fields import Fields
 from climspline.results.relative import KINDS, checked_kind
 from climspline.results.station_record import station_record
@@ -346,8 +346,9 @@ def mean_anomaly(
     fields.schedule.require_one("A figure shows")
     timeline = fields.timeline
     if time is None:
-        time = int(timeline.year[-1] - (timeline.phase[-1] < timeline.cycle - 1))
-    steps, places, targets = np.unique(timeline.select(time)), fields.records.places, fields.targets(at)
+        time = time_weights.last_whole_year(timeline)
+    steps = time_weights.observed_selection(timeline, time)
+    places, targets = fields.records.places, fields.targets(at)
     anomaly = products.mean_anomaly(fields, steps, targets, baseline, kind)
     when = _describe_steps(timeline, steps)
     if places.is_grid:

@@ -78,7 +78,7 @@ def draw_mean(
         chance = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
         words = f"{with_error(slope, error)} {units_of(test['trend'].attrs)}"
         label = f"{words.replace('-', '−')} (1 s.e.), {chance}"
-        rise = slope * (x - x.mean()) / 10
+        rise = np.where(np.isfinite(mean), slope * (x - x.mean()) / 10, np.nan)
         centre = np.nanmedian if test.attrs.get("method") == "mann-kendall" and cycle == 1 else np.nanmean
         ax.plot(x, centre(mean - rise) + rise, color=RED, linewidth=1.2, ls="--", label=label)
     if baseline is not None:

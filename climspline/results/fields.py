@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import asdict
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import dask.array
 import numpy as np
 import xarray as xr
 
 import climspline
-from climspline.arrays import Ints
+from climspline.arrays import Bools, Ints
 from climspline.cf.names import as_dataset
 from climspline.cf.space.grid_mappings import without_mappings
 from climspline.errors import DataWarning, InputError
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging
+from climspline.results.observed import ObservedTimeline, observed_spans
 from climspline.results.targets import Targets, find_targets, own_targets
 from climspline.scheduling.area_means import AreaMeans
 from climspline.scheduling.assembly import Job, YearWeights, assemble, stacked
@@ -51,16 +53,46 @@ class Fields:
     """With `noisy`, the `members` are what a station would report."""
 
     def __init__(self, schedule: Schedule, members: Members | None = None, noisy: bool = False) -> None:
-        self.schedule, self.members, self.noisy = schedule, members, noisy
-        self.records, self.timeline = schedule.records, schedule.records.timeline
-        self.count = 1 if members is None else members.count
-        self.assemble = partial(assemble, schedule, members)
+        self.schedule = schedule
+        self.members = members
+        self.noisy = noisy
+        self.records = schedule.records
+        self.spans = observed_spans(schedule)
+        """(*extra, time): the steps at which each fit has a result."""
+        # Copies made by `within` share these two, so that neither is computed twice.
         self._area_means: dict[bytes, AreaMeans] = {}
+        self._errors: list[Fields] = []
 
-    @cached_property
+    @property
+    def timeline(self) -> ObservedTimeline:
+        timeline = self.records.timeline
+        return ObservedTimeline.of(timeline, self.spans.reshape(-1, timeline.size).any(axis=0))
+
+    def within(self, span: Bools) -> Self:
+        """The same fields, as if every fit had been observed at the steps `span`."""
+        other = copy.copy(self)
+        other.spans = np.broadcast_to(span, self.spans.shape)
+        return other
+
+    def with_members(self, members: Members, noisy: bool = False) -> Self:
+        other = copy.copy(self)
+        vars(other).update(members=members, noisy=noisy, _area_means={})
+        return other
+
+    @property
     def error_ensemble(self) -> Fields:
         """The one ensemble behind every interval and test."""
-        return Fields(self.schedule, Members.for_errors(self.schedule))
+        if not self._errors:
+            self._errors.append(self.with_members(Members.for_errors(self.schedule)))
+        return self._errors[0].within(self.spans)
+
+    @property
+    def count(self) -> int:
+        return 1 if self.members is None else self.members.count
+
+    def assemble(self, job: Job, rows: YearWeights, points: Points) -> Any:
+        """Lazy (*extra, member, row, point) values of a `job`, which must be linear in the weights."""
+        return assemble(self.schedule, self.members, job, rows, points)
 
     @property
     def months(self) -> Ints:
@@ -156,7 +188,9 @@ class Fields:
             reported = self.schedule.reported
             pools = {index: task(averaging.weights, item.task()) for index, item in reported.items()}
             means = AreaMeans(self.schedule, self.members, self.points(averaging.targets), pools)
-        self._area_means = dict([*self._area_means.items(), (averaging.key, means)][-_KEPT_REGIONS:])
+        self._area_means[averaging.key] = means
+        for oldest in list(self._area_means)[:-_KEPT_REGIONS]:
+            self._area_means.pop(oldest, None)
         return means.evaluate(rows)
 
     @property
@@ -190,8 +224,11 @@ class Fields:
         return targets.places.fold(result)
 
     def over_time(self, result: xr.DataArray, steps: Ints | slice = slice(None)) -> xr.DataArray:
+        """Name the rows of a result as these `steps`. Those before or after all the reports become NaN."""
         coord = self.timeline.coord
         _require_free({coord.name}, result.dims)
+        if not self.spans[..., steps].all():
+            result = result.where(xr.Variable((*self.schedule.extra_dims, "_row"), self.spans[..., steps]))
         return result.rename(_row=coord.name).assign_coords({coord.name: coord.variable[steps].copy()})
 
     def like_data(self, data: Any) -> xr.DataArray:

@@ -12,12 +12,14 @@ import xarray as xr
 from climspline.errors import require_share
 from climspline.results import products
 from climspline.results.fields import Fields, Years
+from climspline.results.own_years import by_span
 from climspline.ssanova.transforms import result_bounds, skewed_interval
 from climspline.tasks import compute
 
 _WORDS = {"mean": "", "lower": "lower bound of ", "upper": "upper bound of ", "stderr": "standard error of "}
 
 
+@by_span
 def mean_interval(
     fields: Fields, region: Any, baseline: Years, level: float, kind: str, extrapolate: bool | None
 ) -> xr.Dataset:

@@ -21,6 +21,7 @@ from climspline.regions.weights import OffGridError
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging
 from climspline.results.fields import At, Fields, Years
+from climspline.results.own_years import by_span
 from climspline.results.relative import Yardstick, checked_kind
 from climspline.results.targets import Targets
 from climspline.ssanova.bases import LARGEST_FULL, choose_basis
@@ -43,6 +44,7 @@ _COMPONENTS = {
 """The variable and the description of each term. Any other term goes by its own name."""
 
 
+@by_span
 def trend(
     fields: Fields, at: At, period: Years, kind: str = "absolute", baseline: Years = None
 ) -> xr.DataArray:
@@ -56,6 +58,7 @@ def trend(
     return fields.described(fields.labelled(slope, targets).isel(_row=0), "trend", **yardstick.attrs | attrs)
 
 
+@by_span
 def anomaly(fields: Fields, time: Any, at: At, baseline: Years, kind: str = "absolute") -> xr.DataArray:
     timeline, targets = fields.timeline, fields.targets(at)
     steps, yardstick = timeline.select(time), Yardstick.of(fields, kind, baseline)
@@ -78,6 +81,7 @@ def mean_anomaly(fields: Fields, steps: Ints, targets: Targets, baseline: Years,
     return fields.described(result, "anomaly", **yardstick.attrs | {"baseline": yardstick.years})
 
 
+@by_span
 def climatology(fields: Fields, at: At, baseline: Years) -> xr.DataArray:
     timeline, base = fields.timeline, time_weights.baseline_steps(fields.timeline, baseline)
     result = fields.map(time_weights.climatology_rows(timeline, base), fields.targets(at))
@@ -97,6 +101,7 @@ def fill(fields: Fields) -> xr.DataArray:
     return fields.described(fields.like_data(dask.array.where(np.isfinite(fields.data), fields.data, fitted)))
 
 
+@by_span
 def mean(
     fields: Fields, region: Any, baseline: Years, kind: str = "absolute", extrapolate: bool | None = None
 ) -> xr.DataArray:
@@ -110,6 +115,7 @@ def means(
     return regional_means(fields, averagings_over(fields, regions, extrapolate), baseline, kind)
 
 
+@by_span
 def regional_means(
     fields: Fields, averagings: dict[Hashable, Averaging], baseline: Years, kind: str
 ) -> xr.DataArray:

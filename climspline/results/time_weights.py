@@ -11,13 +11,14 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.time.seasons import parse_years
 from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, InputError
+from climspline.results.observed import observed_steps
 from climspline.scheduling.assembly import YearWeights
 
 STANDARD_BASELINE = (1961, 1990)
 
 
-def describe_years(timeline: Timeline, inside: Bools | slice = slice(None)) -> str:
-    years = timeline.year[inside]
+def describe_years(timeline: Timeline, inside: Bools | None = None) -> str:
+    years = timeline.year[observed_steps(timeline) if inside is None else inside]
     return f"{years[0]}-{years[-1]}"
 
 
@@ -26,23 +27,42 @@ def _months(timeline: Timeline) -> list[Bools]:
 
 
 def steps_of(timeline: Timeline, pair: Any, what: str) -> Bools:
-    """The steps of a period or a baseline, with a warning if the fit holds only some of its years."""
+    """The observed steps of a period or a baseline, with a warning if they are only some of its years."""
+    observed = observed_steps(timeline)
     if pair is None:
-        return np.ones(timeline.size, bool)
-    inside, (first, last) = timeline.years(pair, what), parse_years(pair, what)
-    if first < timeline.year[0] or last > timeline.year[-1]:
+        return observed
+    first, last = parse_years(pair, what)
+    inside = timeline.years(pair, what) & observed
+    if not inside.any():
+        raise InputError(f"The {what} {first}-{last} has no data. Choose within {describe_years(timeline)}.")
+    years = timeline.year[observed]
+    if first < years[0] or last > years[-1]:
         covered = describe_years(timeline, inside)
         message = f"The fit covers only {covered} of the {what} {first}-{last}, so those years are used."
         warnings.warn(message, DataWarning, stacklevel=4)
     return inside
 
 
+def last_whole_year(timeline: Timeline) -> int:
+    last = np.flatnonzero(observed_steps(timeline))[-1]
+    return int(timeline.year[last] - (timeline.phase[last] < timeline.cycle - 1))
+
+
+def observed_selection(timeline: Timeline, time: Any) -> Ints:
+    """The distinct steps that `time` names, without those before the first report or after the last."""
+    steps = np.unique(timeline.select(time))
+    steps = steps[observed_steps(timeline)[steps]]
+    if not len(steps):
+        raise InputError(
+            f"The time {time} lies before the first report or after the last. "
+            f"Choose one with data, within {describe_years(timeline)}."
+        )
+    return steps
+
+
 def baseline_steps(timeline: Timeline, baseline: Any) -> Bools:
-    if (
-        baseline is None
-        and timeline.year[0] <= STANDARD_BASELINE[0]
-        and timeline.year[-1] >= STANDARD_BASELINE[1]
-    ):
+    years = timeline.year[observed_steps(timeline)]
+    if baseline is None and years[0] <= STANDARD_BASELINE[0] and years[-1] >= STANDARD_BASELINE[1]:
         baseline = STANDARD_BASELINE
     inside = steps_of(timeline, baseline, "baseline")
     if not all(inside[month].any() for month in _months(timeline)):
@@ -100,5 +120,6 @@ def trend_and_scatter_rows(timeline: Timeline, period: Bools) -> YearWeights:
             weights.append(slope)
             continue
         departures = np.eye(month.sum()) - period[month] / period[month].sum() - decades[:, None] * slope
-        weights.append(np.r_[slope, (years[:, None] == timeline.year[month]) @ departures])
+        in_year = (years[:, None] == timeline.year[month]) & period[month]
+        weights.append(np.r_[slope, in_year @ departures])
     return YearWeights(weights, shares=trend.shares)

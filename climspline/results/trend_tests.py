@@ -14,6 +14,7 @@ from climspline.errors import InputError, require_choice, require_share
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging
 from climspline.results.fields import Fields, Years
+from climspline.results.own_years import by_span
 from climspline.results.relative import Yardstick
 from climspline.results.targets import Targets
 from climspline.scheduling.assembly import YearWeights
@@ -72,6 +73,7 @@ def _reconstruction_error(fields: Fields, where: Targets | Averaging, inside: Bo
     return error.rechunk({-1: trend.chunks[-1]})
 
 
+@by_span
 def assess_trends(
     fields: Fields,
     where: Targets | Averaging,
