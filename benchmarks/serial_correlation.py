@@ -35,6 +35,27 @@ def main():
                 f"{method:14}{actual:6}{allowed:>9}{df:7.1f}{error**0.5:7.3f}{curve:7.0%}{slope:7.0%}",
                 flush=True,
             )
+    second_derivatives()
+
+
+def second_derivatives():
+    shapes = {
+        "parabola": np.square,
+        "logistic": lambda share: 1 / (1 + np.exp(7 - 10 * share)),
+        "exponential": lambda share: np.exp(3 * share - 3),
+    }
+    print("\nshape        the quintic's 95% band covers the second derivative, and at the last year")
+    shocks = np.random.default_rng(1).normal(size=(4 * REPLICATES, YEARS.size))
+    noise = 0.15 * lfilter([np.sqrt(0.75)], [1, -0.5], shocks)
+    for name, shape in shapes.items():
+        before, values, after = (shape((YEARS + shift) / YEARS[-1]) for shift in (-1, 0, 1))
+        truth = before - 2 * values + after
+        curves = [
+            adaptive.fit_smoothing(YEARS, values + each, degree=5, autocorrelation="auto") for each in noise
+        ]
+        lower, upper = np.swapaxes([curve.band(YEARS, derivative=2) for curve in curves], 0, 1)
+        is_covered = (lower <= truth) & (truth <= upper)
+        print(f"{name:12}{is_covered.mean():7.0%}{is_covered[:, -1].mean():7.0%}")
 
 
 if __name__ == "__main__":

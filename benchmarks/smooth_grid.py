@@ -30,9 +30,9 @@ def main():
 
     slowest = 0.0
     for method in METHODS:
-        tas[:, 0, 0].spline.smooth("time", method=method)  # Compile outside the timing.
+        tas[:, 0, 0].spline.smooth("time", method=method, autocorrelation=0)  # Compile outside the timing.
         start = time.process_time()
-        tas.spline.smooth("time", method=method)
+        tas.spline.smooth("time", method=method, autocorrelation=0)
         seconds = time.process_time() - start
         slowest = max(slowest, seconds)
         print(f"{method:14}{seconds:7.1f} s{loop / seconds:6.1f} times as fast")

@@ -332,7 +332,8 @@ class DataArrayAccessor(_Accessor):
         method : {"smoothing", "has", "sars", "local_penalty", "stepwise"}
             The estimator: ``climspline.adaptive.fit_<method>``.
         derivative : {0, 1, 2}
-            Return this derivative: per decade along time, and per unit of any other coordinate.
+            Return this derivative: per decade along time, and per unit of any other coordinate. The
+            default method takes the second from a quintic spline, which leaves it free at the ends.
         at : array_like, optional
             Values of the coordinate at which to evaluate the curves, in place of the data's own. Along time,
             dates or decimal years. A Dataset or DataArray gives its own values of the coordinate.
@@ -343,6 +344,7 @@ class DataArrayAccessor(_Accessor):
             Coverage of the pointwise band in that Dataset. None leaves the band out, which saves a bootstrap.
         **options
             Passed to the estimator. All take ``autocorrelation``, a lag-one correlation or ``"auto"``.
+            It is ``"auto"`` for the default method along time, and otherwise 0.
 
         Returns
         -------

@@ -61,13 +61,15 @@ class BSplines:
         values[:, :-1] -= top[:-1]
         return BandedRows(np.arange(len(values)), values)
 
-    def curvature(self) -> BandedRows:
-        """Rows whose squares sum to the integral of a cubic spline's squared second derivative."""
-        # Two Gauss points an interval are exact for the square of a linear function.
+    def roughness(self) -> BandedRows:
+        """Rows whose squares sum to ∫ f″² for a cubic spline, and to ∫ f‴² for a quintic."""
+        order = (self.degree + 1) // 2
+        # So many Gauss points an interval are exact for the square of that derivative.
+        nodes, weights = np.polynomial.legendre.leggauss(order)
         half = np.diff(self.edges)[:, None] / 2
-        points = self.edges[:-1, None] + half * (1 + np.array([-1, 1]) / np.sqrt(3))
-        first, values = self.rows(points.ravel(), 2)
-        return BandedRows(first, values * np.sqrt(half).repeat(2, axis=0))
+        points = self.edges[:-1, None] + half * (1 + nodes)
+        first, values = self.rows(points.ravel(), order)
+        return BandedRows(first, values * np.sqrt(half * weights).reshape(-1, 1))
 
 
 def quantile_knots(x: Floats, count: int) -> Floats:

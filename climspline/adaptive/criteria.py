@@ -62,10 +62,11 @@ def withheld(test: float | ArrayLike | None, size: int, seed: int) -> Bools:
     return marks
 
 
-def penalty_grid(n: int, edges: Floats, degree: int | None = None) -> Floats:
+def penalty_grid(n: int, edges: Floats, degree: int | None = None, *, order: int = 2) -> Floats:
     """Values of ln λ from a polynomial down to no smoothing, for data on [0, 1].
 
-    They are for jumps in a spline of this `degree`, or by default for the integral of squared curvature.
+    They are for jumps in a spline of this `degree`, or by default for the integrated square of the
+    derivative of this `order`.
     """
     gaps = np.sort(np.diff(edges))
     # The equivalent kernel of a penalty on derivative m has a width of (λ / n)^(1 / 2m).
@@ -73,7 +74,7 @@ def penalty_grid(n: int, edges: Floats, degree: int | None = None) -> Floats:
     typical = max(gaps[gaps.size // 2], gaps.mean() / 100)
     log_widths = np.arange(np.log(3.0), np.log(0.04 * typical), -0.25)
     if degree is None:
-        return np.log(n) + 4 * log_widths
+        return np.log(n) + 2 * order * log_widths
     return np.log(n * gaps.size * factorial(degree) ** 2) + (2 * degree + 2) * log_widths
 
 

@@ -68,10 +68,19 @@ class PenalizedSystem:
         rss, df, coefficients, covariance = self._solve(np.atleast_2d(log_penalty))
         return SolvedSpline(self.basis, coefficients, covariance, float(rss[0]), float(df[0]))
 
-    def _solve(self, log_penalties: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def evidence(self, log_penalty: float) -> tuple[float, float]:
+        """What the marginal likelihood needs: the least value of the objective, and ln |BᵀB + λPᵀP|."""
+        scales = self._row_scales(np.atleast_2d(log_penalty))[0]
+        triangle, left_over = _triangulate(self._first, self._rows, scales, self.basis.size)
+        return left_over + self._unexplained, 2 * float(np.log(triangle[:, 0]).sum())
+
+    def _row_scales(self, log_penalties: Floats) -> Floats:
         scales = np.ones((len(log_penalties), self._order.size))
         scales[:, self.basis.size :] = np.exp(log_penalties / 2)
-        scales = scales.take(self._order, axis=1)
+        return scales.take(self._order, axis=1)
+
+    def _solve(self, log_penalties: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        scales = self._row_scales(log_penalties)
         rss, df, coefficients, covariance = _solve_each(self._first, self._rows, scales, self._data)
         return rss + self._unexplained, df, coefficients, covariance
 

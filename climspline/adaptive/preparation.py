@@ -72,4 +72,4 @@ def smoothing_system(series: Series) -> tuple[PenalizedSystem, Floats]:
     if apart.size > _MOST_KNOTS:
         edges = np.concatenate(([0.0], quantile_knots(edges, _MOST_KNOTS), [1.0]))
     basis = BSplines(edges)
-    return PenalizedSystem(basis, series.x, series.y, basis.curvature()), penalty_grid(series.x.size, edges)
+    return PenalizedSystem(basis, series.x, series.y, basis.roughness()), penalty_grid(series.x.size, edges)

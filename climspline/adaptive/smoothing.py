@@ -1,4 +1,4 @@
-"""The cubic smoothing spline."""
+"""The smoothing spline, cubic or quintic."""
 
 from __future__ import annotations
 
@@ -10,8 +10,12 @@ from climspline.adaptive.criteria import Criterion, best_global_penalty
 from climspline.adaptive.curve import Autocorrelation, Curve, require_positive
 from climspline.adaptive.penalized import PenalizedSystem
 from climspline.adaptive.preparation import prepare, smoothing_system
+from climspline.adaptive.quintic import averaged_over_penalties, quintic_system
 from climspline.arrays import Floats
 from climspline.errors import InputError
+
+# By degree: what is left under an infinite penalty, and its degrees of freedom.
+_STIFFEST = {3: (2, "a straight line"), 5: (3, "a parabola")}
 
 
 def fit_smoothing(
@@ -22,6 +26,7 @@ def fit_smoothing(
     cost: float = 1.0,
     df: float | None = None,
     penalty: float | None = None,
+    degree: int = 3,
 ) -> Curve:
     """Fit the cubic smoothing spline, which minimizes Σ (y - f(x))² + λ ∫ f″².
 
@@ -39,6 +44,10 @@ def fit_smoothing(
         Degrees of freedom to aim for: 2 is a straight line.
     penalty : float, optional
         λ in the units of `x`, as ``lam`` in `scipy.interpolate.make_smoothing_spline`.
+    degree : {3, 5}
+        The cubic spline's second derivative is zero at both ends, whatever the data. The quintic penalizes
+        ∫ f‴² instead, so its second derivative is free. It has up to 300 evenly spaced knots, a `df` of 3
+        is a parabola, and by default it is averaged over λ, so that its bands allow for λ being unknown.
 
     Returns
     -------
@@ -54,23 +63,29 @@ def fit_smoothing(
     array([1.])
     """
     require_positive("cost", cost)
+    if degree not in _STIFFEST:
+        raise InputError(f"degree must be 3 or 5, not {degree!r}.")
+    degree = int(degree)
     if df is not None and penalty is not None:
         raise InputError("df and penalty both fix the smoothing. Give only one.")
     if penalty is not None:
         require_positive("penalty", penalty)
     if df is not None:
         require_positive("df", df)
-        if df < 2:
-            raise InputError(f"df must be at least 2, which is a straight line, not {df!r}.")
+        least, shape = _STIFFEST[degree]
+        if df < least:
+            raise InputError(f"df must be at least {least}, which is {shape}, not {df!r}.")
     series = prepare(x, y, autocorrelation=autocorrelation, minimum=max(5, int(df or 0) + 1))
-    system, grid = smoothing_system(series)
+    system, grid = smoothing_system(series) if degree == 3 else quintic_system(series)
     if penalty is not None:
-        log_penalty = np.log(penalty) - 3 * np.log(series.width)
+        log_penalty = np.log(penalty) - degree * np.log(series.width)
     elif df is not None:
         log_penalty = _penalty_for_df(system, grid, df)
     else:
         criterion = Criterion("gcv", series.x.size, cost * series.inflation)
         log_penalty = best_global_penalty(system.scores, criterion, grid)
+        if degree == 5:
+            return averaged_over_penalties(system, grid, series, log_penalty, cost).curve(series)
     return system.solve(log_penalty).curve(series)
 
 

@@ -16,8 +16,9 @@ import xarray as xr
 
 from climspline import adaptive
 from climspline.adaptive.curve import TooShortError, normal_quantile, require_derivative
+from climspline.adaptive.preparation import prepare
 from climspline.api.options import estimator, option_attrs
-from climspline.arrays import Floats
+from climspline.arrays import Floats, Ints
 from climspline.cf.abscissa import Abscissa, as_floats, described, find_abscissa
 from climspline.cf.missing.codes import without_sentinels
 from climspline.errors import DataWarning, require_choice
@@ -26,9 +27,12 @@ from climspline.progress import progress
 METHODS = ("smoothing", "has", "sars", "local_penalty", "stepwise")
 _SCALARS = ("df", "noise", "autocorrelation")
 _LARGEST_CHUNK = 2**27  # Bytes, as in dask's own default
+_CLIMATE_YEARS = 5.0  # El Niño returns about this often: a curve that bends faster follows such swings
+_SLIGHT_CORRELATION = 0.2  # Ignoring less makes a standard error under a fifth too small
+_SERIES_CHECKED = 16  # Of each block, for serial correlation: enough for a median
 
-# The calls that have warned of short series. Chunks are fitted apart, perhaps from copies of their task.
-_warned: set[str] = set()
+# The calls that have warned, and of what. Chunks are fitted apart, perhaps from copies of their task.
+_warned: set[tuple[str, str]] = set()
 _warned_lock = threading.Lock()
 
 
@@ -54,9 +58,21 @@ def smooth(
         fit(np.empty(0), np.empty(0), **options)
 
     abscissa = find_abscissa(da, dim)
+    options = _suited_options(method, derivative, abscissa, options)
     target = abscissa if at is None else abscissa.at(at)
     clean = partial(without_sentinels, name=str(da.name), encoding=da.encoding)
-    job = _Job(fit, options, clean, abscissa.values, target.values, derivative, abscissa.step, full, level)
+    job = _Job(
+        fit,
+        options,
+        clean,
+        abscissa.values,
+        target.values,
+        derivative,
+        abscissa.step,
+        full,
+        level,
+        abscissa.is_time,
+    )
     values = _whole_series(as_floats(da), abscissa.dim)
     along = [[] if name in _SCALARS else ["__knot" if name == "knots" else "__at"] for name in job.outputs]
     arrays = xr.apply_ufunc(
@@ -79,6 +95,31 @@ def smooth(
     return result.assign_attrs(recorded) if full else result["curve"].rename(da.name)
 
 
+def _suited_options(
+    method: str, derivative: int, abscissa: Abscissa, given: dict[str, Any]
+) -> dict[str, Any]:
+    """The caller's options, over the defaults that time and a second derivative call for."""
+    defaults: dict[str, Any] = {}
+    if method == "smoothing" and abscissa.is_time:
+        defaults["autocorrelation"] = "auto"
+    if derivative < 2:
+        return defaults | given
+    if method == "stepwise":
+        defaults["natural"] = False
+    # A given penalty is in the cubic spline's units, and no quintic has fewer than 3 degrees of freedom.
+    if method == "smoothing" and given.get("penalty") is None and (given.get("df") or 3) >= 3:
+        defaults["degree"] = 5
+    options = defaults | given
+    if method == "has" or options.get("natural") or (method == "smoothing" and options.get("degree") != 5):
+        warnings.warn(
+            "With this method and these options the second derivative is zero at both ends, whatever the "
+            "data, and too small near them. method='smoothing' with degree=5 leaves it free.",
+            DataWarning,
+            stacklevel=4,
+        )
+    return options
+
+
 @dataclass(frozen=True, eq=False)
 class _Job:
     """Fits every series of a block, whose last axis runs along the curves."""
@@ -92,6 +133,7 @@ class _Job:
     step: float
     full: bool
     level: float | None
+    is_time: bool
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property
@@ -106,13 +148,23 @@ class _Job:
             name: np.full((len(rows), *lengths.get(name, self.at.shape)), np.nan) for name in self.outputs
         }
         reason = ""
+        freedom = []
         for i in progress(range(len(rows)), "Smoothing"):
             try:
-                self._record(self.fit(self.x, rows[i], **self.options), results, i)
+                curve = self.fit(self.x, rows[i], **self.options)
             except TooShortError as error:
                 reason = reason or str(error)
+                continue
+            self._record(curve, results, i)
+            freedom.append((i, curve.df, np.ptp(curve.domain)))
         if reason:
-            self._warn_once(reason)
+            message = (
+                f"Some series are too short to fit, and are NaN in the result. For one of them: {reason}"
+            )
+            self._warn_once("short", message)
+        if freedom and self.derivative and self.is_time:
+            fitted, df, years = np.transpose(freedom)
+            self._check_rates(rows, fitted.astype(int), df, years)
         arrays = tuple(array.reshape(block.shape[:-1] + array.shape[1:]) for array in results.values())
         return arrays if self.full else arrays[0]
 
@@ -129,14 +181,35 @@ class _Job:
             lower, upper = curve.band(at, derivative=derivative, level=self.level)
             results["lower"][i], results["upper"][i] = factor * lower, factor * upper
 
-    def _warn_once(self, reason: str) -> None:
-        with _warned_lock:
-            is_first = self.token not in _warned
-            _warned.add(self.token)
-        if is_first:
-            message = (
-                f"Some series are too short to fit, and are NaN in the result. For one of them: {reason}"
+    def _check_rates(self, rows: Floats, fitted: Ints, df: Floats, years: Floats) -> None:
+        """Warn where a rate along time is likely to be that of the weather, and not of the climate."""
+        is_fixed = any(self.options.get(name) is not None for name in ("df", "penalty"))
+        is_within_years = np.unique(self.x).size > 2 * np.median(years)
+        time_scale = np.median(years / df)
+        if is_within_years and not is_fixed and time_scale < _CLIMATE_YEARS < np.median(years) / 2:
+            self._warn_once(
+                "rates",
+                f"The curve has a degree of freedom for every {time_scale:.2g} years, so its rate is that of "
+                "the seasons or of swings such as El Niño. For a rate of climate change, smooth annual "
+                "means. To keep these swings without this warning, give df.",
             )
+        elif "autocorrelation" not in self.options:
+            some = fitted[:: 1 + fitted.size // _SERIES_CHECKED]
+            series = [prepare(self.x, rows[i], autocorrelation="auto", minimum=2) for i in some]
+            correlation = np.median([each.autocorrelation for each in series])
+            if correlation > max(_SLIGHT_CORRELATION, 2 / np.sqrt(self.x.size)):
+                self._warn_once(
+                    "rates",
+                    f"Successive values have a correlation of {correlation:.1f} about a smooth curve, and "
+                    "this method takes them as independent, so its rates may follow the noise. Use the "
+                    "default method, or give autocorrelation='auto', or 0 if the noise is independent.",
+                )
+
+    def _warn_once(self, subject: str, message: str) -> None:
+        with _warned_lock:
+            is_first = (self.token, subject) not in _warned
+            _warned.add((self.token, subject))
+        if is_first:
             warnings.warn(message, DataWarning, stacklevel=2)
 
 

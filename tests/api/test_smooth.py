@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from climspline import DataWarning, InputError, adaptive
 from climspline.api.smooth import METHODS, smooth
@@ -31,7 +32,8 @@ def refuse_to_compute(*args, **kwargs):
 def test_each_cell_gets_its_own_curve_lazily_in_any_chunks(grid, method):
     before, eager = grid.copy(deep=True), smooth(grid, "time", method=method)
     y = grid.values[1, :, 2]
-    assert_allclose(eager[1, :, 2], getattr(adaptive, f"fit_{method}")(YEARS, y)(YEARS))
+    options = {"autocorrelation": "auto"} if method == "smoothing" else {}
+    assert_allclose(eager[1, :, 2], getattr(adaptive, f"fit_{method}")(YEARS, y, **options)(YEARS))
     assert (eager.dims, eager.name, eager.units, eager.height) == (grid.dims, "tas", "K", 2)
     with dask.config.set(scheduler=refuse_to_compute):
         lazy = smooth(grid.chunk(time=7, lon=2), "time", method=method)
@@ -161,3 +163,55 @@ def test_model_output_with_undecoded_time(real_data, name, steps):
     da = ds["TREFHT" if "TREFHT" in ds else "TS"].isel(lat=40, lon=slice(3))
     per_step = np.polyfit(np.arange(da.time.size), da.values.astype(float), 1)[0]
     assert_allclose(smooth(da, derivative=1, df=2)[0], steps * per_step, rtol=0.01, atol=1e-5)
+
+
+def parabola():
+    x = np.linspace(-3, 3, 70)
+    return xr.DataArray(x**2 + np.random.default_rng(3).normal(0, 0.1, x.size), {"x": x})
+
+
+@pytest.mark.parametrize("options", [{}, {"df": 4}, {"method": "stepwise", "n_boot": 20}])
+def test_the_second_derivative_is_free_at_the_ends(options):
+    found = smooth(parabola(), derivative=2, full=True, **options)
+    assert_allclose(found.curve, 2, atol=0.4)
+    assert found.stderr.median() < 0.2
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "has"}, {"penalty": 1.0}, {"df": 2.5}, {"method": "stepwise", "natural": True}]
+)
+def test_a_second_derivative_that_is_held_to_zero_says_so(options):
+    with pytest.warns(DataWarning, match="zero at both ends"):
+        found = smooth(parabola(), derivative=2, **options)
+    assert_allclose(found[[0, -1]], 0, atol=1e-3)
+
+
+def steady_warming(time, correlation):
+    shocks = np.random.default_rng(4).normal(0, 0.1, (8, time.size))
+    return xr.DataArray(
+        0.02 * time + lfilter([1], [1, -correlation], shocks), {"time": time}, ("run", "time")
+    )
+
+
+def test_rates_along_time_allow_for_serial_correlation():
+    runs = steady_warming(np.arange(1900, 2020), 0.6)
+    assert_allclose(smooth(runs, derivative=1, at=2019), 0.2, atol=0.2)
+    assert abs(smooth(runs, derivative=1, at=2019, autocorrelation=0) - 0.2).max() > 0.5
+
+
+def test_other_methods_warn_of_serial_correlation_in_rates():
+    years = np.arange(1900, 2020)
+    with pytest.warns(DataWarning, match="takes them as independent"):
+        smooth(steady_warming(years, 0.6), method="has", derivative=1)
+    smooth(steady_warming(years, 0.6), method="has", derivative=1, autocorrelation=0)
+    smooth(steady_warming(years, 0.0), method="has", derivative=1)
+
+
+def test_a_monthly_rate_that_follows_swings_says_so():
+    months = 1980 + np.arange(360) / 12
+    plain = steady_warming(months, 0.3).isel(run=0)
+    swinging = plain + 0.3 * np.sin(2 * np.pi * months / 4)
+    with pytest.warns(DataWarning, match="smooth annual means"):
+        smooth(swinging, derivative=1)
+    smooth(swinging, derivative=1, df=30)
+    smooth(plain, derivative=1)
