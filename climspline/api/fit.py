@@ -23,6 +23,7 @@ from climspline.results import (
     terrain,
 )
 from climspline.results.ensemble import Ensemble
+from climspline.results.seasons import in_season
 from climspline.scheduling.members import Members
 from climspline.scheduling.pipeline import refuse_impossible, schedule_fit, without_breaks
 from climspline.scheduling.schedule import Schedule
@@ -102,7 +103,9 @@ def open_fit(path: str | os.PathLike[str]) -> Fit:
     >>> climspline.open_fit("summer.nc").mean().dims
     ('time',)
     """
-    return Fit(files.load(path))
+    opened = Fit(files.load(path))
+    season = files.saved_season(path)
+    return opened if season is None else opened.season(season)
 
 
 class Fit(MapMethods, SeriesMethods, SignificanceMethods, RecordMethods):
@@ -115,6 +118,33 @@ class Fit(MapMethods, SeriesMethods, SignificanceMethods, RecordMethods):
     >>> ds = climspline.datasets.load("colorado")
     >>> fit = ds.spline.fit("tas", season="JJA", period=(1988, 1997))
     """
+
+    def season(self, season: str) -> Self:
+        """One season of a monthly fit, or its years, as a fit with one value a year. Nothing is refitted.
+
+        Amounts such as rain add up over the months, extremes take the most extreme month, and all else is
+        averaged, as ``statistic`` and ``weigh_days`` were set for the fit. A seed gives the same members
+        as for the months. What describes the records or the model, such as `diagnostics`, `breaks` and
+        `suspect_values`, stays by month.
+
+        Parameters
+        ----------
+        season : str
+            ``"annual"``; the initials of consecutive months, such as ``"DJF"`` or ``"JFMAM"`` for the year
+            to May; or one month, such as ``"July"``. A season belongs to the year of its last month, and
+            has a result only if the fit has one for all its months.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> monthly = ds.isel(station=slice(12)).spline.fit("tas", period=(1993, 1997))
+        >>> monthly.season("DJF").mean().time.dt.year.values.tolist()
+        [1994, 1995, 1996, 1997]
+        """
+        return type(self)(in_season(self._fields, season))
 
     def sample(self, n: int, seed: Seed = None, *, noise: bool = False) -> Ensemble:
         """Independent draws of the field from its posterior, so that any derived figure gets an interval.
@@ -174,7 +204,7 @@ class Fit(MapMethods, SeriesMethods, SignificanceMethods, RecordMethods):
         >>> fits.sel(run="b").mean().dims
         ('time',)
         """
-        return type(self)(self._schedule.selected(labels))
+        return type(self)(self._fields.of_schedule(self._schedule.selected(labels)))
 
     def load(self) -> Self:
         """Compute a lazy fit now and keep it in memory, so that no result has to compute it again.
@@ -204,10 +234,15 @@ class Fit(MapMethods, SeriesMethods, SignificanceMethods, RecordMethods):
         --------
         >>> fit.to_netcdf("summer.nc")
         """
-        files.save(self._schedule, path)
+        files.save(self._schedule, path, self._season_of_months)
+
+    @property
+    def _season_of_months(self) -> str | None:
+        """The season, if this fit was made by `season`."""
+        return None if self._fields is self._fields.monthly else self._fields.timeline.season
 
     def __repr__(self) -> str:
-        return summary.as_text(self._schedule)
+        return summary.as_text(self._schedule, self._season_of_months)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._schedule)
+        return summary.as_html(self._schedule, self._season_of_months)

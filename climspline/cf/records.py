@@ -57,7 +57,7 @@ class Records:
     dims: tuple[Hashable, ...]  # the caller's, in their order
     quantity: Quantity = field(default_factory=Quantity)
     statistic: str = "mean"  # how steps were combined, or would have been
-    weigh_days: bool = False  # whether a season's months were weighed by their days
+    weigh_days: bool = False  # whether a season's months were weighed by their days, or would have been
     treatment: str = ""  # what was done to the values, in words
     account: Remembered | None = None  # of an `Account`. Fits saved by the first release have none
     elevation_name: str = "elevation"  # what the caller called the covariate that is "elevation" here
@@ -129,7 +129,7 @@ def read_records(
     data, account = _resampled(data, plan, compass, by_place, ledger, closing)
 
     treatment, methods = treatment_in_words(plan, how, quantity, factor), cell_methods(plan, quantity)
-    quantity = summed(quantity, how)
+    quantity = summed(quantity if statistic is None else replace(quantity, doubt=""), how)
     coords = {**matrix.coords, "time": xr.Variable("time", plan.timeline.coord.values)}
     elevation = elevation_among(ds.drop_vars([key]), places, found) or "elevation"
     return Records(
@@ -143,7 +143,7 @@ def read_records(
         dims=da.dims,
         quantity=quantity,
         statistic=how.name,
-        weigh_days=plan.days is not None,
+        weigh_days=weigh_days and how.name == "mean",
         treatment=treatment,
         account=account,
         elevation_name=elevation,

@@ -297,7 +297,8 @@ class FitPlots:
         >>> fit.plot.station("051294").get_ylabel()
         'Recorded less predicted (°C)'
         """
-        return draw_station(station_record(self.fields.schedule, station), self._caption, ax, title)
+        record = station_record(self.fields.schedule, station)
+        return draw_station(record, caption_of(self.fields.monthly), ax, title)
 
     def diagnostics(self, *, ax: Axes | Sequence[Axes] | None = None) -> Figure:
         """Four panels: coverage, and the residuals by year, by quantile and by place.
@@ -316,7 +317,8 @@ class FitPlots:
         >>> fit.plot.diagnostics().axes[1].get_title()
         'Residuals by year'
         """
-        return draw_diagnostics(self._one.diagnostics, self._timeline, self._caption, ax)
+        monthly = self.fields.monthly
+        return draw_diagnostics(self._one.diagnostics, monthly.timeline, caption_of(monthly), ax)
 
     @property
     def _one(self) -> Any:

@@ -74,6 +74,29 @@ class Fields:
         other.spans = np.broadcast_to(span, self.spans.shape)
         return other
 
+    @property
+    def monthly(self) -> Fields:
+        """The fields at the steps that were fitted: these, unless they are seasons of a monthly fit."""
+        return self
+
+    @property
+    def step_years(self) -> Ints:
+        """The year of these fields to which each step of `monthly` belongs."""
+        return self.timeline.year
+
+    def from_months(self, values: Any) -> Any:
+        """(..., time, place) values at the steps of `monthly`, combined into the steps of these fields."""
+        return values
+
+    def of_schedule(self, schedule: Schedule) -> Fields:
+        """The same season of another fit."""
+        return Fields(schedule)
+
+    @property
+    def on_fit_scale(self) -> Fields:
+        """These fields for results that are not in the data's units."""
+        return self
+
     def with_members(self, members: Members, noisy: bool = False) -> Self:
         other = copy.copy(self)
         vars(other).update(members=members, noisy=noisy, _area_means={})
@@ -173,14 +196,25 @@ class Fields:
 
     def at_own_places(self, job: Job, filling: bool = False) -> Any:
         """The field with each place's own terms. With `filling`, the values that its gaps get."""
-        targets, source = (
-            self.own_targets,
-            GapFilling(self.schedule, self.members) if filling else self.members,
-        )
-        fitted = assemble(
-            self.schedule, source, job, time_weights.time_rows(self.timeline), self.points(targets)
-        )
+        targets = self.own_targets
+        fitted = self.at_places(job, self.points(targets), filling)
         return self._masked(fitted, targets) if targets.places.is_grid else fitted
+
+    def at_places(self, job: Job, points: Points, filling: bool = False) -> Any:
+        """As `at_own_places`, for some of them."""
+        source = GapFilling(self.schedule, self.members) if filling else self.members
+        return assemble(self.schedule, source, job, time_weights.time_rows(self.timeline), points)
+
+    def filled(self) -> Any:
+        """Lazy (*extra, member, time, place) data without gaps."""
+        fitted = self.at_own_places(partial(MonthFit.combine, noisy=self.members is not None), filling=True)
+        return dask.array.where(np.isfinite(self.data), self.data, fitted)
+
+    def pools(self, averaging: Averaging) -> Any:
+        """Lazy (*extra, place) weights of a regional mean."""
+        pools = (task(averaging.weights, item.task()) for item in self.schedule.reported.values())
+        arrays = [dask.array.from_delayed(pool, averaging.area.shape, float) for pool in pools]
+        return stacked(arrays, self.schedule.shape)
 
     def unlabelled_series(self, rows: YearWeights, averaging: Averaging) -> Any:
         means = self._area_means.pop(averaging.key, None)
@@ -207,7 +241,7 @@ class Fields:
         """Name the axes of (*extra, member, row, place) data, and compute them unless they stay lazy."""
         if isinstance(data, dask.array.Array) and not self.is_lazy(data):
             # Several months fill the cores. A single one stays in this thread, where it can use its own.
-            data = data.compute(scheduler="threads" if self.timeline.cycle > 1 else dask.get)
+            data = data.compute(scheduler="threads" if len(self.schedule.times) > 1 else dask.get)
         values, extra = self.records.values, self.schedule.extra_dims
         coords = {
             name: coord.variable for name, coord in values.coords.items() if set(coord.dims) <= set(extra)

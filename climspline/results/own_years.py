@@ -32,7 +32,7 @@ def by_span(
         if len(spans) == 1:
             return product(fields, *arguments, **options)
         result, errors = None, []
-        for span in sorted(spans, key=np.count_nonzero, reverse=True):
+        for span in sorted(spans[spans.any(axis=1)], key=np.count_nonzero, reverse=True):
             try:
                 part = product(fields.within(span), *arguments, **options)
             except InputError as error:

@@ -7,7 +7,6 @@ from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
-import dask.array
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -26,7 +25,6 @@ from climspline.results.relative import Yardstick, checked_kind
 from climspline.results.targets import Targets
 from climspline.ssanova.bases import LARGEST_FULL, choose_basis
 from climspline.ssanova.components import component
-from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.spline import LOCAL
 
 _COMPONENTS = {
@@ -97,8 +95,7 @@ def predict(fields: Fields, at: At) -> xr.DataArray:
 
 
 def fill(fields: Fields) -> xr.DataArray:
-    fitted = fields.at_own_places(partial(MonthFit.combine, noisy=fields.members is not None), filling=True)
-    return fields.described(fields.like_data(dask.array.where(np.isfinite(fields.data), fields.data, fitted)))
+    return fields.described(fields.like_data(fields.filled()))
 
 
 @by_span
@@ -174,6 +171,7 @@ def components(fields: Fields, at: At) -> xr.Dataset:
         terms.append(LOCAL)
     parts, is_rain = {}, schedule.settings.transform == "rain"
     units = fields.records.attrs.get("units", "1") if is_rain else fields.fitted_units
+    fields = fields if is_rain else fields.on_fit_scale
     for term, (name, meaning) in (_COMPONENTS | {t: (t, t) for t in terms if t not in _COMPONENTS}).items():
         if term in terms:
             part = fields.over_time(fields.map(rows, targets, partial(component, term=term)))

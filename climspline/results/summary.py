@@ -30,6 +30,10 @@ def _reading(records: Records, places: str) -> dict[str, str]:
     return {name: text for name, text in lines.items() if text}
 
 
+def _all_lines(schedule: Schedule, season: str | None) -> dict[str, str]:
+    return ({"Season": f"{season}, from the fit below"} if season else {}) | _lines(schedule)
+
+
 def _lines(schedule: Schedule) -> dict[str, str]:
     records, settings, timeline = schedule.records, schedule.settings, schedule.records.timeline
     step = timeline.season or {1: "yearly", 12: "monthly"}.get(
@@ -88,15 +92,15 @@ def _lines(schedule: Schedule) -> dict[str, str]:
     return lines
 
 
-def as_text(schedule: Schedule) -> str:
-    rows = (f"  {name + ':':<11}{text}" for name, text in _lines(schedule).items())
+def as_text(schedule: Schedule, season: str | None = None) -> str:
+    rows = (f"  {name + ':':<11}{text}" for name, text in _all_lines(schedule, season).items())
     return "\n".join([f"<climspline fit of {schedule.records.name!r}>", *rows])
 
 
-def as_html(schedule: Schedule) -> str:
+def as_html(schedule: Schedule, season: str | None = None) -> str:
     left = 'style="text-align:left"'
     rows = (
         f"<tr><th {left}>{name}</th><td {left}>{escape(text)}</td></tr>"
-        for name, text in _lines(schedule).items()
+        for name, text in _all_lines(schedule, season).items()
     )
     return f"<b>climspline fit of {escape(schedule.records.name)}</b><table>{''.join(rows)}</table>"

@@ -16,9 +16,6 @@ from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, require_choice, require_share, require_whole
 from climspline.progress import progress
 from climspline.results.fields import Fields
-from climspline.results.time_weights import time_rows
-from climspline.scheduling.assembly import assemble
-from climspline.scheduling.gaps import GapFilling
 from climspline.scheduling.members import Members
 from climspline.scheduling.memory import require_memory
 from climspline.scheduling.pipeline import schedule_fit
@@ -76,9 +73,8 @@ def _centred(values: Floats, timeline: Timeline) -> Floats:
 
 def _predict(source: Fields, places: Ints, filling: bool) -> Floats:
     """Lazy (member, time, place) values that stations at these places would report."""
-    schedule, job = source.schedule, partial(MonthFit.combine, noisy=True)
-    months = GapFilling(schedule, source.members) if filling else source.members
-    return assemble(schedule, months, job, time_rows(source.timeline), schedule.network.points[places])
+    job = partial(MonthFit.combine, noisy=True)
+    return source.at_places(job, source.schedule.network.points[places], filling)
 
 
 def _member_count(schedule: Schedule, level: float) -> int:
@@ -87,31 +83,37 @@ def _member_count(schedule: Schedule, level: float) -> int:
     return needed if result_bounds(schedule.settings) else _MEMBERS
 
 
-def _errors(schedule: Schedule, values: Floats, fold: Ints, seed: int, level: float, filling: bool) -> Floats:
+def _errors(
+    fields: Fields, fitted_values: Floats, fold: Ints, seed: int, level: float, filling: bool
+) -> Floats:
     """(kind, time, place): the errors of values and of anomalies, then how far their intervals reach."""
+    schedule = fields.schedule
     count = _member_count(schedule, level)
+    # A season of a monthly fit is withheld by month, and scored by season.
+    values = fields.from_months(fitted_values)
     records, out = schedule.records, np.full((4, *values.shape), np.nan, values.dtype)
-    for number in progress(np.unique(fold[np.isfinite(values)]), "Cross-validating", unit=" folds"):
-        withheld = (fold == number) & np.isfinite(values)
-        training = replace(records, values=records.values.copy(data=np.where(withheld, np.nan, values)))
-        refit, places = (
-            schedule_fit(Schedule(training, schedule.settings)),
-            np.flatnonzero(withheld.any(axis=0)),
-        )
+    for number in progress(np.unique(fold[np.isfinite(fitted_values)]), "Cross-validating", unit=" folds"):
+        withheld = np.isfinite(fields.from_months(np.where(fold == number, fitted_values, np.nan)))
+        if not withheld.any():
+            continue
+        kept = records.values.copy(data=np.where(fold == number, np.nan, fitted_values))
+        refit = fields.of_schedule(schedule_fit(Schedule(replace(records, values=kept), schedule.settings)))
+        places = np.flatnonzero(withheld.any(axis=0))
         time, place = np.nonzero(withheld[:, places])
-        fitted = np.asarray(_predict(Fields(refit), places, filling)[0])
+        fitted = np.asarray(_predict(refit, places, filling)[0])
         fitted = np.where(withheld[:, places], fitted, np.nan)
-        members = np.asarray(_predict(Fields(refit, Members(refit, count, seed)), places, filling)[:count])
+        ensemble = refit.with_members(Members(refit.schedule, count, seed))
+        members = np.asarray(_predict(ensemble, places, filling)[:count])
         squares = np.zeros((2, *fitted.shape))
         for member in members:
-            squares += np.stack([member - fitted, _centred(member - fitted, records.timeline)]) ** 2
+            squares += np.stack([member - fitted, _centred(member - fitted, fields.timeline)]) ** 2
         error = fitted - values[:, places]
         reach = scipy.special.stdtrit(count, (1 + level) / 2) * np.sqrt(squares / count)
         if result_bounds(schedule.settings):
             lower, upper = np.quantile(members, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
             is_inside = (lower <= values[:, places]) & (values[:, places] <= upper)
             reach[0] = np.where(is_inside, np.inf, -np.inf)
-        parts = np.r_[[error, _centred(error, records.timeline)], reach]
+        parts = np.r_[[error, _centred(error, fields.timeline)], reach]
         out[:, time, places[place]] = parts[:, time, place]
     return out
 
@@ -136,7 +138,7 @@ def cross_validate(fields: Fields, scheme: str, folds: int, level: float, seed: 
     require_choice("scheme", scheme, ("stations", "blocks", "gaps"))
     require_whole("folds", folds, 2)
     require_share("level", level)
-    schedule, records = fields.schedule, fields.records
+    schedule, records = fields.schedule, fields.monthly.records
     schedule.require_one("Cross-validate")
     size = (
         records.values.size
@@ -152,13 +154,13 @@ def cross_validate(fields: Fields, scheme: str, folds: int, level: float, seed: 
         ]
     )
     values = np.where(schedule.network.weights > 0, np.asarray(records.values.data, float), np.nan)
-    fold = assign_folds(scheme, folds, schedule.network, np.isfinite(values), records.timeline.year, seed)
+    fold = assign_folds(scheme, folds, schedule.network, np.isfinite(values), fields.step_years, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the fit itself has given these
-        errors = _errors(schedule, values, fold, seed, level, scheme == "gaps")
+        errors = _errors(fields, values, fold, seed, level, scheme == "gaps")
 
     units, result = records.attrs.get("units", "1"), xr.Dataset()
-    overall, by_place = (_scores(errors, records.timeline, axis) for axis in (None, 0))
+    overall, by_place = (_scores(errors, fields.timeline, axis) for axis in (None, 0))
     for name, meaning in _MEANINGS.items():
         attrs = {
             "long_name": meaning,

@@ -27,6 +27,7 @@ from climspline.tasks import Remembered
 _READERS = {1: format1, 2: format2}
 FORMAT_VERSION = max(_READERS)
 _VERSION_KEY, _HOMOGENISED_KEY = "climspline_format_version", "homogenised"
+_SEASON_KEY = "season_of_months"
 
 
 def _write_values(path: Path, values: xr.DataArray, group: str | None = None) -> None:
@@ -55,12 +56,14 @@ def _write_values(path: Path, values: xr.DataArray, group: str | None = None) ->
                 file[f"{group or ''}/values"][where] = slab
 
 
-def save(schedule: Schedule, path: str | os.PathLike[str]) -> None:
+def save(schedule: Schedule, path: str | os.PathLike[str], season: str | None = None) -> None:
+    """`season` is that of `Fit.season`, if the fit was made by it."""
     with replacing(path) as draft:
         if schedule.is_kept:
             schedule.load()
         attrs = {_VERSION_KEY: FORMAT_VERSION, "source": f"climspline {climspline.__version__}"}
         attrs |= {} if schedule.homogenisation is None else {_HOMOGENISED_KEY: 1}
+        attrs |= {} if season is None else {_SEASON_KEY: season}
         root_group(schedule).assign_attrs(attrs).to_netcdf(draft, engine="netcdf4")
         _write_values(draft, schedule.records.values)
         if (found := schedule.homogenisation) is not None:
@@ -110,6 +113,11 @@ def _read(path: Path) -> Schedule:
         month = Remembered.known(_read_month(*read)) if small else Remembered(_read_month, *read, keep=False)
         schedule.fits[tuple(index), phase] = month
     return schedule
+
+
+def saved_season(path: str | os.PathLike[str]) -> str | None:
+    with _open(Path(path).expanduser()) as file:
+        return file.attrs.get(_SEASON_KEY)
 
 
 def load(path: str | os.PathLike[str]) -> Schedule:

@@ -19,6 +19,7 @@ def whole_seed(seed: Seed) -> int:
 
 
 class FitBase:
-    def __init__(self, schedule: Schedule) -> None:
-        self._schedule = schedule
-        self._fields = Fields(schedule)
+    def __init__(self, source: Schedule | Fields) -> None:
+        """`Fields` are given for a season of a monthly fit, whose schedule stays the monthly one."""
+        self._fields = source if isinstance(source, Fields) else Fields(source)
+        self._schedule = self._fields.schedule

@@ -118,7 +118,7 @@ class MapMethods(FitBase):
         >>> -9 < fit.lapse_rate(at=1.0).mean().item() < -5
         True
         """
-        return terrain.lapse_rate(self._fields, at)
+        return terrain.lapse_rate(self._fields.on_fit_scale, at)
 
     def predict(self, at: At = None) -> xr.DataArray:
         """The field at every fitted time.

@@ -77,7 +77,7 @@ class RecordMethods(FitBase):
         >>> fit.diagnostics.converged.item()
         True
         """
-        return diagnostics.diagnose(self._fields)
+        return diagnostics.diagnose(self._fields.monthly)
 
     def homogenised(self) -> xr.DataArray:
         """The records of a fit with ``homogenise=True``, adjusted to each station's last segment.
