@@ -12,11 +12,13 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats
-from climspline.cf.glimpse import is_on_disk, one_field
+from climspline.cf.glimpse import is_on_disk, one_field, some_series
 from climspline.cf.missing.account import Ledger, count_values
 from climspline.cf.missing.codes import measurements
 from climspline.cf.quantities.directions import without_compass_codes
 from climspline.cf.quantities.plausibility import (
+    is_too_hot,
+    on_true_scale,
     refuse_impossible_values,
     with_true_bounds,
     without_negative_codes,
@@ -87,6 +89,10 @@ def read_matrix(
     sample = data if raw is None else sample * factor
     if quantity.kind == "direction":
         data, sample = without_compass_codes(data, sample, name, quantity.units, ledger)
+    if checked and is_too_hot(quantity, sample):
+        # One field of lazy data is too little to tell kelvins from tenths of a degree.
+        more = sample if raw is None else some_series(da.variable, time).series * factor
+        quantity = on_true_scale(quantity, more, name, robust)
     if checked:
         check = partial(refuse_impossible_values, name=name, quantity=quantity, days=days, robust=robust)
         data = _checked(check, xr.Variable(da.dims, data), sample, places, weights)

@@ -18,7 +18,7 @@ from climspline.cf.missing.codes import as_floats
 from climspline.cf.missing.losses import Closing, close_account, warn_of_years
 from climspline.cf.names import all_bounds, around, as_dataset, attribute, require_variable
 from climspline.cf.quantities.directions import Compass
-from climspline.cf.quantities.quantity import Quantity, identify
+from climspline.cf.quantities.quantity import SUM_OR_RATE, Quantity, identify
 from climspline.cf.quantities.statistic import METHODS, choose_statistic, summed
 from climspline.cf.quantities.treatment import cell_methods, rule_in_words, treatment_in_words
 from climspline.cf.quantities.units import measures
@@ -103,13 +103,14 @@ def read_records(
     quantity, factor = scaled_quantity(ds[key], scale)
     axis = find_time_axis(ds, key, places.dims, statistic == "sum" or quantity.kind == "amount")
     axis, glimpse = _with_glimpse(ds[key], axis, quantity)
-    quantity, how = choose_statistic(name, quantity, axis, glimpse, statistic)
+    quantity, how = choose_statistic(ds[key], quantity, axis, glimpse, statistic)
     axis, how = stamped_at_end(axis) if how.running else axis, replace(how, weigh_days=weigh_days)
     plan = plan_resampling(axis, ds[key], chosen, years, how, glimpse)
     found, by_place = _covariates(ds, key, places, covariates), find_weights(ds, places, weights)
 
     ledger = Ledger()
     da, days = _window(ds[key], axis, plan.window, ledger), axis.spacing * DAYS_PER_MONTH
+    labelled = quantity.units
     checks = {"checked": scale != 1, "robust": robust}
     matrix, sample, quantity = read_matrix(
         da, places, axis.dim, quantity, ledger, factor=factor, days=days, weights=by_place, **checks
@@ -129,6 +130,10 @@ def read_records(
     data, account = _resampled(data, plan, compass, by_place, ledger, closing)
 
     treatment, methods = treatment_in_words(plan, how, quantity, factor), cell_methods(plan, quantity)
+    if quantity.units != labelled:
+        treatment = f"taken as {quantity.units}, as the values cannot be in {labelled}; {treatment}".strip(
+            "; "
+        )
     quantity = summed(quantity if statistic is None else replace(quantity, doubt=""), how)
     coords = {**matrix.coords, "time": xr.Variable("time", plan.timeline.coord.values)}
     elevation = elevation_among(ds.drop_vars([key]), places, found) or "elevation"
@@ -237,7 +242,7 @@ def _with_glimpse(da: xr.DataArray, axis: TimeAxis, quantity: Quantity) -> tuple
     """Look at the values, if they may tell more of the steps or the quantity than the labels do."""
     is_unnamed_angle = not quantity.subject and measures(quantity.units, "degree")
     if axis.spacing >= SHORTEST_MONTH and not (
-        quantity.kind in ("amount", "running total") or is_unnamed_angle
+        quantity.kind in ("amount", "running total") or is_unnamed_angle or quantity.doubt == SUM_OR_RATE
     ):
         return axis, None
     glimpse = some_series(da.variable.isel({axis.dim: _as_slice(axis.positions)}), axis.dim)

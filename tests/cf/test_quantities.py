@@ -8,7 +8,14 @@ from numpy.testing import assert_allclose
 
 from climspline import DataWarning, InputError
 from climspline.cf.quantities.quantity import identify
-from climspline.cf.quantities.units import convert, parse_units, pretty_units, same_units, udunits
+from climspline.cf.quantities.units import (
+    convert,
+    difference_attrs,
+    parse_units,
+    pretty_units,
+    same_units,
+    udunits,
+)
 from climspline.cf.records import read_field, read_records
 
 MONTHS = pd.date_range("2001-01-01", periods=48, freq="MS")
@@ -185,7 +192,7 @@ def test_directions_are_averaged_through_north():
     [
         ("tas", "degC", 100 + 30 * UNEVEN, "tenths, rescale them with scale=0.1"),
         ("tas", "degC", 300 * UNEVEN, "scale=0.01"),
-        ("tas", "degC", 280 + UNEVEN, "units to 'K'"),
+        ("tas", "degC", np.where(np.arange(48) < 20, 280.15, UNEVEN), "scale=0.1"),
         ("tas", "K", 2800 + UNEVEN, "scale=0.1"),
         ("tas", "degC", np.where(np.arange(48) == 30, 120, UNEVEN), "robust=True"),
         ("pr", "m", 20 * UNEVEN, "units to 'mm'"),
@@ -241,9 +248,119 @@ def test_what_others_are_told_of_the_quantity():
 
 
 def test_quantities_of_pint():
-    pytest.importorskip("pint_xarray")
+    import pint_xarray  # noqa: F401 (it registers the accessor)
+
     ds = series(UNEVEN, MONTHS, units="mm").rename(tas="pr")
     ds = ds.assign_coords(elevation=("station", [1.0, 2, 3], {"units": "km"})).pint.quantify()
     records = read_records(ds, season="annual")
     assert (first(records), records.attrs["units"]) == (48, "mm")
     assert_allclose(records.covariates["elevation"], [1000, 2000, 3000])
+
+
+def yearly(name, units, methods="", long_name="", standard_name="", values=UNEVEN, **options):
+    attrs = {"units": units, "cell_methods": methods, "long_name": long_name, "standard_name": standard_name}
+    return read(name, values, MONTHS, attrs, season="annual", **options)
+
+
+@pytest.mark.parametrize(
+    ("labels", "statistic"),
+    [
+        (("x", "days", "time: minimum time: sum over days", "Days with minimum temperature below 0"), "sum"),
+        (("x", "days", "tasmin: time: minimum tasmax: time: maximum", "Number of days with a thaw"), "sum"),
+        (("x", "days", "", "Number of days where the highest temperature passes 30"), "sum"),
+        (("x", "K days", "", "Growing degree days, with a maximum of 9"), "sum"),
+        (("x", "degC", "tasmax: time: maximum tasmin: time: minimum", "Mean daily variation"), "mean"),
+        (("x", "1", "", "Fraction of days with rain"), "mean"),
+        (("x", "cm", "", "Maximum snow depth"), "max"),
+        (("x", "mm", "", "Monthly maximum consecutive 5-day precipitation"), "max"),
+        (("pr", "mm", "time: mean", "Total precipitation"), "mean"),
+    ],
+)
+def test_the_words_of_a_threshold_do_not_decide(labels, statistic):
+    assert yearly(*labels).statistic == statistic
+
+
+@pytest.mark.parametrize(
+    ("labels", "statistic", "doubt"),
+    [
+        (("x", "days", "time: mean", "Number of days with snow"), "sum", "end in 'mean'"),
+        (("rx1day", "mm", "time: sum"), "max", "end in 'sum'"),
+        (("x", "1", "time: mean", "Number of days with rain"), "mean", "end in 'mean'"),
+        (
+            ("x", "days", "time: sum over days", "Longest dry spell", "number_of_days_with_rain"),
+            "max",
+            "spells",
+        ),
+        (("x", "1", "time: minimum", "First day of frost", "day_of_year"), "mean", "a date"),
+    ],
+)
+def test_a_name_never_beats_a_declaration_silently(labels, statistic, doubt):
+    with pytest.warns(DataWarning, match=doubt):
+        assert yearly(*labels).statistic == statistic
+    assert yearly(*labels, statistic="min").statistic == "min"
+
+
+def test_an_abbreviation_does_not_beat_a_standard_name():
+    assert not identify("o3", {"standard_name": "mole_fraction_of_ozone_in_air", "units": "ppb"}).subject
+    assert not identify("co2_in_air", {}).subject
+    assert not identify("pr", {"standard_name": "sea_surface_height", "units": "mm"}).subject
+    assert identify("air", {}).is_air_temperature
+
+
+def test_monthly_sums_that_are_labelled_as_daily_rates():
+    for labels in (("precip_sum", "mm/day"), ("pr", "mm/day", "time: sum")):
+        with pytest.warns(DataWarning, match="taken to hold totals"):
+            records = yearly(*labels, values=20 * UNEVEN)
+        assert (first(records), records.attrs["units"]) == (960, "mm")
+        with pytest.warns(DataWarning, match="means of daily rates"):
+            assert first(yearly(*labels)) == 4
+    with pytest.warns(DataWarning, match="wetter than any climate"):
+        yearly("pr", "mm/day", values=20 * UNEVEN)
+    assert first(read("precip_sum", np.full(len(DAYS), 2.0), DAYS, {"units": "mm/day"})) == 2
+
+
+def test_era5_at_some_hours_only():
+    time = pd.date_range("2001-01-01", "2001-01-31 18:00", freq="6h")
+    rain = np.resize([3e-4, 1e-4, 0, 2e-4, 4e-4, 0, 1e-4], len(time))
+    attrs = {"units": "m", "GRIB_stepType": "accum"}
+    with pytest.warns(DataWarning, match="every 6 hours.*'m/1h'"):
+        read("tp", rain, time, attrs)
+    advised = read("tp", rain, time, attrs | {"units": "m/1h"}, statistic="sum")
+    assert first(advised) == pytest.approx(6 * rain.sum())
+    assert first(read("tp", rain, time, attrs | {"cell_methods": "time: sum"})) == pytest.approx(rain.sum())
+    assert first(read("tp", rain[:90], DAYS, attrs)) == pytest.approx(rain[:31].sum())
+
+
+def test_kelvins_under_a_stale_label():
+    ds = series(273.15 + UNEVEN, MONTHS, units="degC")
+    for data in (ds, ds.chunk(time=7)):
+        records = read_records(data)
+        assert_allclose(records.values[:, 0], 273.15 + UNEVEN)
+        assert records.attrs["units"] == "K"
+        assert "taken as K, as the values cannot be in degC" in records.treatment
+    with pytest.warns(DataWarning, match="whole numbers"):
+        read("tas", 280 + UNEVEN, MONTHS, {"units": "degC"})
+    with pytest.warns(DataWarning, match="degF"):
+        assert first(read("tas", 12 * UNEVEN, MONTHS, {"units": "degC"})) == 36
+
+
+@pytest.mark.parametrize(
+    ("text", "written"),
+    [
+        ("10^18_joules", "1e+18 J"),
+        ("10⁶ km²", "1000000 km2"),
+        ("10**-3 kg m-2", "0.001 kg m-2"),
+        ("M/S", "m s-1"),
+        *(
+            (text, text)
+            for text in ("g C m-2 d-1", "S m-1", "A", "mJ m-2", "ms", "kt yr-1", "(m/s)^2", "m^0.5")
+        ),
+    ],
+)
+def test_units_are_never_rewritten_as_others(text, written):
+    assert udunits(text) == written
+
+
+def test_only_temperatures_are_marked_as_differences():
+    assert all(difference_attrs(units) for units in ("degC", "K/decade", "(K day)/decade", "degF/km"))
+    assert not any(difference_attrs(units) for units in ("mm", "%/decade", "1", None))

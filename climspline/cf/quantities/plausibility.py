@@ -14,13 +14,14 @@ from climspline.arrays import Bools, Floats
 from climspline.cf.missing.account import Ledger
 from climspline.cf.missing.codes import CODES, blockwise, extremes
 from climspline.cf.quantities.quantity import Quantity, in_units, subject_named
-from climspline.cf.quantities.units import convert, pretty_units, same_units
+from climspline.cf.quantities.units import convert, parse_units, pretty_units, same_units
 from climspline.errors import DataWarning, InputError
 
 _ROUNDING = 1e-4  # of the largest value: how far packing and arithmetic carry values past a bound
 _STRAY_RAIN = 0.005  # of the total: negative amounts that add up to less are errors of a model or regridding
 _OUTLIER_SHARE = 0.05  # more than this are not a few wrong values, but wrong units
 _HOTTEST_AIR = 60.0  # °C. The record is 56.7
+_WETTEST_CLIMATE = 35.0  # mm a day. The wettest places on Earth have about 12,000 mm a year
 _AIR_ON_ANY_SCALE = ((-130, 140), (180, 335))  # in °F, which holds the range in °C, and in K
 _IF_CODES = "If they are codes or mistakes, set them to NaN, or screen them with robust=True."
 _OTHER_UNITS = ("K", "degF", "Pa", "%", "mm", "mm/day")  # that values are often in, under another label
@@ -74,6 +75,30 @@ def with_true_bounds(quantity: Quantity, sample: Floats) -> Quantity:
     return replace(quantity, bounds=bounds, is_anomaly=quantity.is_anomaly or bool(is_anomaly))
 
 
+def is_too_hot(quantity: Quantity, sample: Floats) -> bool:
+    """Whether a temperature that is labelled °C or °F has values beyond any on that scale."""
+    unit = parse_units(quantity.units)
+    return bool(unit and unit.zero and extremes(sample)[1] > _limits(quantity, quantity.units, 1)[1])
+
+
+def on_true_scale(quantity: Quantity, sample: Floats, name: str, robust: bool) -> Quantity:
+    """The quantity in kelvins, if its values fit those: `tas + 273.15` keeps the label degC."""
+    subject, values = subject_named(quantity.subject), sample[np.isfinite(sample)]
+    low, high = in_units(subject.limits, subject, "K")
+    if quantity.is_air_temperature:
+        low, high = _AIR_ON_ANY_SCALE[1]
+    if np.count_nonzero((values < low) | (values > high)) > _OUTLIER_SHARE * robust * values.size:
+        return quantity
+    if (values == np.round(values)).all():
+        warnings.warn(
+            f"{name!r} is too large for {quantity.units}, and was taken to be in kelvins. But its values are "
+            "whole numbers. If they are tenths of a degree, rescale them with scale=0.1.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return replace(quantity, units="K")
+
+
 def refuse_impossible_values(
     data: Any, sample: Floats, name: str, quantity: Quantity, days: float, robust: bool
 ) -> Any:
@@ -87,8 +112,12 @@ def refuse_impossible_values(
     if np.isinf([low, high]).all():
         return data
     check = partial(_checked, name=name, quantity=quantity, days=days, share=_OUTLIER_SHARE * robust)
-    check(sample)
     hottest = convert(_HOTTEST_AIR, "degC", quantity.units) if quantity.is_air_temperature else None
+    if hottest and same_units(quantity.units, "degC") and _could_be_fahrenheit(sample):
+        check = partial(check, quantity=replace(quantity, units="degF"))
+    check(sample)
+    if data is sample:
+        _warn_of_monthly_sums(sample, name, quantity, days)
     if hottest and extremes(sample)[1] > hottest and quantity.kind not in ("amount", "running total"):
         share = np.count_nonzero(sample > hottest) / np.isfinite(sample).sum()
         if share > _OUTLIER_SHARE or not robust:
@@ -102,6 +131,27 @@ def refuse_impossible_values(
                 stacklevel=2,
             )
     return data if data is sample or robust else blockwise(check, data)
+
+
+def _could_be_fahrenheit(sample: Floats) -> bool:
+    """Many values too hot for °C, and none too hot for °F. Tenths in a cold climate look the same."""
+    (low, high), (least, greatest) = _AIR_ON_ANY_SCALE[0], extremes(sample)
+    if not (low <= least and _HOTTEST_AIR < greatest <= high):
+        return False
+    return bool(np.count_nonzero(sample > _HOTTEST_AIR) > _OUTLIER_SHARE * np.isfinite(sample).sum())
+
+
+def _warn_of_monthly_sums(values: Floats, name: str, quantity: Quantity, days: float) -> None:
+    if not quantity.is_precipitation or quantity.kind != "rate" or days < 25:
+        return
+    most = convert(_WETTEST_CLIMATE, "mm/day", quantity.units)
+    if most and np.count_nonzero(values > most) > 0.5 * np.isfinite(values).sum():
+        warnings.warn(
+            f"Most values of {name!r} are above {most:g} {quantity.units}, which is wetter than any climate. "
+            "They were fitted as they are. If they are the totals of their steps, give them units like 'mm'.",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def _warn_of_no_scale(sample: Floats, name: str) -> None:

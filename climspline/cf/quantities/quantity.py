@@ -1,4 +1,9 @@
-"""What a variable is: the one place that draws conclusions from names, units and cell methods."""
+"""What a variable is: the one place that draws conclusions from names, units and cell methods.
+
+The order of evidence is the caller's `statistic=`, then the units and `cell_methods`, then the standard
+name, the long name and the name. Tools often leave a source's `cell_methods` on what they derive from it, so
+words can overrule a method, but never without a `doubt`, which becomes a warning.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +11,7 @@ import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from math import inf
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from climspline.cf.names import plain
 from climspline.cf.quantities.subjects import SUBJECTS, UNKNOWN, UNNAMED_TEMPERATURE, Subject
@@ -17,6 +22,8 @@ Kind = Literal["state", "rate", "amount", "running total", "maximum", "minimum",
 _TIME_METHOD = re.compile(
     r"\b(?:\w*time\w*|t|date|day|month|year):\s*(?:\w+:\s*)*(\w+)(?:\s+(within|over)\s+(days|years))?"
 )
+# With several inputs, xclim lists how each was made, as in "tasmin: time: minimum tasmax: time: maximum".
+_INPUT_METHOD = re.compile(r"\b\w+: time: \w+(?: within days)?")
 _METHODS: dict[str, Kind] = {
     **dict.fromkeys(("sum", "total", "accumulation"), "amount"),
     **dict.fromkeys(("maximum", "max"), "maximum"),
@@ -25,6 +32,8 @@ _METHODS: dict[str, Kind] = {
 _ANOMALY = re.compile(r"anom|departure|differen|\bchange|\bbias|trend|tendency|deviation|residual|abweich")
 _RUNNING = re.compile(r"cumulative|running (total|sum)|\bto date|accumulat\w+ (since|from)|\b(ytd|cumsum)\b")
 _PER_DAY = re.compile(r"(mean|average) daily|daily (mean|average)|per day|\brate\b|intensity")
+_SUM = re.compile(r"\bsum(mation)?\b")
+SUM_OR_RATE = "its units are those of a daily rate, but its name or its cell_methods say that it is a sum"
 _EXTREMES: dict[Kind, tuple[str, str, str]] = {  # an extreme of the whole step; of each day; of either
     "maximum": (
         r"\b(txx|tnx|rx\d+day|emx[pt]|ems[nd]|mx (tx|rs|fx)|prmax|maxpr|highest|wettest"
@@ -38,6 +47,12 @@ _EXTREMES: dict[Kind, tuple[str, str, str]] = {  # an extreme of the whole step;
         r"\b(minimum)\b",
     ),
 }
+_SPELL = re.compile(r"spell|consecutive|(heat|cold) wave|periods? of \d")
+_RATIO = re.compile(
+    r"(fraction|proportion) of (\w+ ){0,3}precip|precipitation fraction|extreme temperature range"
+    r"|(intensity|aridity|flow|flashiness) index|sdii"
+)
+_ORDINARY_WORDS = {"air", "sat", "pre", "wet"}  # as part of a longer name, these say nothing without units
 _FRACTION = re.compile(r"(?:\bin |[(\[])((?:0[.,]0?1|1/100?|tenths|hundredths)[^(),;\]]+)", re.IGNORECASE)
 _WATER = ("precipitation", "snowfall", "evaporation", "runoff", "water balance", "stored water")
 
@@ -91,13 +106,12 @@ def identify(name: Hashable, attrs: Mapping[Any, Any]) -> Quantity:
     if attrs.get("grib_steptype") in ("avgad", "avgas") and measures(units, "m", "kg m-2", "J m-2", "s"):
         # ERA5's monthly means of what accumulates are for one day, though their units do not say so.
         units = f"{parse_units(units)} day-1"
-    kind, doubt = _kind(subject, words, units, attrs)
+    kind, doubt = _kind(subject, texts, units, attrs)
     daily = next((extreme for extreme, (_, own, _) in _EXTREMES.items() if re.search(own, words)), None)
     method = time_method(attrs.get("cell_methods", ""))
     is_named_daily = daily is not None and ("temperature" in subject.name or "daily" in words)
-    if kind in _EXTREMES and (
-        re.search(_EXTREMES[kind][0], words) or "over days" in attrs.get("cell_methods", "")
-    ):
+    is_of_days = "over days" in attrs.get("cell_methods", "")
+    if subject.made_by or (kind in _EXTREMES and (re.search(_EXTREMES[kind][0], words) or is_of_days)):
         daily, is_named_daily = None, False
     elif not is_named_daily:
         daily = kind if kind in _EXTREMES and "temperature" in subject.name else None
@@ -132,7 +146,10 @@ def in_units(ends: tuple[float, float], subject: Subject, units: str) -> tuple[f
 
 def time_method(cell_methods: str) -> str:
     """How one step was made, by CF's `cell_methods`: "mean" for a monthly mean of daily maxima."""
-    found = _TIME_METHOD.findall(re.sub(r"\(.*?\)", "", cell_methods.lower()))
+    text = re.sub(r"\(.*?\)", "", cell_methods.lower())
+    if len(_INPUT_METHOD.findall(text)) > 1:
+        text = _INPUT_METHOD.sub("", text)
+    found = _TIME_METHOD.findall(text)
     own = [method for method, how, span in found if (how, span) != ("over", "years")]
     return own[-1] if own else ""
 
@@ -141,14 +158,18 @@ def _subject(texts: list[str], units: str) -> Subject:
     """The standard name is believed before the long name, and that before the name."""
     known = parse_units(units) is not None
     fitting = [subject for subject in SUBJECTS if not known or measures(units, *subject.units)]
-    matches = [
-        subject
-        for text in texts
-        for subject in fitting
+    # A standard name of something else, such as ozone, outweighs an abbreviation.
+    is_other = " " in texts[0] and not any(re.search(subject.words, texts[0]) for subject in SUBJECTS)
+    by_text = []
+    for text in texts:
         # Without units to back it, a name of two letters must be the whole text.
-        for short in [{word for word in text.split() if known or len(word) > 2} | {text}]
-        if re.search(subject.words, text) or short & set(subject.names.split())
-    ]
+        parts = {word for word in text.split() if known or (len(word) > 2 and word not in _ORDINARY_WORDS)}
+        short = set() if is_other else parts | {text}
+        by_text.append([s for s in fitting if re.search(s.words, text) or short & set(s.names.split())])
+    matches = [subject for found in by_text for subject in found]
+    if matches and matches[0].made_by and by_text[1]:
+        # Counts, spells and their totals share a few standard names, and only long names tell them apart.
+        matches.insert(0, by_text[1][0] if by_text[1][0].made_by else matches[0])
     if not known:  # then "cdd" or "ss" could be anything
         matches = [
             subject
@@ -166,34 +187,84 @@ def _subject(texts: list[str], units: str) -> Subject:
     return UNNAMED_TEMPERATURE if same_units(units, "degC") or same_units(units, "degF") else UNKNOWN
 
 
-def _kind(subject: Subject, words: str, units: str, attrs: Mapping[str, str]) -> tuple[Kind, str]:
+def _kind(subject: Subject, texts: list[str], units: str, attrs: Mapping[str, str]) -> tuple[Kind, str]:
     """The kind, by the strongest evidence that there is, and any doubt about it."""
-    unit, method = parse_units(units), time_method(attrs.get("cell_methods", ""))
-    is_rate = bool(unit and unit.per) and subject.name != "wind speed"
-    declared = _METHODS.get(method)
-    if subject.name == "direction" and (unit or re.search("wind|wdir", words)):
+    words, methods = " ; ".join(texts), attrs.get("cell_methods", "")
+    method = time_method(methods)
+    if subject.name == "direction" and (parse_units(units) or re.search("wind|wdir", words)):
         return "direction", ""
+    kind, doubt = _plain_kind(subject, words, units, attrs)
+    named = _named_kind(subject, texts[1], words, kind, method)
+    unit = parse_units(units)
+    is_per_step = named == "amount" and (kind == "running total" or bool(unit and unit.per))
+    if named and named != kind and not is_per_step:
+        if method in ("", "point"):
+            kind, doubt = named, ""
+        else:
+            # A method "over days" was written for this variable, and a mean of plain numbers is possible.
+            is_own = methods.rstrip().endswith("over days") and subject.made_by in ("", "amount")
+            is_own |= named == "amount" and kind not in _EXTREMES and not measures(units, "day", "K day")
+            is_own |= named in _EXTREMES and not (subject.adds_up or subject.made_by)
+            doubt = f"its cell_methods end in {method!r}, which does not suit its name or description"
+            kind = kind if is_own else named
+    if "spell" in subject.name or (subject.made_by and _SPELL.search(words)):
+        doubt = "spells may run from one step into the next, so a season's own value needs the daily data"
+    elif subject.name == "date" or _RATIO.search(words):
+        doubt = "it is a date, a ratio or a range, so a season's own value needs the daily data"
+    return kind, doubt
+
+
+def _named_kind(subject: Subject, long_name: str, words: str, declared: Kind, method: str) -> Kind | None:
+    """The kind that the words alone give, where they are definite."""
+    is_averaged = re.search(r"\b(mean|average)\b", words)
+    for extreme, (whole, _, either) in _EXTREMES.items():
+        leads = re.match(rf"{either}(?! (daily |air )*temp)", long_name)
+        if subject.made_by:  # "minimum" further on, as in frost days, is said of the threshold's variable
+            said = leads and subject.made_by == "amount"
+        elif declared in _EXTREMES:
+            said = leads and "daily" in long_name
+        elif subject.adds_up:
+            said = re.search(f"{whole}|{either}", words) and not is_averaged
+        elif subject.name == "stored water" and leads:
+            said = not is_averaged
+        else:
+            found = re.search(whole, words)
+            said = found and not (method or is_averaged or _is_unclear_extreme(subject, found[0]))
+        if said:
+            return extreme
+    if subject.made_by:
+        is_daily_rate = subject.made_by == "amount" and not method and _PER_DAY.match(long_name)
+        return None if is_daily_rate else cast(Kind, subject.made_by)
+    # Monthly means of daily sums of rain often keep the word "sum".
+    is_sum = _SUM.search(long_name) and subject.name in ("index", "sunshine") and not is_averaged
+    return "amount" if is_sum else None
+
+
+def _is_unclear_extreme(subject: Subject, said: str) -> bool:
+    return "temperature" in subject.name and bool(re.fullmatch(r"(monthly|annual) m\w+", said))
+
+
+def _plain_kind(subject: Subject, words: str, units: str, attrs: Mapping[str, str]) -> tuple[Kind, str]:
+    """The kind by the declared method and the units, and by the subject where those leave it open."""
+    unit, method = parse_units(units), time_method(attrs.get("cell_methods", ""))
+    declared = _METHODS.get(method)
     if declared in ("maximum", "minimum"):
         return declared, ""
-    for extreme, (whole, _, either) in _EXTREMES.items():
-        said = re.search(whole, words) or (subject.adds_up and re.search(either, words))
-        if said and (subject.adds_up or not method) and not re.search(r"\b(mean|average)\b", words):
-            if "temperature" in subject.name and re.fullmatch(r"(monthly|annual) m\w+", said[0]):
-                return (
-                    "state",
-                    f"'{said[0]}' may mean the mean of each day's {extreme}, or the {extreme} of all",
-                )
-            return extreme, ""
-    if is_rate:
-        return "rate", ""
+    if unit and unit.per and subject.name != "wind speed":
+        is_summed = (
+            subject.adds_up and unit.per == "day" and (declared or (not method and _SUM.search(words)))
+        )
+        return "rate", SUM_OR_RATE if is_summed else ""
     if _RUNNING.search(words) and (subject.adds_up or declared or not subject.name):
         return "running total", ""
     if declared or attrs.get("grib_steptype") == "accum" or "integral wrt time" in words:
         return "amount", ""
-    if subject.name == "spell":
-        return "state", "it is the length of a spell, which may run from one step into the next"
     if method not in ("", "point") or (subject.adds_up and _PER_DAY.search(words)):
         return "rate" if subject.adds_up else "state", ""
+    for extreme, (whole, _, _) in _EXTREMES.items():
+        said = re.search(whole, words)
+        if said and _is_unclear_extreme(subject, said[0]) and not re.search(r"\b(mean|average)\b", words):
+            return "state", f"'{said[0]}' may mean the mean of each day's {extreme}, or the {extreme} of all"
     if subject.adds_up and unit is not None and (unit.dimension or subject.name == "count of days"):
         return "amount", ""
     if subject.adds_up and unit is None:

@@ -6,11 +6,12 @@ import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 
 from climspline.cf.glimpse import Glimpse
 from climspline.cf.quantities.directions import go_round
-from climspline.cf.quantities.quantity import Quantity, subject_named
-from climspline.cf.quantities.units import Unit, parse_units, same_units
+from climspline.cf.quantities.quantity import SUM_OR_RATE, Quantity, subject_named
+from climspline.cf.quantities.units import Unit, convert, parse_units, same_units
 from climspline.cf.time.running import RunningTotal, find_running_total
 from climspline.cf.time.time_axis import DAYS_PER_MONTH, SHORTEST_MONTH, TimeAxis
 from climspline.errors import DataWarning
@@ -27,7 +28,7 @@ _IN_WORDS = {
 }
 # In metres: above the mean daily rain of the wettest regions, and below the monthly rain of all but deserts.
 _WETTEST_DAYS = 0.02
-_ECMWF_NAMES = ("tp", "cp", "lsp", "sf", "e", "pev", "ro", "sro", "ssro", "smlt")
+_ECMWF_NAMES = ("tp", "cp", "lsp", "sf", "e", "pev", "ro", "sro", "ssro", "smlt", "ssrd", "ssr", "strd")
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,16 @@ class Statistic:
 
 
 def choose_statistic(
-    name: str, quantity: Quantity, axis: TimeAxis, glimpse: Glimpse | None, asked: str | None
+    da: xr.DataArray, quantity: Quantity, axis: TimeAxis, glimpse: Glimpse | None, asked: str | None
 ) -> tuple[Quantity, Statistic]:
     """The statistic, and the quantity with what its steps and values have shown of it."""
-    running = None
+    name, running = str(da.name), None
+    if quantity.doubt == SUM_OR_RATE:
+        quantity = _sum_or_rate(name, quantity, axis, glimpse)
     if glimpse is not None and quantity.kind in ("amount", "running total") and asked in (None, "sum"):
         quantity, running = _by_values(name, quantity, axis, glimpse, asked)
+        if running is None:
+            _warn_of_skipped_hours(da, quantity, axis)
     if glimpse is not None and not quantity.subject and go_round(glimpse.series, quantity.units):
         warnings.warn(
             f"The angles of {name!r} go round the circle, so they were taken as directions. To say so "
@@ -89,9 +94,50 @@ def summed(quantity: Quantity, statistic: Statistic) -> Quantity:
         return quantity
     bounds = (0.0 if quantity.bounds[0] >= 0 else -np.inf, np.inf)
     if statistic.per and (unit := parse_units(quantity.units)):
-        units = str(Unit(1, tuple(term for term in unit.terms if term != (unit.per, -1))))
-        return replace(quantity, kind="amount", units=units, bounds=bounds)
+        return replace(quantity, kind="amount", units=_of_amount(unit), bounds=bounds)
     return replace(quantity, bounds=bounds)
+
+
+def _of_amount(rate: Unit) -> str:
+    return str(Unit(1, tuple(term for term in rate.terms if term != (rate.per, -1))))
+
+
+def _sum_or_rate(name: str, quantity: Quantity, axis: TimeAxis, glimpse: Glimpse | None) -> Quantity:
+    """Monthly sums of daily values often keep the units mm/day, and monthly means the word "sum"."""
+    unit = parse_units(quantity.units)
+    if axis.spacing < SHORTEST_MONTH or glimpse is None or unit is None:  # a day's sum is its rate
+        return replace(quantity, doubt="")
+    usual = convert(np.nanmean(glimpse.series), quantity.units, "m/day")
+    is_sum = usual is not None and usual > _WETTEST_DAYS
+    warnings.warn(
+        f"{name!r} was taken to hold {'totals, as it is too large for' if is_sum else 'means of'} daily "
+        f"rates: {SUM_OR_RATE}. For totals, give it the units {_of_amount(unit)!r}. For rates, give it the "
+        "cell_methods 'time: mean'.",
+        DataWarning,
+        stacklevel=2,
+    )
+    quantity = replace(quantity, doubt="")
+    return replace(quantity, kind="amount", units=_of_amount(unit)) if is_sum else quantity
+
+
+def _warn_of_skipped_hours(da: xr.DataArray, quantity: Quantity, axis: TimeAxis) -> None:
+    """ERA5 can be ordered at some hours only, and each of its amounts still covers one hour."""
+    name, hours = str(da.name), 24 * DAYS_PER_MONTH * axis.spacing
+    is_ecmwf = name.lower() in _ECMWF_NAMES and (quantity.is_accumulated or same_units(quantity.units, "m"))
+    own_hours = 3 if da.attrs.get("GRIB_totalNumber") or "number" in da.dims else 1  # 3 in the ensemble
+    if not is_ecmwf or quantity.method or axis.duration is not None or not 1.5 * own_hours < hours < 30:
+        return
+    hour = 24 * (axis.stamps.day[0] % 1)
+    if hours > 18 and (round(hour) % 24 == 0 or abs(hour - round(hour)) > 0.1):  # days that were added up
+        return
+    warnings.warn(
+        f"{name!r} has a value every {hours:.0f} hours, and each was taken as the amount of that whole step. "
+        f"But each of ERA5's covers {own_hours} h only, so the totals may be far too small. If so, give it "
+        f"the units '{quantity.units}/{own_hours}h' and use statistic='sum'. If it was added up already, "
+        "give it the cell_methods 'time: sum'.",
+        DataWarning,
+        stacklevel=2,
+    )
 
 
 def _by_values(

@@ -17,10 +17,12 @@ class Subject:
     adds_up: bool = False
     bounds: tuple[float, float] = (-inf, inf)  # no value can lie beyond these
     limits: tuple[float, float] = (-inf, inf)  # a value beyond these is no measurement in these units
+    made_by: str = ""  # for an index that is worked out from daily values: the kind that it is by definition
 
 
 _DEPTH = ("mm", "kg m-2")
 _FLOW = (*_DEPTH, "mm/day", "kg m-2 s-1")
+_DAYS = ("day", "1")
 _POSITIVE = (0.0, inf)
 # Past the coldest air at the tropopause or in Antarctica, and the hottest desert ground.
 _EARTHLY = (-110.0, 100.0)
@@ -34,17 +36,46 @@ SUBJECTS = (
         ("K day", "K", "degree day"),
         adds_up=True,
         bounds=_POSITIVE,
+        made_by="amount",
     ),
-    Subject("index", r"\bindex\b|standardi[sz]ed|percent(age)? of", "", ("1",)),
-    Subject("spell", r"spell|consecutive|season length", "cdd cwd gsl", ("day",), bounds=_POSITIVE),
+    Subject("date", r"day of (the )?year|^(first|last) day\b|^(\w+ )?date of", "", _DAYS, made_by="state"),
+    Subject(
+        "share",
+        r"^(fraction|proportion|percent(age)?|share) of (\w+ ){0,3}(days|nights|precip)"
+        r"|precipitation fraction",
+        "",
+        ("1",),
+        made_by="state",
+    ),
+    Subject("index", r"\bindex\b(?!.*number of)|standardi[sz]ed|percent(age)? of", "", ("1",)),
+    Subject(
+        "longest spell",
+        r"\b(max\w*|longest|greatest|largest) "
+        r"(\w+ ){0,2}(consecutive|spell|series|length|run)\b|^consecutive \w+ days",
+        "cdd cwd cfd csu",
+        ("day",),
+        bounds=_POSITIVE,
+        made_by="maximum",
+    ),
+    Subject(
+        "spell",
+        r"days between|^(?!.*(number of|total length|frequency|duration index))"
+        r".*(spell|consecutive|season length|(mean|average) length)",
+        "gsl",
+        ("day",),
+        bounds=_POSITIVE,
+        made_by="state",
+    ),
     Subject(
         "count of days",
-        r"number of \w* ?days|days (with|of|above|below)|(frost|wet|rain|rainy|dry|ice|summer|snow) ?days"
-        r"|day frequency|tropical nights|air frost",
-        "af fd frs wet su id tr r1mm r10mm r20mm dp01 dp10 dp1x dt00 dt32 dx32 dx70 dx90",
-        ("day", "1"),
+        r"number of (\w+ ){0,3}(days|nights|periods|spells|series|waves)|days (with|of|above|below)"
+        r"|(frost|wet|rain|rainy|dry|ice|summer|snow) ?days|(day|flow) frequency|frequency of events"
+        r"|total length|duration index|tropical nights|air frost",
+        "af fd frs wet su id tr r1mm r10mm r20mm dp01 dp10 dp1x dt00 dt32 dx32 dx70 dx90 wsdi csdi",
+        _DAYS,
         adds_up=True,
         bounds=_POSITIVE,
+        made_by="amount",
     ),
     Subject(
         "sunshine",
@@ -94,7 +125,7 @@ SUBJECTS = (
     ),
     Subject(
         "precipitation",
-        r"pr[eé]cip|prcp|(?<![a-z])rain|niederschlag|neerslag|nederb|nedb[oø]r|pluie|pluvio|lluvia|chuva"
+        r"pr[eé]cip|prectot|prcp|(?<![a-z])rain|niederschlag|neerslag|nederb|nedb[oø]r|pluie|pluvio|lluvia|chuva"
         r"|pioggia|\bregen|opad|\brre\d|\brka\d",
         "pr pre prec ppt tp rr rsk rs rrr prate prect apcp cp lsp rx1day rx5day emxp "
         "prmax maxpr r95ptot r99ptot",

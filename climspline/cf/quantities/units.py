@@ -66,6 +66,7 @@ _TEMPERATURES = {
 _PER_DECADE = re.compile(r"\s*(/\s*decade|per decade|decade\^?-1|/\s*\(10 y\w*\)|\(10 y\w*\)\^?-1)$")
 _REWRITES = {
     r"^\(?(0 ?- ?1|fraction|dimensionless|unitless)\)?$": "1",
+    r"(?<![\d.])10 ?(?:\*\*|\^) ?[{(]?([-+]?\d+)[})]?": r" 1e\1 ",
     r"\*\*|\^|[{}]": "",
     r'^"$': "inch",
     r"^мм$": "mm",
@@ -86,6 +87,13 @@ _REWRITES = {
     r"(?<=[a-z])-(?=[a-z])|(?<=[a-z])\.|\.(?=[a-z])|[*·()\[\]]": " ",
 }
 _TOKEN = re.compile(r"\s*(?:(/)|(\d*\.?\d+(?:e[-+]?\d+)?)|([a-z%°]+)([-+]?\d(?!\d))?)", re.IGNORECASE)
+# What would be misread below: a power of a bracket, a fractional power, and symbols that differ from ours
+# only in their case or by an "s", such as the siemens and the millisecond.
+_FOREIGN = re.compile(
+    r"\) ?(\^|\*\*)? ?-?\d|[a-zA-Z](\^|\*\*)[({]?-?\d[\d./]?\d(?![a-z])"
+    r"|(?<![a-zA-Z])(mJ|Mm|mS|Ms|kN|ms(?![-^*]))(?![a-zA-Z])"
+)
+_CAPITAL = re.compile(r"(?<![a-zA-Z.])[SAHG](?![a-zA-Z.])")  # siemens, ampere, henry and gauss
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -129,8 +137,11 @@ class Unit:
 @lru_cache(maxsize=1024)
 def parse_units(text: str) -> Unit | None:
     """The unit that `text` spells, or None if it is empty or unknown."""
+    text = re.sub("(?<=10)(?=[⁻⁰¹²³⁴-⁹])", "^", text)
     text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).replace("−", "-").strip()
     text = _PER_DECADE.sub("/decade", re.sub(r"(?<=\d),(?=\d)", ".", text))
+    if _FOREIGN.search(text) or (_CAPITAL.search(text) and not re.fullmatch("H|[A-Z]+/[SHA]", text)):
+        return None
     for pattern, replacement in _REWRITES.items():
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE).strip()
     if not text or _TOKEN.sub("", text).strip():
@@ -147,6 +158,11 @@ def parse_units(text: str) -> Unit | None:
             terms.append((symbol, sign * int(power or 1)))
         else:
             return None
+    others = {symbol for symbol, _ in terms} - {"degC", "degF", "knot"}
+    if re.search(r"\b[CF]\b", text) and others & {"g", "kg"}:  # grams of carbon
+        return None
+    if re.search(r"\bkt\b", text) and others - {"decade"}:  # kilotonnes
+        return None
     return Unit(scale, tuple(terms)) if terms or sign == 1 else None
 
 
@@ -189,6 +205,12 @@ def per(units: str | None, step: str) -> str:
     """The units of a slope, as results carry them in memory: "degC/decade", or "(kg m-2)/km"."""
     units = units or "1"
     return f"({units})/{step}" if any(mark in units for mark in " /") else f"{units}/{step}"
+
+
+def difference_attrs(units: str | None) -> dict[str, str]:
+    """CF's mark on a difference of temperatures, which keeps other tools from adding 273.15 to it."""
+    unit = parse_units(re.sub(r"^\((.*)\)/(decade|km)$", r"\1", units or ""))
+    return {"units_metadata": "temperature: difference"} if unit and "K" in unit.dimension else {}
 
 
 def udunits(text: str) -> str:

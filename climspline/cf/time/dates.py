@@ -44,6 +44,7 @@ _STARTS = (
     "initial_time",
 )
 _AGE = re.compile(r"(^|_)(cal)?(k?a|k?y|k?yrs?|years?)?(bp|b_p|b2k|bce?|ago|before)(_|$)|^(age|ka|kyr)(_|$)")
+_DAY, _MONTH, _YEAR = (np.timedelta64(1, unit) for unit in ("D", "M", "Y"))
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([ T].*)?)?)?")
 
 
@@ -142,11 +143,11 @@ def _from_digits(values: np.ndarray) -> np.ndarray:
     if not ((year >= 1000) & (year < 3000) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all():
         return values
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    dates = months.astype("datetime64[D]") + (day - 1)
+    dates = months.astype("datetime64[D]") + (day - 1) * _DAY
     if (dates.astype("datetime64[M]") != months).any():  # such as 30 February
         fields = zip(year.flat, month.flat, np.minimum(day, 30).flat, strict=True)
         return np.array([cftime.Datetime360Day(*date) for date in fields]).reshape(values.shape)
-    return dates.astype("datetime64[s]") + np.round(values % 1 * 86400).astype(np.int64)
+    return dates.astype("datetime64[s]") + np.round(values % 1 * 86400).astype("timedelta64[s]")
 
 
 def _from_offsets(values: Floats, match: re.Match[str], calendar: str) -> np.ndarray:
@@ -230,7 +231,7 @@ class Stamps:
         """From what `decode` returns. Plain numbers are years."""
         if labels.dtype.kind == "M":
             months = labels.astype("datetime64[M]")
-            start, end = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
+            start, end = months.astype("datetime64[D]"), (months + _MONTH).astype("datetime64[D]")
             day = (labels - start) / np.timedelta64(1, "D")
             return cls(months.astype(np.int64) + 12 * 1970, day, (end - start).astype(np.int64))
         if labels.dtype.kind == "O":
@@ -259,8 +260,8 @@ def month_labels(months: Ints, like: Any, day: int = 1) -> np.ndarray:
         return np.array([start.replace(day=min(day, start.daysinmonth)) for start in starts], dtype=object)
     if isinstance(like, np.datetime64):
         whole = (months - 12 * 1970).astype("datetime64[M]")
-        first, after = whole.astype("datetime64[D]"), (whole + 1).astype("datetime64[D]")
-        return np.minimum(first + (day - 1), after - 1).astype(like.dtype)
+        first, after = whole.astype("datetime64[D]"), (whole + _MONTH).astype("datetime64[D]")
+        return np.minimum(first + (day - 1) * _DAY, after - _DAY).astype(like.dtype)
     return (months // 12).astype(like.dtype) if like.dtype.kind in "iu" else (months + (day - 1) / 30) / 12
 
 
@@ -269,7 +270,7 @@ def decimal_years(coord: xr.DataArray) -> Floats:
     labels = decode(coord)
     if labels.dtype.kind == "M":
         years = labels.astype("datetime64[Y]")
-        start, end = years.astype("datetime64[D]"), (years + 1).astype("datetime64[D]")
+        start, end = years.astype("datetime64[D]"), (years + _YEAR).astype("datetime64[D]")
         return years.astype(np.int64) + 1970 + (labels - start) / (end - start)
     if labels.dtype.kind != "O":
         return labels.astype(float)
