@@ -13,10 +13,8 @@ from scipy.ndimage import maximum_filter
 
 from climspline.arrays import Bools, Floats
 from climspline.cf.space.places import Places, regular_grid
-from climspline.errors import InputError
-from climspline.maps.lookup import look_up
-from climspline.regions import masks
-from climspline.regions.region import BoxRegion, MaskRegion, PolygonRegion, Region, WorldRegion, as_region
+from climspline.regions.containing import holds, places_in
+from climspline.regions.region import BoxRegion, PolygonRegion, Region, WorldRegion, as_region
 from climspline.regions.weights import region_grid, region_weights
 from climspline.results.fields import Fields
 from climspline.results.targets import Targets, grid_targets
@@ -43,10 +41,7 @@ class Cut:
         """The points in the region, or the cells that touch it."""
         if self.places.is_grid:
             return region_weights(self.region, self.places) > 0
-        inside = self.holds(self.places.lat, self.places.lon)
-        if not inside.any():
-            raise InputError(f"None of the points lies in the region ({self.region.name}). Choose another.")
-        return inside
+        return places_in(self.region, self.places)
 
     @property
     def needed(self) -> Bools:
@@ -57,19 +52,7 @@ class Cut:
 
     def holds(self, lat: Floats, lon: Floats) -> Bools:
         """Whether each position, such as a pixel's, is in the region."""
-        region, known = self.region, np.isfinite(lat)
-        if isinstance(region, MaskRegion):
-            own = masks.grid_of_mask(region.fractions, self.places)
-            fraction = masks.one_map(region.fractions, own)
-            return look_up(own, fraction, lat, lon) >= fraction.max() / 2
-        if isinstance(region, PolygonRegion):
-            shapely.prepare(region.outline)
-            return shapely.intersects_xy(region.outline, lon, lat)
-        if isinstance(region, WorldRegion) and region.name != "global":
-            known[known] = masks.is_land(lat[known], lon[known]) == (region.name == "land")
-            return known
-        south, north, west, east = region.extent()
-        return (south <= lat) & (lat <= north) & ((lon - west) % 360 <= east - west)
+        return holds(self.region, self.places, lat, lon)
 
     @cached_property
     def edge(self) -> tuple[Floats, Floats] | None:
@@ -103,7 +86,7 @@ def cut_targets(fields: Fields, at: Any, region: Any) -> tuple[Targets, Cut | No
     """The places that `at` names. Where it leaves the grid to us, that is a grid over the region."""
     if region is None:
         return _within_reach(fields, fields.targets(at)), None
-    region, fitted, grid = _without_far_islets(as_region(region)), fields.records.places, None
+    region, fitted, grid = without_far_islets(as_region(region)), fields.records.places, None
     if not isinstance(region, WorldRegion):
         if isinstance(at, int | float | np.number):
             grid = region_grid(region, at)  # type: ignore[arg-type]
@@ -132,7 +115,7 @@ def _within_reach(fields: Fields, targets: Targets) -> Targets:
     return replace(targets, wanted=shown) if shown.any() and not shown.all() else targets
 
 
-def _without_far_islets(region: Region) -> Region:
+def without_far_islets(region: Region) -> Region:
     """Or Easter Island would make a map of Chile one of the Pacific."""
     if not isinstance(region, PolygonRegion) or not region.from_atlas:
         return region

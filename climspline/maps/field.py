@@ -19,9 +19,9 @@ from climspline.maps import basemap, marks
 from climspline.maps.colours import Scale, colour_scale
 from climspline.maps.cutting import Cut
 from climspline.maps.labels import INK, LITERAL, MUTED, inches_of, sentence, set_title, subject, with_units
-from climspline.maps.lookup import look_up
 from climspline.maps.pixels import PixelMesh
 from climspline.maps.view import View, choose_view
+from climspline.regions.lookup import look_up
 
 _PIXELS_PER_INCH = 160  # finer than the eye resolves in print; the time to draw grows as its square
 _BAR_INCHES = 0.13  # as thick as its labels are tall

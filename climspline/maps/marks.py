@@ -16,8 +16,8 @@ from climspline.cf.space.places import Places
 from climspline.maps.basemap import NO_DATA
 from climspline.maps.cutting import Cut
 from climspline.maps.labels import INK
-from climspline.maps.lookup import look_up
 from climspline.maps.view import View
+from climspline.regions.lookup import look_up
 
 _STIPPLE_INCHES = 0.06  # close enough to read as a texture, and open enough to show the colour
 _DARK = 0.18  # the luminance on which white and black have the same contrast, as WCAG 2 measures it

@@ -35,14 +35,23 @@ def region_weights(region: Any, places: Places) -> Floats:
     return places.area * share
 
 
-def region_grid(region: Any, resolution: float | None = None) -> Places:
-    """A grid that just covers the region, fine enough to average over however small that is."""
+def region_grid(region: Any, resolution: float | None = None, cells: float | None = None) -> Places:
+    """A grid that just covers the region, fine enough to average over however small that is.
+
+    With `cells`, it is made coarser if more than about so many would lie in the region.
+    """
     region = as_region(region)
     south, north, west, east = region.extent()
     if resolution is None:
         step, least = min(2.0, max(north - south, east - west) / _QUADRATURE_CELLS), 10
         if isinstance(region, PolygonRegion):  # a thin or scattered outline fills little of its box
             step = float(np.clip(np.degrees(np.sqrt(region.area / _FEWEST_INSIDE)), step / 3, step))
+        if cells is not None:
+            square_degrees = (
+                region.outline.area if isinstance(region, PolygonRegion) else (north - south) * (east - west)
+            )
+            if (coarser := math.sqrt(square_degrees / cells)) > step:
+                step, least = coarser, 2
     else:
         step, least = checked_resolution(resolution), 2
 

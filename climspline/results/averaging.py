@@ -8,13 +8,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from climspline.arrays import Bools, Floats
+from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.space.places import Places
 from climspline.errors import InputError
 from climspline.regions.region import PolygonRegion, Region, WorldRegion, as_region
 from climspline.regions.weights import region_grid, region_weights
 from climspline.results.targets import Targets, find_targets, grid_targets
+from climspline.scheduling.area_means import Quadrature
+from climspline.ssanova.network import Network
 
 _LITTLE = 0.2
 """With data for less than this share of a region, its mean says more about the data than about the region."""
@@ -41,11 +44,19 @@ class Averaging:
     region: Region | None
     extrapolate: bool | None
     """As the caller gave it."""
+    has_own_grid: bool = False
+    """Whether the targets are a grid made for the region, and not the fit's default map."""
 
     @classmethod
     def over(
-        cls, region: Any, fitted: Places, covariates: dict[str, Floats], extrapolate: bool | None = None
+        cls,
+        region: Any,
+        fitted: Places,
+        covariates: dict[str, Floats],
+        extrapolate: bool | None = None,
+        cells: float | None = None,
     ) -> Averaging:
+        """A grid that is made for the region has at most about so many `cells` in it, if that is given."""
         if extrapolate not in (None, True, False):
             raise InputError(f"`extrapolate` is True, False or None, not {extrapolate!r}.")
         region = None if region is None else as_region(region)
@@ -53,11 +64,11 @@ class Averaging:
         # For a regional network, "land" is the land on its map.
         if region is None or fitted.is_grid or (is_world and region.name != "global"):
             targets = find_targets(None, fitted, covariates)
-        else:
-            targets = grid_targets(region_grid(region), fitted, covariates)
-            if region.name == "global" and region.extent() == (-90, 90, -180, 180):
-                return cls(targets, _fejer_weights(targets.places.lat), region, extrapolate)
-        return cls(targets, region_weights(region or "global", targets.places), region, extrapolate)
+            return cls(targets, region_weights(region or "global", targets.places), region, extrapolate)
+        targets = grid_targets(region_grid(region, cells=cells), fitted, covariates)
+        if region.name == "global" and region.extent() == (-90, 90, -180, 180):
+            return cls(targets, _fejer_weights(targets.places.lat), region, extrapolate, True)
+        return cls(targets, region_weights(region, targets.places), region, extrapolate, True)
 
     @property
     def name(self) -> str:
@@ -118,3 +129,49 @@ class Averaging:
         """Cells on a coast do not count, since every grid of the land or the sea lacks some."""
         inland = self.area > 0.9 * np.asarray(self.targets.places.area)
         return float(self.area @ (inland & ~reported) / self.area.sum())
+
+
+@dataclass(frozen=True)
+class Averagings:
+    """Several regions, evaluated together as the places of one result."""
+
+    parts: tuple[Averaging, ...]
+    in_one_pass: bool = False
+    """Whether the regions' own grids are joined, which pays where each has few cells."""
+    for_errors: Averagings | None = None
+    """Coarser grids, on which it is enough to evaluate how members depart from the fit."""
+
+    @classmethod
+    def of(cls, where: Averaging | Averagings) -> Averagings:
+        return where if isinstance(where, Averagings) else cls((where,))
+
+    @cached_property
+    def key(self) -> bytes:
+        return hashlib.sha256(b"".join(part.key for part in self.parts) + bytes([self.in_one_pass])).digest()
+
+    @cached_property
+    def _groups(self) -> list[list[int]]:
+        """The regions that lie on the default map, if any do, and then each of the others alone."""
+        shared = [number for number, part in enumerate(self.parts) if not part.has_own_grid]
+        return [shared] * bool(shared) + [
+            [number] for number, part in enumerate(self.parts) if part.has_own_grid
+        ]
+
+    @property
+    def order(self) -> Ints:
+        """Where each region lies among those of the `quadratures`, laid end to end."""
+        return np.argsort(np.concatenate(self._groups))
+
+    def quadratures(self, network: Network, reported: Bools) -> list[Quadrature]:
+        """Given which of the fitted places have data."""
+        found = []
+        for group in self._groups:
+            columns = [sparse.csc_array(self.parts[number].weights(reported)[:, None]) for number in group]
+            found.append(Quadrature.of(self.parts[group[0]].targets.located(network), sparse.hstack(columns)))
+        if self.in_one_pass:
+            found = [Quadrature.joined(found)]
+        return [quadrature.surveyed() for quadrature in found]
+
+
+Where = Targets | Averaging | Averagings
+"""The places of a result. A regional mean is one place."""

@@ -8,6 +8,7 @@ import xarray as xr
 
 from climspline.results import products, trend_tests
 from climspline.results.fields import At, Fields, Years
+from climspline.results.seasons import in_season
 
 
 class Ensemble:
@@ -27,14 +28,39 @@ class Ensemble:
         name, seed = self._fields.records.name, self._fields.provenance["seed"]
         return f"<climspline ensemble of {name!r}: {len(self)} members, seed {seed}>"
 
+    def season(self, season: str) -> Ensemble:
+        """The same members, for `Fit.season`.
+
+        Parameters
+        ----------
+        season
+            As for `Fit.season`.
+
+        Returns
+        -------
+        Ensemble
+
+        Examples
+        --------
+        >>> len(fit.sample(2, seed=0).season("JJA"))
+        2
+        """
+        return Ensemble(in_season(self._fields, season))
+
     def trend(
-        self, at: At = None, period: Years = None, *, kind: str = "absolute", baseline: Years = None
+        self,
+        at: At = None,
+        period: Years = None,
+        *,
+        kind: str = "absolute",
+        baseline: Years = None,
+        region: Any = None,
     ) -> xr.DataArray:
         """`Fit.trend` of each member.
 
         Parameters
         ----------
-        at, period, kind, baseline
+        at, period, kind, baseline, region
             As for `Fit.trend`.
 
         Returns
@@ -46,16 +72,22 @@ class Ensemble:
         >>> fit.sample(2, seed=0).trend(at=1.0).dims
         ('member', 'lat', 'lon')
         """
-        return products.trend(self._fields, at, period, kind, baseline)
+        return products.trend(self._fields, at, period, kind, baseline, region)
 
     def anomaly(
-        self, time: Any = None, at: At = None, baseline: Years = None, *, kind: str = "absolute"
+        self,
+        time: Any = None,
+        at: At = None,
+        baseline: Years = None,
+        *,
+        kind: str = "absolute",
+        region: Any = None,
     ) -> xr.DataArray:
         """`Fit.anomaly` of each member.
 
         Parameters
         ----------
-        time, at, baseline, kind
+        time, at, baseline, kind, region
             As for `Fit.anomaly`.
 
         Returns
@@ -67,14 +99,14 @@ class Ensemble:
         >>> fit.sample(2, seed=0).anomaly(1990, at=1.0).dims
         ('member', 'lat', 'lon')
         """
-        return products.anomaly(self._fields, time, at, baseline, kind)
+        return products.anomaly(self._fields, time, at, baseline, kind, region)
 
-    def climatology(self, at: At = None, baseline: Years = None) -> xr.DataArray:
+    def climatology(self, at: At = None, baseline: Years = None, *, region: Any = None) -> xr.DataArray:
         """`Fit.climatology` of each member.
 
         Parameters
         ----------
-        at, baseline
+        at, baseline, region
             As for `Fit.climatology`.
 
         Returns
@@ -86,14 +118,14 @@ class Ensemble:
         >>> fit.sample(2, seed=0).climatology(at=1.0).dims
         ('member', 'lat', 'lon')
         """
-        return products.climatology(self._fields, at, baseline)
+        return products.climatology(self._fields, at, baseline, region)
 
-    def predict(self, at: At = None) -> xr.DataArray:
+    def predict(self, at: At = None, time: Any = None, *, region: Any = None) -> xr.DataArray:
         """`Fit.predict` of each member.
 
         Parameters
         ----------
-        at
+        at, time, region
             As for `Fit.predict`.
 
         Returns
@@ -105,7 +137,7 @@ class Ensemble:
         >>> fit.sample(2, seed=0).predict(at=1.0).dims
         ('member', 'time', 'lat', 'lon')
         """
-        return products.predict(self._fields, at)
+        return products.predict(self._fields, at, time, region)
 
     def fill(self) -> xr.DataArray:
         """`Fit.fill` of each member.

@@ -6,8 +6,8 @@ import copy
 import json
 import warnings
 from collections.abc import Hashable, Iterable
-from dataclasses import asdict
-from functools import partial
+from dataclasses import asdict, replace
+from functools import cached_property, partial
 from typing import Any, Self
 
 import dask.array
@@ -17,10 +17,13 @@ import xarray as xr
 import climspline
 from climspline.arrays import Bools, Ints
 from climspline.cf.names import as_dataset
+from climspline.cf.quantities.quantity import Quantity, identify
 from climspline.cf.space.grid_mappings import without_mappings
 from climspline.errors import DataWarning, InputError
+from climspline.regions.containing import places_in
+from climspline.regions.region import as_region
 from climspline.results import time_weights
-from climspline.results.averaging import Averaging
+from climspline.results.averaging import Averaging, Averagings, Where
 from climspline.results.observed import ObservedTimeline, observed_spans
 from climspline.results.targets import Targets, find_targets, own_targets
 from climspline.scheduling.area_means import AreaMeans
@@ -56,6 +59,8 @@ class Fields:
         self.schedule = schedule
         self.members = members
         self.noisy = noisy
+        self.centre: Fields | None = None
+        """The fit that `with_members` was called on."""
         self.records = schedule.records
         self.spans = observed_spans(schedule)
         """(*extra, time): the steps at which each fit has a result."""
@@ -98,8 +103,11 @@ class Fields:
         return self
 
     def with_members(self, members: Members, noisy: bool = False) -> Self:
-        other = copy.copy(self)
-        vars(other).update(members=members, noisy=noisy, _area_means={})
+        # The centre does not refer back to the error ensemble, so a fit that is dropped frees it at once.
+        centre = copy.copy(self)
+        vars(centre).update(_errors=[])
+        other = copy.copy(centre)
+        vars(other).update(members=members, noisy=noisy, centre=centre, _area_means={})
         return other
 
     @property
@@ -123,6 +131,14 @@ class Fields:
         timeline = self.timeline
         return (np.arange(timeline.cycle) * (12 // timeline.cycle) + timeline.start_month) % 12 + 1
 
+    @cached_property
+    def statistic(self) -> str:
+        """How months make a season. Fits saved by the first release do not say, so their labels decide."""
+        records = self.schedule.records
+        if records.quantity == Quantity() and identify(records.name, records.attrs).kind == "amount":
+            return "sum"
+        return records.statistic
+
     @property
     def fitted_units(self) -> str:
         units, transform = self.records.attrs.get("units", "1"), self.schedule.settings.transform
@@ -143,7 +159,11 @@ class Fields:
             self.records.elevation_name if name == "elevation" else name for name in self.schedule.covariates
         ]
 
-    def targets(self, at: At | Targets) -> Targets:
+    def targets(self, at: At | Targets, region: Any = None) -> Targets:
+        """The places that `at` names. Those outside a `region` are not evaluated, and get NaN."""
+        if region is not None:
+            targets = self.targets(at)
+            return replace(targets, wanted=places_in(as_region(region), targets.places))
         if isinstance(at, Targets):
             return at
         own = self.records.elevation_name
@@ -167,11 +187,11 @@ class Fields:
             return ""
         return averaging.doubt(self.schedule.reported_places(()))
 
-    def evaluate(self, rows: YearWeights, where: Targets | Averaging) -> Any:
+    def evaluate(self, rows: YearWeights, where: Where) -> Any:
         """Lazy (*extra, member, row, place) values. A regional mean is one place."""
-        if isinstance(where, Averaging):
-            return self.unlabelled_series(rows, where)
-        return self.unlabelled_map(rows, where)
+        if isinstance(where, Targets):
+            return self.unlabelled_map(rows, where)
+        return self.unlabelled_series(rows, Averagings.of(where))
 
     def _masked(self, data: Any, targets: Targets) -> Any:
         if targets.kind == "given":
@@ -216,16 +236,21 @@ class Fields:
         arrays = [dask.array.from_delayed(pool, averaging.area.shape, float) for pool in pools]
         return stacked(arrays, self.schedule.shape)
 
-    def unlabelled_series(self, rows: YearWeights, averaging: Averaging) -> Any:
-        means = self._area_means.pop(averaging.key, None)
+    def unlabelled_series(self, rows: YearWeights, averagings: Averagings) -> Any:
+        if self.centre is not None and (coarse := averagings.for_errors) is not None:
+            departures = self.unlabelled_series(rows, coarse) - self.centre.unlabelled_series(rows, coarse)
+            return self.centre.unlabelled_series(rows, averagings) + departures
+        means = self._area_means.pop(averagings.key, None)
         if means is None:
-            reported = self.schedule.reported
-            pools = {index: task(averaging.weights, item.task()) for index, item in reported.items()}
-            means = AreaMeans(self.schedule, self.members, self.points(averaging.targets), pools)
-        self._area_means[averaging.key] = means
+            quadratures = {
+                index: task(averagings.quadratures, self.schedule.network, item.task())
+                for index, item in self.schedule.reported.items()
+            }
+            means = AreaMeans(self.schedule, self.members, quadratures, len(averagings.parts))
+        self._area_means[averagings.key] = means
         for oldest in list(self._area_means)[:-_KEPT_REGIONS]:
             self._area_means.pop(oldest, None)
-        return means.evaluate(rows)
+        return means.evaluate(rows)[..., averagings.order]
 
     @property
     def data(self) -> Any:
@@ -237,7 +262,7 @@ class Fields:
         plain = self.members is None and self.records.values.chunks is None and self.schedule.is_known
         return not plain or data.shape[-1] > _LAZY_PLACES or data.size > _LAZY_VALUES
 
-    def labelled(self, data: Any, targets: Targets | None) -> xr.DataArray:
+    def labelled(self, data: Any, targets: Where | None) -> xr.DataArray:
         """Name the axes of (*extra, member, row, place) data, and compute them unless they stay lazy."""
         if isinstance(data, dask.array.Array) and not self.is_lazy(data):
             # Several months fill the cores. A single one stays in this thread, where it can use its own.
@@ -252,7 +277,9 @@ class Fields:
             result = result.isel({dim: 0})
         else:
             result = result.isel({dim: slice(self.count)}).assign_coords({dim: np.arange(self.count)})
-        if targets is None:
+        if isinstance(targets, Averagings):
+            return without_mappings(result.rename(place="region"))
+        if not isinstance(targets, Targets):
             return without_mappings(result.isel(place=0))
         _require_free(set(result.dims) - {"place"}, targets.places.dims)
         return targets.places.fold(result)
@@ -285,12 +312,18 @@ class Fields:
             **({"seed": str(self.members.seed)} if self.members else {}),
         }
 
-    def described(self, result: xr.DataArray, product: str = "", **attrs: str) -> xr.DataArray:
+    def described(self, result: xr.DataArray, product: str = "", **attrs: Any) -> xr.DataArray:
         own, name = dict(self.records.attrs), self.records.name
         subject = own.get("long_name") or own.get("standard_name", name).replace("_", " ")
-        if "trend" in product or "anomaly" in product:
+        if "trend" in product or "anomaly" in product or "kind" in attrs:
             own.pop("standard_name", None)
+        words = f"{subject} {product}".strip()
+        cycle = self.records.timeline.cycle
+        if self.statistic == "sum" and cycle > 1 and "kind" not in attrs:
+            # Or the trend of a month's total would pass for that of the year's.
+            own["amount_per"] = "month" if cycle == 12 else f"{12 // cycle} months"
+            words += f", per {own['amount_per']}" * product.endswith("trend")
         own |= {key: value for key, value in result.attrs.items() if key == "grid_mapping"}
         result = result.rename(f"{name}_{product}".rstrip("_").replace(" ", "_"))
-        result.attrs = own | {"long_name": f"{subject} {product}".strip()} | self.provenance | attrs
+        result.attrs = own | {"long_name": words} | self.provenance | attrs
         return result

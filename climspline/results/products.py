@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,10 +19,12 @@ from climspline.io.report import some
 from climspline.regions.region_sets import as_regions
 from climspline.regions.weights import OffGridError
 from climspline.results import time_weights
-from climspline.results.averaging import Averaging
+from climspline.results.averaging import Averaging, Averagings
 from climspline.results.fields import At, Fields, Years
 from climspline.results.own_years import by_span
-from climspline.results.relative import Yardstick, checked_kind
+from climspline.results.ranks import Ranking, measure_of
+from climspline.results.relative import Yardstick
+from climspline.results.seasons import as_seasons
 from climspline.results.targets import Targets
 from climspline.ssanova.bases import LARGEST_FULL, choose_basis
 from climspline.ssanova.components import component
@@ -40,13 +43,15 @@ _COMPONENTS = {
     LOCAL: ("cell_terms", "offset and drift of single cells"),
 }
 """The variable and the description of each term. Any other term goes by its own name."""
+_FEWEST_CELLS = 200
+"""In a region, however many regions there are."""
 
 
 @by_span
 def trend(
-    fields: Fields, at: At, period: Years, kind: str = "absolute", baseline: Years = None
+    fields: Fields, at: At, period: Years, kind: str = "absolute", baseline: Years = None, region: Any = None
 ) -> xr.DataArray:
-    timeline, targets = fields.timeline, fields.targets(at)
+    timeline, targets = fields.timeline, fields.targets(at, region)
     inside, yardstick = (
         time_weights.steps_of(timeline, period, "period"),
         Yardstick.for_trend(fields, kind, baseline),
@@ -56,42 +61,85 @@ def trend(
     return fields.described(fields.labelled(slope, targets).isel(_row=0), "trend", **yardstick.attrs | attrs)
 
 
-@by_span
-def anomaly(fields: Fields, time: Any, at: At, baseline: Years, kind: str = "absolute") -> xr.DataArray:
-    timeline, targets = fields.timeline, fields.targets(at)
-    steps, yardstick = timeline.select(time), Yardstick.of(fields, kind, baseline)
-    data = fields.evaluate(time_weights.time_rows(timeline, steps, yardstick.baseline), targets)
-    result = fields.over_time(fields.labelled(yardstick.by_month(data, targets, steps), targets), steps)
+def by_time(fields: Fields, data: Any, targets: Targets, steps: Ints, time: Any) -> xr.DataArray:
+    """Maps at the `steps` that `time` names. A single one, named singly, has no dimension of time."""
+    result = fields.over_time(fields.labelled(data, targets), steps)
     if len(steps) == 1 and not isinstance(time, slice) and not np.ndim(time):
-        result = result.isel({timeline.coord.name: 0})
-    return fields.described(result, "anomaly", **yardstick.attrs | {"baseline": yardstick.years})
+        return result.isel({fields.timeline.coord.name: 0})
+    return result
+
+
+def _anomaly_attrs(measure: Yardstick | Ranking, steps: Ints) -> dict[str, Any]:
+    return measure.anomaly_attrs | ({"years": measure.count(steps)} if isinstance(measure, Ranking) else {})
+
+
+@by_span
+def anomaly(
+    fields: Fields, time: Any, at: At, baseline: Years, kind: str = "absolute", region: Any = None
+) -> xr.DataArray:
+    targets = fields.targets(at, region)
+    steps = fields.timeline.select(time)
+    measure = measure_of(fields, kind, baseline)
+    result = by_time(fields, measure.anomalies(targets, steps), targets, steps, time)
+    return fields.described(result, measure.product, **_anomaly_attrs(measure, steps))
+
+
+def _as_one_map(fields: Fields, data: Any, targets: Targets, steps: Ints) -> xr.DataArray:
+    result = fields.labelled(data.mean(axis=-2, keepdims=True), targets)
+    if len(steps) == 1:
+        return fields.over_time(result, steps).isel({fields.timeline.coord.name: 0})
+    return result.isel(_row=0)
+
+
+def _in_whole_seasons(fields: Fields, steps: Ints) -> tuple[Fields, Ints, dict[str, str]]:
+    """The `steps` as seasons if they make any, with the attribute that says what an amount is then for."""
+    found = as_seasons(fields, steps) if len(steps) > 1 else None
+    if found is None or found[0] is fields:
+        return fields, steps, {}
+    per = "year" if found[0].timeline.season == "annual" else "season"
+    return *found, {"amount_per": per} if fields.statistic == "sum" else {}
 
 
 def mean_anomaly(fields: Fields, steps: Ints, targets: Targets, baseline: Years, kind: str) -> xr.DataArray:
-    """One map for several steps. A percentage is that of their total, and not the mean of their own."""
-    yardstick = Yardstick.of(fields, kind, baseline)
-    data = fields.evaluate(time_weights.time_rows(fields.timeline, steps, yardstick.baseline), targets)
-    data = (yardstick.overall if yardstick.kind == "percent" else yardstick.by_month)(data, targets, steps)
-    result = fields.labelled(data.mean(axis=-2, keepdims=True), targets)
-    if len(steps) == 1:
-        result = fields.over_time(result, steps).isel({fields.timeline.coord.name: 0})
-    result = result.isel(_row=0, missing_dims="ignore")
-    return fields.described(result, "anomaly", **yardstick.attrs | {"baseline": yardstick.years})
+    """One map for several steps. Months that make a season or a year are measured as that season is."""
+    attrs: dict[str, Any] = {}
+    if fields.statistic != "mean" or kind not in (None, "absolute", "percent"):
+        fields, steps, attrs = _in_whole_seasons(fields, steps)
+    measure = measure_of(fields, kind, baseline)
+    if measure.kind == "percent":  # that of the steps' total, and not the mean of their own
+        assert isinstance(measure, Yardstick)
+        data = measure.overall(replace(measure, kind="absolute").anomalies(targets, steps), targets, steps)
+    elif isinstance(measure, Ranking) and len(steps) > 1:
+        raise InputError(f"A {kind} is that of one month, one season or one year. Give a single such `time`.")
+    else:
+        data = measure.anomalies(targets, steps)
+    attrs = _anomaly_attrs(measure, steps) | (attrs if measure.kind == "absolute" else {})
+    return fields.described(_as_one_map(fields, data, targets, steps), measure.product, **attrs)
+
+
+def mean_field(fields: Fields, steps: Ints, targets: Targets) -> xr.DataArray:
+    """As `mean_anomaly`, for the field itself."""
+    attrs: dict[str, str] = {}
+    if fields.statistic != "mean":
+        fields, steps, attrs = _in_whole_seasons(fields, steps)
+    data = fields.evaluate(time_weights.time_rows(fields.timeline, steps), targets)
+    return fields.described(_as_one_map(fields, data, targets, steps), **attrs)
 
 
 @by_span
-def climatology(fields: Fields, at: At, baseline: Years) -> xr.DataArray:
+def climatology(fields: Fields, at: At, baseline: Years, region: Any = None) -> xr.DataArray:
     timeline, base = fields.timeline, time_weights.baseline_steps(fields.timeline, baseline)
-    result = fields.map(time_weights.climatology_rows(timeline, base), fields.targets(at))
+    result = fields.map(time_weights.climatology_rows(timeline, base), fields.targets(at, region))
     result = result.rename(_row="month").assign_coords(month=fields.months)
     result = result.isel(month=0, drop=True) if timeline.cycle == 1 else result
     return fields.described(result, "climatology", baseline=time_weights.describe_years(timeline, base))
 
 
-def predict(fields: Fields, at: At) -> xr.DataArray:
-    return fields.described(
-        fields.over_time(fields.map(time_weights.time_rows(fields.timeline), fields.targets(at)))
-    )
+def predict(fields: Fields, at: At, time: Any = None, region: Any = None) -> xr.DataArray:
+    targets = fields.targets(at, region)
+    steps = fields.timeline.select(time)
+    data = fields.evaluate(time_weights.time_rows(fields.timeline, steps), targets)
+    return fields.described(by_time(fields, data, targets, steps, time))
 
 
 def fill(fields: Fields) -> xr.DataArray:
@@ -102,8 +150,9 @@ def fill(fields: Fields) -> xr.DataArray:
 def mean(
     fields: Fields, region: Any, baseline: Years, kind: str = "absolute", extrapolate: bool | None = None
 ) -> xr.DataArray:
-    yardstick, averaging = yardstick_of_means(fields, baseline, kind), fields.averaging(region, extrapolate)
-    return mean_over(fields, averaging, yardstick).assign_attrs(region=averaging.name)
+    measure = measure_of_means(fields, baseline, kind)
+    averaging = fields.averaging(region, extrapolate)
+    return mean_over(fields, averaging, measure).assign_attrs(region=averaging.name)
 
 
 def means(
@@ -118,18 +167,26 @@ def regional_means(
 ) -> xr.DataArray:
     if "region" in fields.records.values.coords or "region" in fields.schedule.extra_dims:
         raise InputError("The data have a 'region' of their own. Rename it before fitting.")
-    yardstick = yardstick_of_means(fields, baseline, kind)
-    series = [mean_over(fields, averaging, yardstick) for averaging in averagings.values()]
+    series = mean_over(
+        fields, Averagings(tuple(averagings.values())), measure_of_means(fields, baseline, kind)
+    )
     labels = pd.Index(list(averagings), name="region", tupleize_cols=False)
-    return xr.concat(series, xr.Variable("region", labels.to_numpy())).transpose(..., "region")
+    return series.assign_coords(region=labels.to_numpy())
 
 
-def averagings_over(fields: Fields, regions: Any, extrapolate: bool | None) -> dict[Hashable, Averaging]:
-    """By label, with one warning for them all. A region off the grid has no cells, and so a mean of NaN."""
+def averagings_over(
+    fields: Fields, regions: Any, extrapolate: bool | None, cells: float | None = None
+) -> dict[Hashable, Averaging]:
+    """By label, with one warning for them all. A region off the grid has no cells, and so a mean of NaN.
+
+    Grids that are made for the regions share about so many `cells`, if that is given.
+    """
+    regions = as_regions(regions)
+    each = None if cells is None else max(cells / len(regions), _FEWEST_CELLS)
     averagings, doubts, places = {}, {}, fields.records.places
-    for label, region in as_regions(regions).items():
+    for label, region in regions.items():
         try:
-            averagings[label] = Averaging.over(region, places, fields.schedule.covariates, extrapolate)
+            averagings[label] = Averaging.over(region, places, fields.schedule.covariates, extrapolate, each)
             doubts[label] = fields.doubt(averagings[label])
         except OffGridError:
             targets = fields.targets(None)
@@ -141,23 +198,23 @@ def averagings_over(fields: Fields, regions: Any, extrapolate: bool | None) -> d
     return averagings
 
 
-def yardstick_of_means(fields: Fields, baseline: Years, kind: str) -> Yardstick | None:
+def measure_of_means(fields: Fields, baseline: Years, kind: str) -> Yardstick | Ranking | None:
     """None for absolute values."""
-    is_absolute = baseline is None and checked_kind(kind) == "absolute"
-    return None if is_absolute else Yardstick.of(fields, kind, baseline)
+    return None if baseline is None and kind in (None, "absolute") else measure_of(fields, kind, baseline)
 
 
-def mean_over(fields: Fields, averaging: Averaging, yardstick: Yardstick | None) -> xr.DataArray:
-    timeline = fields.timeline
-    data = fields.evaluate(
-        time_weights.time_rows(timeline, None, yardstick.baseline if yardstick else None), averaging
-    )
+def mean_over(
+    fields: Fields, where: Averaging | Averagings, measure: Yardstick | Ranking | None
+) -> xr.DataArray:
+    steps = np.arange(fields.timeline.size)
     attrs = {"cell_methods": f"{fields.records.attrs.get('cell_methods', '')} area: mean".strip()}
-    if yardstick is not None:
-        data = yardstick.by_month(data, averaging, np.arange(timeline.size))
-        attrs |= yardstick.attrs | {"baseline": yardstick.years}
-    result = fields.over_time(fields.labelled(data, None))
-    return fields.described(result, "mean" if yardstick is None else "mean anomaly", **attrs)
+    if measure is None:
+        data = fields.evaluate(time_weights.time_rows(fields.timeline), where)
+    else:
+        data = replace(measure, fields=fields).anomalies(where, steps)
+        attrs |= _anomaly_attrs(measure, steps)
+    result = fields.over_time(fields.labelled(data, where))
+    return fields.described(result, "mean" if measure is None else f"mean {measure.product}", **attrs)
 
 
 def components(fields: Fields, at: At) -> xr.Dataset:

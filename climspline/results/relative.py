@@ -13,9 +13,8 @@ from climspline.arrays import Bools, Ints
 from climspline.cf.quantities.units import same_units
 from climspline.errors import DataWarning, InputError, require_choice
 from climspline.results import time_weights
-from climspline.results.averaging import Averaging
+from climspline.results.averaging import Where
 from climspline.results.fields import Fields, Years
-from climspline.results.targets import Targets
 
 KINDS = ("absolute", "percent", "standardised")
 _FEWEST_YEARS = 3  # with two, every standardised value of the baseline is ±0.71
@@ -76,7 +75,20 @@ class Yardstick:
             return {}
         return {"units": str(self.units), "kind": self.kind, "baseline": self.years}
 
-    def by_month(self, data: Any, where: Targets | Averaging, steps: Ints) -> Any:
+    @property
+    def product(self) -> str:
+        return "anomaly"
+
+    @property
+    def anomaly_attrs(self) -> dict[str, Any]:
+        return self.attrs | {"baseline": self.years}
+
+    def anomalies(self, where: Where, steps: Ints) -> Any:
+        """Lazy (*extra, member, step, place) departures from the baseline."""
+        rows = time_weights.time_rows(self.fields.timeline, steps, self.baseline)
+        return self.by_month(self.fields.evaluate(rows, where), where, steps)
+
+    def by_month(self, data: Any, where: Where, steps: Ints) -> Any:
         """`data`, whose rows are these `steps`, each over the size of its own calendar month."""
         if self.kind == "absolute":
             return data
@@ -85,7 +97,7 @@ class Yardstick:
         sizes = self._finished(self._moments(where, months))
         return data / (sizes if len(months) == 1 else sizes[..., np.searchsorted(months, phase), :])
 
-    def overall(self, data: Any, where: Targets | Averaging, steps: Ints | None = None) -> Any:
+    def overall(self, data: Any, where: Where, steps: Ints | None = None) -> Any:
         """`data` over the size of a mean month, of all or of `steps`. So a dry month cannot dominate."""
         if self.kind == "absolute":
             return data
@@ -99,7 +111,7 @@ class Yardstick:
         )
         return data / self._finished(total / _positive(weight))
 
-    def _moments(self, where: Targets | Averaging, months: Ints) -> Any:
+    def _moments(self, where: Where, months: Ints) -> Any:
         """(..., month, place): the baseline's mean for a percentage, and otherwise its variance."""
         timeline, evaluate = self.fields.timeline, self.fields.evaluate
         if self.kind == "percent":

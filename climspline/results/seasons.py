@@ -15,9 +15,7 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Floats, Ints
-from climspline.cf.quantities.quantity import Quantity, identify
 from climspline.cf.quantities.statistic import METHODS
-from climspline.cf.records import Records
 from climspline.cf.time import reductions
 from climspline.cf.time.dates import month_labels
 from climspline.cf.time.resampling import days_of_steps
@@ -26,7 +24,7 @@ from climspline.cf.time.steps import Steps, season_steps
 from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, InputError
 from climspline.results import time_weights
-from climspline.results.averaging import Averaging
+from climspline.results.averaging import Averaging, Averagings
 from climspline.results.fields import Fields
 from climspline.scheduling.assembly import Job, YearWeights
 from climspline.scheduling.members import Members
@@ -35,13 +33,6 @@ from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.points import Points
 
 _EXTREMES = {"max": np.maximum, "min": np.minimum}
-
-
-def statistic_of(records: Records) -> str:
-    """How months make a season. Fits saved by the first release do not say, so their labels decide."""
-    if records.quantity == Quantity() and identify(records.name, records.attrs).kind == "amount":
-        return "sum"
-    return records.statistic
 
 
 def in_season(fields: Fields, name: Any) -> Fields:
@@ -113,7 +104,7 @@ class SeasonFields(Fields):
         self.schedule = monthly.schedule
         self.members = monthly.members
         self.noisy = monthly.noisy
-        self.statistic = statistic_of(monthly.records)
+        self.statistic = monthly.statistic
 
         records, timeline = monthly.records, monthly.records.timeline
         numbers = timeline.year * timeline.cycle + timeline.phase
@@ -211,14 +202,20 @@ class SeasonFields(Fields):
             extreme = chosen
         return dask.array.matmul(weights.astype(extreme.dtype), extreme)
 
-    def unlabelled_series(self, rows: YearWeights, averaging: Averaging) -> Any:
-        if self.statistic not in _EXTREMES:
-            evaluate = partial(self.monthly.unlabelled_series, averaging=averaging)
-            return sum(self._by_month(evaluate, rows.weights[0], self._shares))
-        # The mean of the places' extremes, which need not all fall in one month.
+    def unlabelled_series(self, rows: YearWeights, averagings: Averagings) -> Any:
+        if self.statistic in _EXTREMES:
+            return dask.array.concatenate(
+                [self._mean_of_extremes(rows, part) for part in averagings.parts], -1
+            )
+        evaluate = partial(self.monthly.unlabelled_series, averagings=averagings)
+        return sum(self._by_month(evaluate, rows.weights[0], self._shares))
+
+    def _mean_of_extremes(self, rows: YearWeights, averaging: Averaging) -> Any:
+        """The places of a region need not all have their extreme in the same month."""
         inside = np.flatnonzero(averaging.area) if averaging.area.any() else np.arange(1)
         values = self.assemble(MonthFit.combine, rows, self.points(averaging.targets)[inside])
-        return (values * self.pools(averaging)[..., inside][..., None, None, :]).sum(axis=-1, keepdims=True)
+        pools = self.pools(averaging)[..., inside]
+        return (values * pools[..., None, None, :]).sum(axis=-1, keepdims=True)
 
     def at_places(self, job: Job, points: Points, filling: bool = False) -> Any:
         if not filling:

@@ -83,7 +83,12 @@ def time_rows(timeline: Timeline, steps: Ints | None = None, baseline: Bools | N
     for phase, month in enumerate(_months(timeline)):
         rows = (steps[timeline.phase[steps] == phase][:, None] == np.flatnonzero(month)).astype(float)
         weights.append(rows if baseline is None else rows - baseline[month] / baseline[month].sum())
-    return YearWeights(weights, np.argsort(np.argsort(timeline.phase[steps], kind="stable")))
+    return YearWeights(weights, order_by_month(timeline, steps))
+
+
+def order_by_month(timeline: Timeline, steps: Ints) -> Ints:
+    """Where each of the `steps` lies when they are sorted by calendar month."""
+    return np.argsort(np.argsort(timeline.phase[steps], kind="stable"))
 
 
 def _centred_decades(timeline: Timeline, period: Bools) -> list[Floats]:

@@ -1,47 +1,110 @@
-"""A region's mean in every year, evaluated once for all the results that follow from it."""
+"""Regions' means in every year, evaluated once for all the results that follow from them."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import is_dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.delayed import Delayed
+from scipy import sparse
 
 from climspline.arrays import Floats
 from climspline.scheduling.assembly import YearWeights, assemble
 from climspline.scheduling.members import Members
 from climspline.scheduling.schedule import Index, Schedule, if_fitted
-from climspline.ssanova.month_fit import MonthFit
+from climspline.ssanova.month_fit import MonthFit, block_size
 from climspline.ssanova.points import Points
 from climspline.tasks import Remembered
 
+_FEW_REGIONS = 3
+"""A linear fit can sum over a region's points first. For so few regions that beats mapping every year."""
 
-def _every_year(month: MonthFit, points: Points, pool: Floats) -> Floats:
-    return month.average(np.eye(month.steps), points, pool)
+
+class Quadrature(NamedTuple):
+    """Points, and the (point, region) weights that average over them."""
+
+    points: Points
+    pools: sparse.csr_array
+
+    @classmethod
+    def of(cls, points: Points, pools: Any) -> Quadrature:
+        """Without the points that no region needs."""
+        pools = sparse.csr_array(pools)
+        needed = np.flatnonzero(np.diff(pools.indptr))
+        return cls(points[needed], pools[needed])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Quadrature]) -> Quadrature:
+        """One pass over the points of them all. A month's members are then drawn once, and not for each."""
+        pools = sparse.csr_array(sparse.block_diag([part.pools for part in parts]))
+        return cls(_concatenated([part.points for part in parts]), pools)
+
+    def surveyed(self) -> Quadrature:
+        """With the ground looked up now, which each month would otherwise do again."""
+        if self.points.ground is not None:
+            _ = self.points.ground.features
+        return self
+
+    def means(self, month: MonthFit) -> Floats:
+        """(member, year, region)."""
+        years = np.eye(month.steps)
+        if self.pools.shape[1] <= (_FEW_REGIONS if month.is_linear else 1):
+            return np.concatenate(
+                [month.average(years, self.points, pool) for pool in self.pools.toarray().T], -1
+            )
+        total = np.zeros((self.pools.shape[1], month.members * month.steps))
+        size = block_size(month.members * month.steps)
+        for start in range(0, len(self.points), size):
+            block = slice(start, start + size)
+            values = month.combine(years, self.points[block])
+            total += self.pools[block].T @ values.reshape(-1, values.shape[-1]).T
+        return total.T.reshape(month.members, month.steps, -1)
 
 
-def _weighted(series: Floats, weights: Floats, place: Points) -> Floats:
-    return weights @ series
+def _concatenated(parts: Sequence[Any]) -> Any:
+    """Dataclasses whose arrays run along the points, laid end to end."""
+    first = parts[0]
+    if isinstance(first, np.ndarray):
+        return np.concatenate(parts)
+    if not is_dataclass(first):
+        return first
+    joined = {
+        name: _concatenated([getattr(part, name) for part in parts]) for name in first.__dataclass_fields__
+    }
+    return replace(first, **joined)  # type: ignore[type-var]
+
+
+def _every_year(month: MonthFit, quadratures: Sequence[Quadrature]) -> Floats:
+    return np.concatenate([quadrature.means(month) for quadrature in quadratures], axis=-1)
+
+
+def _weighted(series: Floats, weights: Floats, regions: Any) -> Floats:
+    return weights @ series[..., regions]
 
 
 class AreaMeans:
-    """The means of a fit or of its `members` over `points`, whose weights are the tasks `pools`."""
+    """The means of a fit or of its `members` over `count` regions, given each fit's `quadratures`."""
 
     def __init__(
-        self, schedule: Schedule, members: Members | None, points: Points, pools: dict[Index, Delayed]
+        self, schedule: Schedule, members: Members | None, quadratures: dict[Index, Delayed], count: int
     ) -> None:
-        self._schedule, self._source, self._points, self._pools = schedule, members or schedule, points, pools
+        self._schedule = schedule
+        self._source = members or schedule
+        self._quadratures = quadratures
+        self._count = count
         self.batch = 1 if members is None else members.batch
         self._parts: dict[tuple[Index, int], list[Remembered]] = {}
 
     def parts(self, index: Index, phase: int) -> list[Delayed]:
         if (index, phase) not in self._parts:
             self._parts[index, phase] = [
-                Remembered(if_fitted, _every_year, part, self._points, self._pools[index])
+                Remembered(if_fitted, _every_year, part, self._quadratures[index])
                 for part in self._source.parts(index, phase)
             ]
         return [part.task() for part in self._parts[index, phase]]
 
     def evaluate(self, rows: YearWeights) -> Any:
-        """Lazy (*extra, member, row, 1) values."""
-        return assemble(self._schedule, self, _weighted, rows, self._points[:1])
+        """Lazy (*extra, member, row, region) values."""
+        return assemble(self._schedule, self, _weighted, rows, np.arange(self._count))

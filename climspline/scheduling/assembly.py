@@ -49,15 +49,17 @@ def _run(
     return job(month, weights, points).astype(dtype, copy=False)
 
 
-def assemble(schedule: Schedule, members: Batches | None, job: Job, rows: YearWeights, points: Points) -> Any:
-    """A lazy (*extra, member, row, point) array."""
+def assemble(
+    schedule: Schedule, members: Batches | None, job: Job, rows: YearWeights, points: Points | Ints
+) -> Any:
+    """A lazy (*extra, member, row, point) array. The `points` may be the numbers of regions instead."""
     batch = 1 if members is None else members.batch
     size = block_size(batch * max(1, *(len(weights) for weights in rows.weights)))
     blocks = [points[start : start + size] for start in range(0, len(points), size)]
     # Large grids stay in the precision that they came in.
     dtype = schedule.records.values.dtype if len(points) > 50_000 else np.dtype(float)
 
-    def piece(month: Any, weights: Floats, block: Points) -> Any:
+    def piece(month: Any, weights: Floats, block: Points | Ints) -> Any:
         shape = (batch, len(weights), len(block))
         return dask.array.from_delayed(task(_run, job, month, weights, block, shape, dtype), shape, dtype)
 
@@ -69,7 +71,7 @@ def assemble(schedule: Schedule, members: Batches | None, job: Job, rows: YearWe
                 parts = (members or schedule).parts(index, phase)
                 months.append(dask.array.block([[[piece(p, weights, b) for b in blocks]] for p in parts]))
         fits.append(
-            _interleaved(months, rows.order) if rows.shares is None else _averaged(months, rows.shares)
+            interleaved(months, rows.order) if rows.shares is None else _averaged(months, rows.shares)
         )
     return stacked(fits, schedule.shape)
 
@@ -80,12 +82,13 @@ def stacked(arrays: list[Any], shape: Index) -> Any:
     return arrays[0]
 
 
-def _interleaved(months: list[Any], order: Ints | None) -> Any:
-    joined = dask.array.concatenate(months, axis=1)
+def interleaved(months: list[Any], order: Ints | None) -> Any:
+    """Each month's (..., row, point) array, as one whose rows are in this `order`."""
+    joined = dask.array.concatenate(months, axis=-2)
     if order is None or np.array_equal(order, np.arange(len(order))):
         return joined
     # In a large result, a single time step should need only its own month's fit.
-    return joined.rechunk({1: 1 if joined[0].size > _CHUNK_VALUES else -1})[:, order]
+    return joined.rechunk({-2: 1 if np.prod(joined.shape[-2:]) > _CHUNK_VALUES else -1})[..., order, :]
 
 
 def _averaged(months: list[Any], shares: Floats) -> Any:

@@ -15,8 +15,8 @@ from climspline.cf.space.places import find_places
 from climspline.maps.basemap import NO_DATA
 from climspline.maps.colours import round_levels
 from climspline.maps.field import draw_map
-from climspline.maps.lookup import look_up
 from climspline.maps.view import choose_view
+from climspline.regions.lookup import look_up
 
 
 def field(**layout):

@@ -16,7 +16,13 @@ from climspline.results.fields import At, Years
 
 class MapMethods(FitBase):
     def trend(
-        self, at: At = None, period: Years = None, *, kind: str = "absolute", baseline: Years = None
+        self,
+        at: At = None,
+        period: Years = None,
+        *,
+        kind: str = "absolute",
+        baseline: Years = None,
+        region: Any = None,
     ) -> xr.DataArray:
         """The least-squares slope of the fitted field, in the data's units per decade.
 
@@ -33,6 +39,8 @@ class MapMethods(FitBase):
             In the data's units, in per cent of the baseline's mean, or in its standard deviations.
         baseline : (int, int), optional
             For those two kinds. By default 1961-1990 if the fit covers it, else the whole fit.
+        region : optional
+            Give NaN outside a region, named as for `mean`. A cell is inside if its centre is.
 
         Returns
         -------
@@ -44,10 +52,16 @@ class MapMethods(FitBase):
         >>> fit.trend(at=1.0).dims
         ('lat', 'lon')
         """
-        return products.trend(self._fields, at, period, kind, baseline)
+        return products.trend(self._fields, at, period, kind, baseline, region)
 
     def anomaly(
-        self, time: Any = None, at: At = None, baseline: Years = None, *, kind: str = "absolute"
+        self,
+        time: Any = None,
+        at: At = None,
+        baseline: Years = None,
+        *,
+        kind: str = "absolute",
+        region: Any = None,
     ) -> xr.DataArray:
         """The departure from the baseline years' mean for the same calendar month or season.
 
@@ -59,9 +73,13 @@ class MapMethods(FitBase):
             As for `trend`.
         baseline : (int, int), optional
             By default 1961-1990 if the fit covers it, else the whole period.
-        kind : {"absolute", "percent", "standardised"}
+        kind : {"absolute", "percent", "standardised", "rank", "percentile"}
             In the data's units, in per cent of the baseline's mean (so 0 at the mean), or in its standard
             deviations. Each calendar month has its own. NaN where that is not above zero.
+            Rank 1 is the highest of all the fitted years for that month or season, whatever the baseline.
+            A percentile is the share of the baseline's years that are lower, with equal ones counted half.
+        region : optional
+            As for `trend`.
 
         Returns
         -------
@@ -73,9 +91,9 @@ class MapMethods(FitBase):
         >>> fit.anomaly(1990, at=1.0).dims
         ('lat', 'lon')
         """
-        return products.anomaly(self._fields, time, at, baseline, kind)
+        return products.anomaly(self._fields, time, at, baseline, kind, region)
 
-    def climatology(self, at: At = None, baseline: Years = None) -> xr.DataArray:
+    def climatology(self, at: At = None, baseline: Years = None, *, region: Any = None) -> xr.DataArray:
         """The mean field of the baseline years.
 
         Parameters
@@ -84,6 +102,8 @@ class MapMethods(FitBase):
             As for `trend`.
         baseline : (int, int), optional
             By default 1961-1990 if the fit covers it, else the whole period.
+        region : optional
+            As for `trend`.
 
         Returns
         -------
@@ -95,7 +115,7 @@ class MapMethods(FitBase):
         >>> fit.climatology(at=1.0).dims
         ('lat', 'lon')
         """
-        return products.climatology(self._fields, at, baseline)
+        return products.climatology(self._fields, at, baseline, region)
 
     def lapse_rate(self, at: At = None) -> xr.DataArray:
         """How the climatology changes with height: about -6 a kilometre for temperature.
@@ -120,25 +140,28 @@ class MapMethods(FitBase):
         """
         return terrain.lapse_rate(self._fields.on_fit_scale, at)
 
-    def predict(self, at: At = None) -> xr.DataArray:
-        """The field at every fitted time.
+    def predict(self, at: At = None, time: Any = None, *, region: Any = None) -> xr.DataArray:
+        """The field at every fitted time, or at some.
 
         Parameters
         ----------
-        at : float, Dataset or DataArray, optional
+        at, region : optional
             As for `trend`.
+        time : optional
+            As for `anomaly`.
 
         Returns
         -------
         xarray.DataArray
-            By time and place. A station's own offset and drift are left out; `fill` has them.
+            By time and place, or by place alone for a single time. A station's own offset and drift are
+            left out; `fill` has them. Times before the first report or after the last are NaN.
 
         Examples
         --------
         >>> fit.predict(at=1.0).dims
         ('time', 'lat', 'lon')
         """
-        return products.predict(self._fields, at)
+        return products.predict(self._fields, at, time, region)
 
     def components(self, at: At = None) -> xr.Dataset:
         """The model's terms, which sum to `predict`, or to its root or logarithm under such a `transform`.

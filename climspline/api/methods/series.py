@@ -33,8 +33,8 @@ class SeriesMethods(FitBase):
             GeoPackage or GeoJSON file. By default, the area that the default map shows.
         baseline : (int, int), optional
             Give anomalies from these years' mean, rather than absolute values.
-        kind : {"absolute", "percent", "standardised"}
-            As for `anomaly`, by the mean or the standard deviation of the region's own series.
+        kind : {"absolute", "percent", "standardised", "rank", "percentile"}
+            As for `anomaly`, but measured by the region's own series.
         extrapolate : bool, optional
             Whether to count what the default map leaves blank: cells of a grid that never have a value, or
             places far from every station. By default they count for stations, and on a grid for
@@ -96,7 +96,7 @@ class SeriesMethods(FitBase):
         level : float
             The coverage of the interval.
         kind, extrapolate : optional
-            As for `mean`.
+            As for `mean`. The interval of a rank says, for instance, "third or fourth warmest".
 
         Returns
         -------
