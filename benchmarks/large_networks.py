@@ -49,7 +49,7 @@ def one_month(fit, shown, away, month):
     """
     fields, same = fit.plot.fields, shown.time.dt.month == int(month[-2:])
     fitted = fields.schedule.fits[(), int(month[-2:]) - 1].value
-    spline, year = fitted.splines[0], int(month[:4]) - shown.time.dt.year.item(0)
+    spline, year = fitted.anomalies, int(month[:4]) - shown.time.dt.year.item(0)
     targets = spline.geography.sites(fields.points(fields.targets(away.drop_vars("time").isel(time=0))))
     values, truth = shown.sel(time=same).values.T[:, fitted.used], away.sel(time=same).values.T
     ours, at_sites = (

@@ -24,14 +24,8 @@ from climspline.results.terrain import MEANING, raised, require_heights, typical
 from climspline.ssanova.checks import surface_scale
 from climspline.ssanova.covariate_effects import guess_variances
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
+from climspline.ssanova.settings import link_for
 from climspline.ssanova.slopes.selection import choose_slopes
-from climspline.ssanova.transforms import (
-    require_amounts,
-    transformed,
-    true_mean,
-    true_variance,
-    within,
-)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,12 +76,12 @@ class Surface:
             message = f"Left out the covariate {left_out[0]!r}: it is constant, or follows from the others."
             warnings.warn(message, DataWarning, stacklevel=3)
         values, weights = values[self._used], weights[self._used]
-        self._transform, self._bounds = surface_scale(
+        self._transform, bounds = surface_scale(
             transform, field.quantity.is_precipitation, field.quantity.bounds, bool(options.get("published"))
         )
-        if self._transform == "rain":
-            require_amounts(values)
-        values = transformed(values, self._transform)
+        self._link = link_for(self._transform, bounds)
+        self._link.require_fit(values)
+        values = self._link.transformed(values)
         self._level, self._scale = float(values.mean()), float(values.std()) * (np.ptp(values) > 0)
         standard = (values - self._level) / (self._scale or np.inf)
         self._model, weights = None, weights / weights.mean()
@@ -193,9 +187,7 @@ class Surface:
         units = self._attrs.get("units", "1")
         attrs = {
             "long_name": f"{self._attrs.get('long_name', self._name)} {MEANING}",
-            "units": per(
-                f"{self._transform.replace('rain', 'sqrt')}({units})" if self._transform else units, "km"
-            ),
+            "units": per(self._link.units(units), "km"),
         }
         values = np.where(targets.shown(self._used) & (change != 0), change, np.nan)
         name = f"{self._name}_lapse_rate"
@@ -274,7 +266,7 @@ class Surface:
         if stderr:
             variance = self._variance(wanted)
             if self._transform:
-                variance = true_variance(self._mean(wanted), variance, self.noise**2, self._transform)
+                variance = self._link.variance(self._mean(wanted), variance, self.noise**2)
             values[shown] = np.sqrt(variance)
             name, attrs["long_name"] = f"{name}_stderr", f"standard error of {attrs.get('long_name', name)}"
             if "standard_name" in attrs:
@@ -282,6 +274,6 @@ class Surface:
         else:
             mean = self._mean(wanted)
             if self._transform:
-                mean = true_mean(mean, self._variance(wanted) + self.noise**2, self._transform)
-            values[shown] = within(mean, self._bounds)
+                mean = self._link.mean(mean, self._variance(wanted) + self.noise**2)
+            values[shown] = self._link.bounded(mean)
         return targets.places.fold(xr.DataArray(values, dims="place", name=name, attrs=attrs))

@@ -13,7 +13,7 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.filling.conditioning import Expectation
 from climspline.filling.covariance import Patch, Shrinkage
 from climspline.filling.patches import PatchPlaces, patches_of
-from climspline.kernels.sphere import SphereKernel
+from climspline.spatial.covariance import SiteCovariance
 from climspline.spatial.ordering import canonical_order
 
 _CANDIDATES = (Shrinkage(50, 50), Shrinkage(30, 15), Shrinkage(60, 6))
@@ -36,17 +36,12 @@ class MonthlyWeather:
 
     anomalies: Floats
     """(year, place), with NaN where nothing was fitted."""
-    kernel: SphereKernel
-    points: Floats
-    amplitude: Floats
-    noise: Floats
+    spatial: SiteCovariance
     common: float
     """The variance of what all places share."""
 
     def covariance(self, places: Ints) -> Floats:
-        points, amplitude = self.points[places], self.amplitude[places]
-        field = np.outer(amplitude, amplitude) * self.kernel(points, points)
-        return field + self.common + np.diag(self.noise[places] ** 2)
+        return self.spatial.among(places) + self.common
 
 
 class Trial(NamedTuple):

@@ -6,16 +6,15 @@ import numpy as np
 
 from climspline.arrays import Floats
 from climspline.filling.learning import Correction, MonthlyWeather
+from climspline.spatial.covariance import SiteCovariance
 from climspline.ssanova.month_fit import GapCorrection, MonthFit, block_size
 from climspline.ssanova.spline import LOCAL
-from climspline.ssanova.transforms import transformed
 
 
 def monthly_weather(month: MonthFit, values: Floats) -> MonthlyWeather:
     """The (year, place) values that the month was fitted to, less each place's level and slow drift."""
-    spline, steps, everywhere = month.splines[0], month.steps, month.network.points
-    own = transformed(np.asarray(values)[:, month.used], month.settings.transform)
-    own = np.where(month.observed, month.rain.of_roots(own) if month.rain else own, np.nan)
+    spline, steps, everywhere = month.anomalies, month.steps, month.network.points
+    own = np.where(month.observed, month.link.forward(np.asarray(values)[:, month.used]), np.nan)
     anomalies = np.full((steps, len(everywhere)), np.nan, own.dtype)
     mean, size = np.full((1, steps), 1 / steps), block_size(steps)
     for start in range(0, len(month.used), size):
@@ -28,7 +27,7 @@ def monthly_weather(month: MonthFit, values: Floats) -> MonthlyWeather:
     amplitude = sites.amplitude * np.sqrt(process.variance * process.field[1:].mean())
     shared = process.fixed[1:, 0]
     common = process.variance * float(shared[np.isfinite(shared)].mean())
-    return MonthlyWeather(anomalies, process.kernel, sites.vectors, amplitude, noise, common)
+    return MonthlyWeather(anomalies, SiteCovariance(process.kernel, sites.vectors, amplitude, noise), common)
 
 
 def gathered(phase: int, places: int, *shares: list[dict[int, Correction]]) -> GapCorrection | None:

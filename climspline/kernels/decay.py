@@ -32,7 +32,8 @@ def _log(x: float) -> float:
     bits = np.float64(x).view(np.uint64) + (_ONE - _ROOT_HALF)
     k = np.uint64((bits >> _FRACTION_BITS) | _TWO_TO_52).view(np.float64) - (2.0**52 + 1023)
     m = np.uint64((bits & _FRACTION) + _ROOT_HALF).view(np.float64)
-    s, series = (m - 1) / (m + 1), 0.0
+    s = (m - 1) / (m + 1)
+    series = 0.0
     for coefficient in _ATANH:
         series = series * (s * s) + coefficient
     return k * _LN2 + s * series
@@ -42,12 +43,19 @@ def _log(x: float) -> float:
 def _exp(x: float) -> float:
     """From x = k ln 2 + r, with r small."""
     rounded = x * (1 / _LN2) + _ROUNDER
-    r, series = x - (rounded - _ROUNDER) * _LN2, 0.0
+    r = x - (rounded - _ROUNDER) * _LN2
+    series = 0.0
     for coefficient in _TAYLOR:
         series = series * r + coefficient
     return series * np.uint64((np.float64(rounded).view(np.uint64) + _BIAS) << _FRACTION_BITS).view(
         np.float64
     )
+
+
+@compiled(fastmath=_FUSED, inline="always")
+def negative_exp(x: float) -> float:
+    """exp(-x) for x ≥ 0, for use inside other compiled loops."""
+    return _exp(-_NEGLIGIBLE if x > _NEGLIGIBLE else -x)
 
 
 @compiled(fastmath=_FUSED)
@@ -61,4 +69,11 @@ def decay_in_place(values: Floats, factor: float, power: float) -> None:
         for i in range(len(values)):
             values[i] = _exp(values[i])
     for i in range(len(values)):
-        values[i] = _exp(-_NEGLIGIBLE if values[i] > _NEGLIGIBLE else -values[i])
+        values[i] = negative_exp(values[i])
+
+
+def decay(values: Floats) -> Floats:
+    """exp(-values), as a new array."""
+    out = np.array(values, float, order="C")
+    decay_in_place(out.reshape(-1), 1.0, 1.0)
+    return out

@@ -9,6 +9,7 @@ import numpy as np
 
 from climspline.arrays import Floats
 from climspline.kernels.compiled import compiled, in_parallel
+from climspline.kernels.decay import negative_exp
 from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
 
 LATITUDE, HEIGHT, COVARIATES = 3, 4, slice(5, None)
@@ -16,27 +17,6 @@ LATITUDE, HEIGHT, COVARIATES = 3, 4, slice(5, None)
 _BLOCK_VALUES = 2**18
 """Entries for one thread's turn: about a millisecond of work."""
 _FAST = {"contract", "nnan", "nsz"}
-
-
-@compiled(fastmath=_FAST, inline="always")
-def _decay(x: float) -> float:
-    """exp(-x) for x ≥ 0, to within 1e-13. Unlike the library's, it compiles to vector instructions."""
-    t = min(x, 40.0) * (-1 / 256)
-    y = 1 + t * (
-        1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720 + t * (1 / 5040))))))
-    )
-    for _ in range(8):
-        y *= y
-    return y
-
-
-@compiled(fastmath=_FAST)
-def decay(values: Floats) -> Floats:
-    """exp(-values) of a contiguous array, several times faster than NumPy's on most processors."""
-    flat, out = values.reshape(-1), np.empty(values.size)
-    for i in range(len(flat)):
-        out[i] = _decay(flat[i])
-    return out.reshape(values.shape)
 
 
 @compiled(fastmath=_FAST)
@@ -51,8 +31,8 @@ def _fill(rows: Floats, axes: Floats, sizes: Floats, steady: Floats, varying: Fl
             squared = (x[j] - x0) ** 2 + (y[j] - y0) ** 2 + (z[j] - z0) ** 2
             far = math.sqrt(squared + (zonal * (latitude[j] - latitude0)) ** 2) * to_broad
             near = math.sqrt(squared + (lift * (height[j] - height0)) ** 2) * to_local
-            line[j] = broad * (1 + far) * _decay(far) + local * _decay(near)
-            fade[j] = _decay(math.sqrt(squared) * to_slope)
+            line[j] = broad * (1 + far) * negative_exp(far) + local * negative_exp(near)
+            fade[j] = negative_exp(math.sqrt(squared) * to_slope)
         for term in range(len(steady)):
             theirs, mean, spread = (
                 axes[5 + term],

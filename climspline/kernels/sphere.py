@@ -7,6 +7,7 @@ precision for near neighbours where the cosine of the angle does not.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +19,6 @@ from climspline.kernels.compiled import compiled, in_parallel
 from climspline.kernels.decay import decay_in_place
 
 EARTH_RADIUS_KM = 6371.0
-_SPLINE_ORDERS = {"wahba1": 1, "wahba2": 2, "wahba3": 3, "thin_plate": 0}
-RANGED_KERNELS = ("exponential", "matern")
-KERNEL_NAMES = (*_SPLINE_ORDERS, *RANGED_KERNELS)
 
 # B_2k / (2k + 1)!, the coefficients of the dilogarithm as a series in -ln(1 - x).
 _DILOGARITHM = (
@@ -95,6 +93,67 @@ def _half_chords(rows: Floats, axes: Floats) -> Floats:
     return out
 
 
+@compiled
+def packed_index(i: int, j: int) -> int:
+    """Where row i and column j ≤ i lie in a packed triangle."""
+    return i * (i + 1) // 2 + j
+
+
+@compiled
+def _packed_half_chords(groups: Floats) -> Floats:
+    size = groups.shape[1]
+    out = np.empty((len(groups), packed_index(size, 0)))
+    for group in range(len(groups)):
+        for i in range(size):
+            for j in range(i + 1):
+                squared = 0.0
+                for axis in range(groups.shape[2]):
+                    squared += (groups[group, i, axis] - groups[group, j, axis]) ** 2
+                out[group, packed_index(i, j)] = 0.5 * math.sqrt(squared)
+    return out
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A family of kernels. To add one, put it in `KERNELS`."""
+
+    of_half_chords: Callable[[Floats, SphereKernel], Floats]
+    """The kernel's values for a flat array of half chords, which it may overwrite."""
+    is_ranged: bool = True
+    """Whether it falls from 1 to 0 over `range_km`, unlike a spline's kernel, which has no range."""
+    has_power: bool = False
+    """Whether `power` is estimated with the range."""
+
+
+def _spline(order: int) -> Formula:
+    def values(half_chords: Floats, kernel: SphereKernel) -> Floats:
+        _apply_spline(order, half_chords)
+        return half_chords
+
+    return Formula(values, is_ranged=False)
+
+
+def _exponential(half_chords: Floats, kernel: SphereKernel) -> Floats:
+    decay_in_place(half_chords, 2 * EARTH_RADIUS_KM / kernel.range_km, float(kernel.power))
+    return half_chords
+
+
+def _matern(half_chords: Floats, kernel: SphereKernel) -> Floats:
+    ranges = half_chords * (2 * EARTH_RADIUS_KM / kernel.range_km)
+    return (1 + ranges) * np.exp(-ranges)
+
+
+KERNELS = {
+    "wahba1": _spline(1),
+    "wahba2": _spline(2),
+    "wahba3": _spline(3),
+    "thin_plate": _spline(0),
+    "exponential": Formula(_exponential, has_power=True),
+    "matern": Formula(_matern),
+}
+"""What `kernel=` may name."""
+
+
 @dataclass(frozen=True)
 class SphereKernel:
     """An isotropic kernel. Call it on two sets of unit vectors for their kernel matrix.
@@ -111,7 +170,7 @@ class SphereKernel:
     power: float = 1.0
 
     def __post_init__(self) -> None:
-        require_choice("kernel", self.name, KERNEL_NAMES)
+        require_choice("kernel", self.name, KERNELS)
 
     def __call__(self, rows: Floats, columns: Floats | None = None, dtype: DTypeLike = float) -> Floats:
         first = np.ascontiguousarray(rows, dtype=float)
@@ -125,16 +184,18 @@ class SphereKernel:
         return out
 
     def of_half_chords(self, values: Floats) -> Floats:
-        """Overwrite a contiguous array of half chords with the kernel's values, and return it."""
-        if self.name in _SPLINE_ORDERS:
-            _apply_spline(_SPLINE_ORDERS[self.name], values.reshape(-1))
-            return values
-        factor, flat = 2 * EARTH_RADIUS_KM / self.range_km, values.reshape(-1)
-        if self.name == "matern":
-            values *= factor
-            return np.multiply(1 + values, np.exp(-values), out=values)
-        decay_in_place(flat, factor, float(self.power))
-        return flat.reshape(values.shape)
+        """The kernel's values for a contiguous array of half chords, which may be overwritten."""
+        return KERNELS[self.name].of_half_chords(values.reshape(-1), self).reshape(values.shape)
+
+    def packed_within(self, groups: Floats) -> Floats:
+        """The lower triangle of each (group, point, axis) group's kernel matrix, row after row."""
+        return self.of_half_chords(_packed_half_chords(groups))
+
+    def within(self, groups: Floats) -> Floats:
+        """The kernel matrix of each of many small (group, point, axis) groups."""
+        rows, columns = np.indices((groups.shape[1],) * 2)
+        longer = np.maximum(rows, columns)
+        return self.packed_within(groups).take(longer * (longer + 1) // 2 + np.minimum(rows, columns), axis=1)
 
     def diagonal(self, points: Floats) -> Floats:
         return np.full(len(points), self.variance)
@@ -142,7 +203,7 @@ class SphereKernel:
     @property
     def is_ranged(self) -> bool:
         """Whether the kernel has a range, rather than being a spline's."""
-        return self.name in RANGED_KERNELS
+        return KERNELS[self.name].is_ranged
 
     @property
     def variance(self) -> float:

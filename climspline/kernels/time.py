@@ -9,8 +9,6 @@ import numpy as np
 
 from climspline.arrays import Floats
 
-_PERSISTENCE = 0.9
-
 
 class TimeModes(NamedTuple):
     """An orthonormal basis of series: the constant, the straight line, then ever faster waves."""
@@ -19,8 +17,6 @@ class TimeModes(NamedTuple):
     """One mode in each column."""
     smooth: Floats
     """Eigenvalues of R_t = (LᵀL)⁺, with L the second differences. Zero for the first two modes."""
-    persistent: Floats
-    """The variance in each mode of an AR(1) process with unit variance and a memory of ten steps."""
 
 
 @lru_cache(maxsize=16)
@@ -35,11 +31,9 @@ def time_modes(steps: int) -> TimeModes:
         _, singular, waves = np.linalg.svd(np.diff(np.eye(steps), 2, axis=0), full_matrices=False)
         vectors[:, 2:] = waves[::-1].T * np.sign(waves[::-1, 0])
         smooth[2:] = singular[::-1] ** -2.0
-    lags = np.abs(np.subtract.outer(np.arange(steps), np.arange(steps)))
-    persistent = np.sum(vectors * (_PERSISTENCE**lags @ vectors), axis=0)
-    for array in (vectors, smooth, persistent):
+    for array in (vectors, smooth):
         array.flags.writeable = False
-    return TimeModes(vectors, smooth, persistent)
+    return TimeModes(vectors, smooth)
 
 
 @lru_cache(maxsize=4)

@@ -12,12 +12,12 @@ import warnings
 import numpy as np
 
 from climspline.arrays import Bools, Floats
-from climspline.spatial.kriging import predict_from_neighbours
+from climspline.spatial.covariance import SiteCovariance
 from climspline.spatial.neighbours import local_average, neighbour_lists
 from climspline.ssanova.covariate_effects import covariate_effects, guess_variances
-from climspline.ssanova.estimation.scales import Calibration, calibrate, site_means
+from climspline.ssanova.estimation.scales import calibrate, site_means
 from climspline.ssanova.estimation.variogram import fit_variogram
-from climspline.ssanova.points import Points, fill_covariates, informative_columns, stretched
+from climspline.ssanova.points import Points, fill_covariates, informative_columns
 from climspline.ssanova.screening import BOUNDED, REJECTED, Screening
 
 _MAD = 1.4826
@@ -39,17 +39,12 @@ def _without_wild_values(values: Floats, points: Floats) -> Floats:
     return np.where(np.abs(departures) > 4.5 * np.where(spread > 0, spread, np.inf), np.nan, values)
 
 
-def _expectations(kept: Floats, found: Calibration, lifted: Floats, noise: Floats) -> tuple[Floats, Floats]:
+def _expectations(kept: Floats, covariance: SiteCovariance) -> tuple[Floats, Floats]:
     """What each site's neighbours say of its values, and the standard error of that."""
-    amplitude, candidates = (
-        found.scales.averaged(found.scales.weights(lifted[:, :3]))[0],
-        neighbour_lists(lifted),
-    )
+    candidates = neighbour_lists(covariance.positions)
     levels = _median(kept, 0)
     for _ in range(2):
-        guess = predict_from_neighbours(
-            found.variogram.kernel, lifted, amplitude, noise, (kept - levels).T, candidates, in_gaps=True
-        )
+        guess = covariance.predict((kept - levels).T, candidates, in_gaps=True)
         own = _median(kept - guess.expected.T, 0)
         levels = (levels + own) / 2
     count = np.isfinite(kept).sum(axis=0)
@@ -67,16 +62,7 @@ def _screen_levels(levels: Floats, sources: Points, elevation: Floats | None) ->
         unit = float(np.std((levels - base)[trusted])) or 1.0
         rest = np.where(trusted, (levels - base) / unit, np.nan)
         variogram = fit_variogram("exponential", points, elevation, rest[None], ones, ones)
-        lifted = points if elevation is None else stretched(points, elevation[:, None], variogram.stretch_km)
-        guess = predict_from_neighbours(
-            variogram.kernel,
-            lifted,
-            variogram.signal * ones,
-            variogram.noise * ones,
-            rest[:, None],
-            neighbour_lists(lifted),
-            in_gaps=True,
-        )
+        guess = variogram.at(points, elevation, ones, ones).predict(rest[:, None], in_gaps=True)
         expected = base + unit * guess.expected[:, 0]
         error = np.sqrt(unit**2 * guess.variance[:, 0] + guess_variances(sources, columns, effects))
         score = np.nan_to_num((levels - expected) / error)
@@ -103,22 +89,20 @@ def screen(
     values, kept = values / unit, kept / unit
     for attempt in range(4):
         if attempt % 2 == 0:
-            found = calibrate("exponential", points, elevation, kept, weights)
-            lifted = (
-                points
-                if elevation is None
-                else stretched(points, elevation[:, None], found.variogram.stretch_km)
-            )
-        expected, error = _expectations(kept, found, lifted, found.noise)
+            calibrated = calibrate("exponential", points, elevation, kept, weights)
+            found = calibrated.at_stations(elevation, weights)
+        expected, error = _expectations(kept, found)
         score = (values - expected) / error
         kept = np.where(
-            _worst_around(np.abs(score), lifted, 4.0) | (np.abs(score) > 4) & np.isnan(kept), np.nan, values
+            _worst_around(np.abs(score), found.positions, 4.0) | (np.abs(score) > 4) & np.isnan(kept),
+            np.nan,
+            values,
         )
     rejected = np.abs(score) > REJECTED
     bounded = np.where(np.abs(score) > BOUNDED, expected + BOUNDED * np.sign(score) * error, values)
     cleaned = np.where(rejected, np.nan, bounded) * unit
 
-    usual = found.scales.averaged(found.scales.weights(points))[1] / np.sqrt(weights)
+    usual = calibrated.at(points, elevation).noise / np.sqrt(weights)
     count = np.isfinite(cleaned).sum(axis=0)
     levels = np.where(count > 0, site_means(cleaned), np.nan)
     relative = np.sqrt(

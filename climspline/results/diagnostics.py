@@ -9,6 +9,7 @@ import xarray as xr
 
 from climspline.arrays import Floats
 from climspline.cf.missing.account import Account
+from climspline.kernels.sphere import KERNELS
 from climspline.results.breaks import advice
 from climspline.results.fields import Fields
 from climspline.results.terrain import mean_slopes
@@ -18,7 +19,6 @@ from climspline.ssanova.points import Points
 from climspline.ssanova.posterior.sampler import Sampler
 from climspline.ssanova.slopes.spline import SlopeSpline
 from climspline.ssanova.terms import penalised
-from climspline.ssanova.transforms import transformed
 
 _MEANINGS = {
     "count": "number of values fitted",
@@ -41,7 +41,8 @@ _AXES = {"smoothing": "term", "covariate_effect": "covariate", "convergence": "i
 
 def parameters(month: MonthFit) -> dict[str, Any]:
     """The figures that cost little to give."""
-    first, last = month.splines[0], month.splines[-1]
+    first = month.anomalies
+    last = month.mean_field
     process, columns = first.process, list(last.geography.columns)
     effects = np.full(month.network.covariates.shape[1], np.nan)
     slopes = mean_slopes(month) if isinstance(last, SlopeSpline) else last.solution.fixed[0, 0, 1:]
@@ -54,8 +55,8 @@ def parameters(month: MonthFit) -> dict[str, Any]:
         "noise": float(process.variance**0.5 * np.median(process.sites.noise)),
         "persistence": process.persistence,
         "range": process.kernel.range_km if process.kernel.is_ranged else np.nan,
-        "power": process.kernel.power if process.kernel.name == "exponential" else np.nan,
-        "stretch": first.geography.stretch_km,
+        "power": process.kernel.power if KERNELS[process.kernel.name].has_power else np.nan,
+        "stretch": first.geography.embedding.stretch_km,
         "covariate_effect": effects,
         "basis_size": first.basis.size(process),
         "iterations": len(first.convergence.history),
@@ -68,24 +69,23 @@ def parameters(month: MonthFit) -> dict[str, Any]:
 def _figures(month: MonthFit) -> dict[str, Any]:
     return parameters(month) | {
         "degrees_of_freedom": Sampler(month, quick=True).degrees_of_freedom(),
-        "kernel": month.splines[0].process.kernel.name,
-        "basis": month.splines[0].basis.name,
+        "kernel": month.anomalies.process.kernel.name,
+        "basis": month.anomalies.basis.name,
     }
 
 
 def _noise(month: MonthFit, weights: Floats, points: Points) -> Floats:
     """Each place's standard deviation of noise, at every time."""
-    process, sites = month.splines[0].process, month.splines[0].geography.own_sites(points)
-    noise = process.variance**0.5 * process.sites.noise / (month.rain.gain if month.rain else 1)
+    process, sites = month.anomalies.process, month.anomalies.geography.own_sites(points)
+    noise = process.variance**0.5 * process.sites.noise / month.link.gain_and_shift()[0]
     return np.tile(np.where(sites >= 0, noise[sites], np.nan), (1, len(weights), 1))
 
 
 def _fitted(month: MonthFit, weights: Floats, points: Points) -> Floats:
     """The fit at its own places, on the scale of the `transformed` data."""
-    fitted, sites = month.linear(weights, points), month.splines[0].geography.own_sites(points)
-    if month.rain is None:
-        return fitted
-    return np.where(sites >= 0, (fitted - month.rain.shift[sites]) / month.rain.gain[sites], np.nan)
+    fitted, sites = month.linear(weights, points), month.anomalies.geography.own_sites(points)
+    gain, shift = month.link.gain_and_shift(sites)
+    return (fitted - shift) / gain
 
 
 def _table(name: str, figures: dict[tuple[Index, int], dict[str, Any]], shape: Index) -> Floats:
@@ -139,7 +139,7 @@ def diagnose(fields: Fields) -> xr.Dataset:
     transform, units = schedule.settings.transform, fields.fitted_units
     result["range"].attrs["units"] = result["stretch"].attrs["units"] = "km"
     result["noise"].attrs["units"] = "1" if transform == "rain" else units
-    residual = transformed(fields.data, transform) - fields.at_own_places(_fitted)
+    residual = schedule.settings.link.transformed(fields.data) - fields.at_own_places(_fitted)
     left = float(1 - np.nansum(result["degrees_of_freedom"]) / result["count"].sum())
     residual = fields.like_data(residual)
     scaled = residual / fields.like_data(fields.at_own_places(_noise)) / max(left, 1e-3) ** 0.5

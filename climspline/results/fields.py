@@ -141,8 +141,7 @@ class Fields:
 
     @property
     def fitted_units(self) -> str:
-        units, transform = self.records.attrs.get("units", "1"), self.schedule.settings.transform
-        return units if transform is None else f"{'log' if transform == 'log' else 'sqrt'}({units})"
+        return self.schedule.settings.link.units(self.records.attrs.get("units", "1"))
 
     @property
     def member_dim(self) -> str:

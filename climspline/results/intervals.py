@@ -16,7 +16,7 @@ from climspline.results.fields import Fields, Years
 from climspline.results.own_years import by_span
 from climspline.results.ranks import Ranking, standing_interval
 from climspline.results.relative import Yardstick
-from climspline.ssanova.transforms import result_bounds, skewed_interval
+from climspline.ssanova.links import skewed_interval
 from climspline.tasks import compute
 
 _WORDS = {"mean": "", "lower": "lower bound of ", "upper": "upper bound of ", "stderr": "standard error of "}
@@ -58,7 +58,7 @@ def interval_over(
     stderr = np.sqrt(((members - mean) ** 2).mean(fields.member_dim, skipna=False))
     reach = scipy.special.stdtrit(members.sizes[fields.member_dim], (1 + level) / 2)
     lower, upper = mean - reach * stderr, mean + reach * stderr
-    if bounds := result_bounds(fields.schedule.settings):
+    if bounds := fields.schedule.settings.link.result_bounds:
         # An anomaly's interval is that of the mean itself, less the baseline.
         whole = mean if yardstick is None else products.mean_over(fields, where, None).compute()
         ends = skewed_interval(whole.values, stderr.transpose(*whole.dims).values, reach, bounds)

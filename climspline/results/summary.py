@@ -63,14 +63,14 @@ def _lines(schedule: Schedule) -> dict[str, str]:
     found = [parameters(month) for month in fitted]
     count = sum(item["count"] for item in found)
     lines["Data"] += f"; {count:,} values, {1 - count / records.values.size:.0%} missing"
-    kernel = fitted[0].splines[0].process.kernel
+    kernel = fitted[0].anomalies.process.kernel
     lines["Kernel"] = kernel.name + (
         f", range {_span([item['range'] for item in found], ',.0f')} km" if kernel.is_ranged else ""
     )
     lines["Basis"] = (
-        f"{fitted[0].splines[0].basis.name}, {_span([item['basis_size'] for item in found], ',')} functions"
+        f"{fitted[0].anomalies.basis.name}, {_span([item['basis_size'] for item in found], ',')} functions"
     )
-    if ground and fitted[0].splines[0].geography.sources.height_trust < 0.5:
+    if ground and fitted[0].anomalies.geography.sources.height_trust < 0.5:
         lines["Relief"] = "the stations differ too little in height for maps to show the climate of hills"
     if terms := terrain_terms(fitted, list(schedule.covariates)):
         lines["Slopes"] = f"vary for {', '.join(terms)}"

@@ -16,7 +16,6 @@ from climspline.spatial.neighbours import nearest
 from climspline.ssanova.estimation.scales import site_means
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.screening import NOISY, REJECTED
-from climspline.ssanova.transforms import restored
 
 _CORRECTIONS: list[tuple[str, Callable[[Floats], Floats]]] = [
     ("wrong sign", np.negative),
@@ -86,7 +85,7 @@ def suspect_values(schedule: Schedule) -> pd.DataFrame:
         assert month.screening is not None
         found, place = month.screening, month.used[month.screening.site]
         value = np.asarray(schedule.values((), phase))[found.time, place].astype(float)
-        expected = restored(found.expected, schedule.settings.transform)
+        expected = month.link.restored(found.expected)
         time = schedule.records.timeline.coord.values[schedule.times[phase][found.time]]
         tables.append(_described(place, time, value, expected, found.score))
     table = pd.concat(tables)

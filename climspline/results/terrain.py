@@ -54,7 +54,7 @@ def typical(sources: Points) -> Points:
 
 def mean_slopes(month: MonthFit) -> Floats:
     """Of the covariates in the climatology's design, per unit of `Points`, averaged over the stations."""
-    spline = month.splines[-1]
+    spline = month.mean_field
     points, one = typical(spline.geography.sources), np.ones((1, 1))
     moved = (raised(month.network, points, column) for column in spline.geography.columns)
     means = [spline.evaluate(one, spline.geography.sites(p), "covariates").mean() for p in (points, *moved)]
@@ -70,7 +70,7 @@ def warn_of_impossible_lapse(schedule: Schedule) -> None:
     if schedule.shape or not schedule.is_known or not network.has_elevation or schedule.settings.transform:
         return
     months = [fit.value for fit in schedule.fits.values() if isinstance(fit.value, MonthFit)]
-    slopes = [mean_slopes(month)[0] for month in months if 0 in month.splines[-1].geography.columns]
+    slopes = [mean_slopes(month)[0] for month in months if 0 in month.mean_field.geography.columns]
     lapse = float(np.mean(slopes or [0]) / np.ptp(one_kelvin))
     if -lapse > 1.5 * _STEEPEST and (-lapse - _STEEPEST) * np.ptp(network.ground.height) > _HARMFUL:
         warnings.warn(
@@ -105,7 +105,7 @@ def lapse_rate(fields: Fields, at: At) -> xr.DataArray:
 def terrain_terms(months: list[MonthFit], covariates: list[str]) -> list[str]:
     """The covariates and features whose slopes vary in any of the months."""
     names = []
-    for spline in (month.splines[-1] for month in months):
+    for spline in (month.mean_field for month in months):
         if isinstance(spline, SlopeSpline):
             candidates = candidate_names(spline.geography.sources, spline.geography.columns, covariates)
             names += [candidates[term] for term in spline.basis.model.kept]

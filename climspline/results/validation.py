@@ -25,7 +25,6 @@ from climspline.spatial.ordering import farthest_first
 from climspline.ssanova.estimation.scales import site_means, site_slopes
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
-from climspline.ssanova.transforms import result_bounds
 
 _MEMBERS = 40
 """Enough for each spread to about a tenth, which averages away over the withheld values."""
@@ -80,7 +79,7 @@ def _predict(source: Fields, places: Ints, filling: bool) -> Floats:
 def _member_count(schedule: Schedule, level: float) -> int:
     """Skewed intervals are the members' quantiles, so there must be enough members to reach them."""
     needed = int(np.clip(np.ceil(2 / (1 - level) - 1e-9), _MEMBERS, 10 * _MEMBERS))
-    return needed if result_bounds(schedule.settings) else _MEMBERS
+    return needed if schedule.settings.link.result_bounds else _MEMBERS
 
 
 def _errors(
@@ -109,7 +108,7 @@ def _errors(
             squares += np.stack([member - fitted, _centred(member - fitted, fields.timeline)]) ** 2
         error = fitted - values[:, places]
         reach = scipy.special.stdtrit(count, (1 + level) / 2) * np.sqrt(squares / count)
-        if result_bounds(schedule.settings):
+        if schedule.settings.link.result_bounds:
             lower, upper = np.quantile(members, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
             is_inside = (lower <= values[:, places]) & (values[:, places] <= upper)
             reach[0] = np.where(is_inside, np.inf, -np.inf)

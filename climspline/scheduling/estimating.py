@@ -3,85 +3,62 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
-import dask
-import numpy as np
+from dask.delayed import Delayed
 
-from climspline.quality.outliers import screen
-from climspline.scheduling.memory import month_bytes, reserved
-from climspline.scheduling.schedule import Schedule, Unfitted
-from climspline.ssanova.bases import choose_basis
-from climspline.ssanova.estimation.global_grids import grid_kernels, sample_cells
-from climspline.ssanova.estimation.pooling import Pooled, pool_scales, pool_smoothing
+from climspline.scheduling.month_input import MonthInput, samples_of_cells
+from climspline.scheduling.schedule import Index, Schedule
+from climspline.ssanova.estimation.global_grids import grid_kernels
+from climspline.ssanova.estimation.pooling import Pooled, pool_covariances, pool_smoothing
+from climspline.ssanova.hyperparameters import MonthCovariance, Smoothing
 from climspline.ssanova.models import MODELS
-from climspline.ssanova.network import Network
-from climspline.ssanova.preparation import MonthData, TooFewData, prepare
-from climspline.ssanova.settings import Settings
+from climspline.ssanova.preparation import MonthData
 from climspline.tasks import Remembered, task
 
 
-def prepared(values: Any, network: Network, settings: Settings) -> MonthData | Unfitted:
-    try:
-        return prepare(
-            values, network, settings, MODELS[settings.model].terms, screen if settings.robust else None
+def _covariance(month: MonthInput, pooled: Sequence[Pooled], phase: int) -> MonthCovariance | None:
+    if pooled[phase].is_global:
+        return None
+    with month.prepared() as data:
+        if isinstance(data, MonthData) and not data.is_stationary:
+            return MODELS[month.settings.model].estimate_covariance(
+                data, pooled[phase].kernel, will_pool=True
+            )
+    return None
+
+
+def _smoothing(month: MonthInput, pooled: Sequence[Pooled], phase: int) -> Smoothing | None:
+    if (covariance := pooled[phase].covariance) is None:
+        return None
+    with month.prepared() as data:
+        assert isinstance(data, MonthData)
+        return MODELS[month.settings.model].estimate_smoothing(
+            data, month.settings, covariance, will_pool=True
         )
-    except TooFewData as error:
-        return Unfitted(str(error))
 
 
-def run_step(
-    step: Callable[..., Any], month: Any, years: int, network: Network, settings: Settings, *more: Any
-) -> Any:
-    """``step(data, settings, *more)``, once there is memory for it.
-
-    `month` is prepared already, or else is values, or a function that reads them.
-    """
-    with reserved(month_bytes(network, settings, years)):
-        data = month
-        if not isinstance(month, MonthData | Unfitted):
-            data = prepared(month() if callable(month) else month, network, settings)
-        return data if isinstance(data, Unfitted) else step(data, settings, *more)
+def _with_covariances(pooled: Sequence[Pooled], *found: MonthCovariance | None) -> list[Pooled]:
+    return [
+        replace(month, covariance=own) for month, own in zip(pooled, pool_covariances(found), strict=True)
+    ]
 
 
-def _sample(network: Network, settings: Settings, kernel: str, *samples: Any) -> tuple[list[Pooled], bool]:
-    """The kernels of a global grid, and whether the months need any more estimated."""
-    samples = samples[0]() if callable(samples[0]) else samples
-    share = np.mean([np.isfinite(sample).any(axis=0).mean() for sample in samples]) if samples[0].size else 0
-    basis = choose_basis(network, settings, int(share * len(network)))
-    return grid_kernels(samples, network, settings, kernel), not basis.is_stationary
-
-
-def _estimate(step: Callable[..., Any], state: tuple[list[Pooled], bool], phase: int, *arguments: Any) -> Any:
-    found = run_step(step, *arguments, state[0][phase]) if state[1] else None
-    return None if isinstance(found, Unfitted) else found
-
-
-def _pool(state: tuple[list[Pooled], bool], name: str, pool: Callable[..., Any], *found: Any) -> Any:
-    return [replace(month, **{name: own}) for month, own in zip(state[0], pool(found), strict=True)], state[1]
+def _with_smoothing(pooled: Sequence[Pooled], *found: Smoothing | None) -> list[Pooled]:
+    return [replace(month, smoothing=own) for month, own in zip(pooled, pool_smoothing(found), strict=True)]
 
 
 def pooled_estimates(
-    schedule: Schedule, network: Any, values: Sequence[Any], months: Sequence[Any]
-) -> list[Any]:
-    """A task for the `Pooled` of each of the `months`, which hold these NumPy or dask `values`."""
-    settings, model, cells = schedule.settings, schedule.model, sample_cells(schedule.network)
-    samples = [month[:, cells] if cells.size else np.zeros((0, 0)) for month in values]
-    if callable(months[0]):  # one pass over the files serves all the months
-        samples = [partial(dask.compute, *samples, scheduler=dask.get)]
-    state = Remembered(_sample, network, settings, settings.kernel or model.kernel, *samples).task()
-    if settings.pool_months and len(months) > 1:
-        for name, step, pool in (
-            ("scales", model.calibrate, pool_scales),
-            ("smoothing", model.choose, pool_smoothing),
-        ):
-            found = [
-                Remembered(_estimate, step, state, phase, month, len(values[phase]), network, settings).task()
-                for phase, month in enumerate(months)
-            ]
-            state = task(_pool, state, name, pool, *found)
-    pooled = task(operator.getitem, state, 0)
+    schedule: Schedule, index: Index, network: Delayed, months: Sequence[Delayed]
+) -> list[Delayed]:
+    """A task for the `Pooled` of each of the `months`, which are tasks for a `MonthInput`."""
+    settings = schedule.settings
+    kernel = settings.kernel or schedule.model.kernel
+    pooled = Remembered(grid_kernels, samples_of_cells(schedule, index), network, settings, kernel).task()
+    if settings.pool_months and schedule.model.pools_months and len(months) > 1:
+        # The smoothing is chosen under the pooled covariance, so there are two rounds.
+        for estimate, pool in ((_covariance, _with_covariances), (_smoothing, _with_smoothing)):
+            found = [Remembered(estimate, month, pooled, phase).task() for phase, month in enumerate(months)]
+            pooled = task(pool, pooled, *found)
     return [task(operator.getitem, pooled, phase) for phase in range(len(months))]

@@ -4,26 +4,23 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import dask
 import numpy as np
-from dask.utils import parse_bytes
 
 from climspline.cf.records import Records
 from climspline.errors import ConvergenceWarning, DataWarning
-from climspline.scheduling.estimating import pooled_estimates, prepared, run_step
+from climspline.scheduling.estimating import pooled_estimates
 from climspline.scheduling.homogenising import homogenise
 from climspline.scheduling.memory import month_needs, require_memory
+from climspline.scheduling.month_input import MonthInput, is_chunked, month_input
 from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.ssanova.estimation.pooling import Pooled
 from climspline.ssanova.models import fit_month
 from climspline.ssanova.month_fit import MonthFit
-from climspline.ssanova.network import Network
 from climspline.ssanova.preparation import TooFewData, require_years
-from climspline.ssanova.settings import Settings
-from climspline.tasks import Remembered, literal, task
+from climspline.tasks import Remembered, literal
 
 
 def without_breaks(schedule: Schedule, raw: Records, history: Any) -> Schedule:
@@ -36,33 +33,27 @@ def without_breaks(schedule: Schedule, raw: Records, history: Any) -> Schedule:
 
 def schedule_fit(schedule: Schedule) -> Schedule:
     """Set up the tasks, and run them if they make a single fit that memory can hold."""
-    settings, network, now = (
-        schedule.settings,
-        literal(schedule.network),
-        schedule.is_kept and not schedule.shape,
-    )
+    is_eager = schedule.is_kept and not schedule.shape
+    network = literal(schedule.network)
     for index in schedule.indices:
-        values = [schedule.values(index, phase) for phase in range(len(schedule.times))]
-        # A solve over chunks runs dask itself, which a task cannot do without tying up a worker.
-        here = _is_chunked(values[0])
-        months: list[Any] = values
-        if here or not schedule.is_kept:
-            months = [partial(_read, month) for month in values]
-        elif schedule.network.global_rows is None:  # such a grid needs its data only once
-            months = [task(prepared, month, network, settings) for month in values]
-        pooled = pooled_estimates(schedule, network, values, months)
-        pooled = list(dask.compute(*pooled, scheduler=dask.get)) if here else pooled
+        months = [month_input(schedule, index, phase, network) for phase in range(len(schedule.times))]
+        pooled = pooled_estimates(schedule, index, network, months)
         for phase, month in enumerate(months):
-            rest = (settings, pooled[phase], None if now else schedule.label(index, phase))
-            schedule.fits[index, phase] = (
-                Remembered.known(_fit(month, len(values[phase]), schedule.network, *rest))
-                if here
-                else Remembered(_fit, month, len(values[phase]), network, *rest, keep=schedule.is_kept)
-            )
-    if now:
+            label = None if is_eager else schedule.label(index, phase)
+            schedule.fits[index, phase] = Remembered(_fit, month, pooled[phase], label, keep=schedule.is_kept)
+    if is_chunked(schedule):
+        _solve_in_this_thread(schedule)
+    if is_eager:
         schedule.load()
         _report_all(schedule)
     return schedule
+
+
+def _solve_in_this_thread(schedule: Schedule) -> None:
+    """A solve over chunks runs dask itself, which a task cannot do without tying up a worker."""
+    months = dask.compute(*(fit.task() for fit in schedule.fits.values()), scheduler=dask.get)
+    for fit, month in zip(schedule.fits.values(), months, strict=True):
+        fit.value = month
 
 
 def refuse_impossible(schedule: Schedule) -> None:
@@ -78,26 +69,12 @@ def refuse_impossible(schedule: Schedule) -> None:
     require_memory(month_needs(schedule.network, schedule.settings, years, places, count))
 
 
-def _is_chunked(values: Any) -> bool:
-    return dask.is_dask_collection(values) and values.nbytes > parse_bytes(
-        dask.config.get("array.chunk-size")
-    )
-
-
-def _read(values: Any) -> Any:
-    """Lazy data, read by the task that needs them.
-
-    Every month needs a little of every file. As parts of one graph, the files' chunks would all
-    stay in memory until the last month had had its share.
-    """
-    return values if _is_chunked(values) else dask.compute(values, scheduler=dask.get)[0]
-
-
-def _fit(
-    data: Any, years: int, network: Network, settings: Settings, pooled: Pooled, label: str | None
-) -> MonthFit | Unfitted:
+def _fit(source: MonthInput, pooled: Pooled, label: str | None) -> MonthFit | Unfitted:
     """With a `label`, nobody is waiting to report on the fit, so it reports on itself."""
-    month = run_step(fit_month, data, years, network, settings, pooled, network)
+    with source.prepared() as data:
+        month = (
+            data if isinstance(data, Unfitted) else fit_month(data, source.settings, pooled, source.network)
+        )
     if label is not None:
         _report(month, label)
     return month

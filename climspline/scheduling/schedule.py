@@ -203,6 +203,7 @@ class Schedule:
             have = "; ".join(f"{dim}: {values[dim].values}" for dim in labels)
             raise InputError(f"The fit has nothing at {labels}. Choose from {have}.") from error
         part = Schedule(replace(self.records, values=values.sel(labels)), self.settings)
+        part.network = self.network
         for index in part.indices:
             source = indices[numbers[index]]
             part.reported[index] = self.reported[source]

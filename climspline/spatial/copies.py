@@ -1,38 +1,75 @@
 """Records that are listed twice, as ECA&D's blended series are.
 
-A copy predicts its original without error, so the two would pass for proof that stations have no noise.
+A copy predicts its original without error. The two would pass for proof that stations have no noise, and
+each would vouch for the other's breaks.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.spatial import KDTree
 
-from climspline.arrays import Bools, Floats
-from climspline.kernels.sphere import EARTH_RADIUS_KM
+from climspline.arrays import Bools, Floats, Ints
+from climspline.spatial.neighbours import nearest
 
-_NEAR_KM, _NEIGHBOURS = 15.0, 4
-"""Producers blend the records of stations about this close. Few places have more than four versions."""
+_NEIGHBOURS = 4
+"""A copy lies at or near its original, and few places have more than four versions of a record."""
 _SHARE = 0.9
-"""Of the years that both have. Two real stations do not agree so often, unless their values are coarse."""
+"""Of the changes that both records have. Two real stations do not agree so often."""
+_WHOLE_SHARE = 0.95
+"""Of a copy's values, apart from the zeros that dry months share, if it is to count as whole."""
 _FEWEST_CHANGES = 4
 """Two gauges that are both dry year after year agree without being copies."""
+_ROUNDING = 1e-4
+"""Values agree if they differ by less than this share of a usual change, as rounding makes them do."""
+_BLOCK_VALUES = 2**21
 
 
-def find_copies(points: Floats, values: Floats) -> Bools:
-    """The sites whose (year, site) values repeat those of a nearby record that is at least as long.
+class Copies(NamedTuple):
+    original: Ints
+    """For each site, the longest record that it repeats, or else itself."""
 
-    The values are of about unit size.
+    @property
+    def is_copy(self) -> Bools:
+        return self.original != np.arange(len(self.original))
+
+
+def _move_alike(mine: Floats, theirs: Floats, tolerance: float) -> Bools:
+    """For (record, time) changes. Changes do not show an offset between the two records."""
+    apart = np.abs(mine - theirs)
+    agree = apart <= tolerance
+    often = agree.sum(axis=1) >= _SHARE * np.isfinite(apart).sum(axis=1)
+    return often & ((agree & (np.abs(mine) > tolerance)).sum(axis=1) >= _FEWEST_CHANGES)
+
+
+def _is_contained(mine: Floats, theirs: Floats, tolerance: float) -> bool:
+    """Whether nearly all of one record is in the other, give or take one offset."""
+    apart = (mine - theirs)[np.isfinite(mine) & (mine != 0)]
+    if not np.isfinite(apart).any():
+        return False
+    return bool(np.mean(np.abs(apart - np.nanmedian(apart)) <= tolerance) >= _WHOLE_SHARE)
+
+
+def find_copies(points: Floats, values: Floats, fewest: int = 1, whole: bool = False) -> Copies:
+    """The sites whose (time, site) values repeat those of a near neighbour with at least as many.
+
+    With `whole`, a copy must also hold next to nothing of its own, so that its original can stand for it.
+    If not even the `fewest` originals would be left, the data are simply free of noise, and none is a copy.
     """
-    tree, copies = KDTree(points), np.zeros(len(points), bool)
-    _, index = tree.query(points, _NEIGHBOURS + 1, distance_upper_bound=_NEAR_KM / EARTH_RADIUS_KM)
-    site, column = np.nonzero(index < len(points))
-    other, counts = index[site, column], np.isfinite(values).sum(axis=0)
-    is_lesser = (counts[site] < counts[other]) | ((counts[site] == counts[other]) & (site > other))
-    site, other = site[is_lesser], other[is_lesser]
-    # Changes from year to year, since each site's own mean may have been taken out.
-    mine, theirs = (np.diff(values[:, each], axis=0) for each in (site, other))
-    agree = np.abs(mine - theirs) < 1e-4
-    often = agree.sum(axis=0) >= _SHARE * np.isfinite(mine - theirs).sum(axis=0)
-    copies[site[often & ((agree & (mine != 0)).sum(axis=0) >= _FEWEST_CHANGES)]] = True
-    return copies
+    records = values.T
+    changes = np.diff(records, axis=1)
+    some = np.abs(changes[:: 1 + len(changes) // 100])
+    tolerance = _ROUNDING * float(np.nansum(some) / max(np.isfinite(some).sum(), 1))
+    changes = np.ascontiguousarray(changes)
+    rank = np.argsort(np.argsort(-np.isfinite(records).sum(axis=1), kind="stable"))
+    original = np.arange(len(points))
+    for others in nearest(points, points, _NEIGHBOURS + 1)[1].T:
+        shorter = np.flatnonzero(rank[others] < rank[original])
+        for sites in np.array_split(shorter, 1 + shorter.size * len(values) // _BLOCK_VALUES):
+            for site in sites[_move_alike(changes[sites], changes[others[sites]], tolerance)]:
+                if not whole or _is_contained(records[site], records[others[site]], tolerance):
+                    original[site] = others[site]
+    while (original != original[original]).any():  # copies of copies
+        original = original[original]
+    return Copies(original if len(np.unique(original)) >= fewest else np.arange(len(points)))

@@ -9,58 +9,66 @@ import numpy as np
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled, in_parallel
-from climspline.kernels.sphere import SphereKernel
+from climspline.kernels.sphere import SphereKernel, packed_index
 
 _USED = 8
 """Neighbours that predict one value, out of a longer list of candidates with gaps."""
 _JITTER = 1e-9
 """The least share of a variance that is left unexplained, so that sites at one place can be factorised."""
+ABSENT = 1e30
+"""A noise variance so large that a neighbour with it gets no weight."""
 _BLOCK = 600
 """Sites for one thread's turn, whose local matrices fit in its cache."""
 
 
-@compiled
-def _pair(i: int, j: int) -> int:
-    """Where row i and column j ≤ i lie in a packed triangle."""
-    return i * (i + 1) // 2 + j
-
-
-@compiled
-def _half_chords(groups: Floats) -> Floats:
-    """Packed triangles of the half chords within each group of points."""
-    size = groups.shape[1]
-    out = np.empty((len(groups), _pair(size, 0)))
-    for group in range(len(groups)):
-        for i in range(size):
-            for j in range(i + 1):
-                squared = 0.0
-                for axis in range(groups.shape[2]):
-                    squared += (groups[group, i, axis] - groups[group, j, axis]) ** 2
-                out[group, _pair(i, j)] = 0.5 * math.sqrt(squared)
-    return out
-
-
-@compiled
-def _solve(matrix: Floats, vector: Floats, size: int) -> float:
-    """Overwrite `vector` with matrix⁻¹ vector, from the lower triangle. Returns vectorᵀ matrix⁻¹ vector."""
-    explained = 0.0
+@compiled(inline="always")
+def _factorise(matrix: Floats, factor: Floats, size: int) -> None:
+    """Cholesky's lower factor, with reciprocals on its diagonal. `factor` may be `matrix` itself."""
     for i in range(size):
         floor = _JITTER * matrix[i, i]
         for j in range(i + 1):
             total = matrix[i, j]
             for k in range(j):
-                total -= matrix[i, k] * matrix[j, k]
-            # The diagonal holds reciprocals.
-            matrix[i, j] = total * matrix[j, j] if j < i else 1 / math.sqrt(max(total, floor))
+                total -= factor[i, k] * factor[j, k]
+            factor[i, j] = total * factor[j, j] if j < i else 1 / math.sqrt(max(total, floor))
+
+
+@compiled(inline="always")
+def _substitute(factor: Floats, vector: Floats, size: int) -> float:
+    """Overwrite `vector` with matrix⁻¹ vector. Returns vectorᵀ matrix⁻¹ vector."""
+    explained = 0.0
+    for i in range(size):
         for k in range(i):
-            vector[i] -= matrix[i, k] * vector[k]
-        vector[i] *= matrix[i, i]
+            vector[i] -= factor[i, k] * vector[k]
+        vector[i] *= factor[i, i]
         explained += vector[i] ** 2
     for i in range(size - 1, -1, -1):
         for k in range(i + 1, size):
-            vector[i] -= matrix[k, i] * vector[k]
-        vector[i] *= matrix[i, i]
+            vector[i] -= factor[k, i] * vector[k]
+        vector[i] *= factor[i, i]
     return explained
+
+
+@compiled
+def _solve(matrix: Floats, vector: Floats, size: int) -> float:
+    _factorise(matrix, matrix, size)
+    return _substitute(matrix, vector, size)
+
+
+@compiled
+def _solve_all(matrices: Floats, sides: Floats) -> None:
+    factor = np.empty(matrices.shape[1:])
+    for group in range(len(matrices)):
+        _factorise(matrices[group], factor, len(factor))
+        for side in range(sides.shape[1]):
+            _substitute(factor, sides[group, side], len(factor))
+
+
+def solve_groups(matrices: Floats, sides: Floats) -> Floats:
+    """Solve many small covariance matrices (group, i, j), each for its own (group, side, i) vectors."""
+    solutions = np.array(sides, float, order="C")
+    _solve_all(np.ascontiguousarray(matrices, float), solutions)
+    return solutions
 
 
 @compiled
@@ -69,9 +77,9 @@ def _fill_weights(local: Floats, noise: Floats, weights: Floats, leftover: Float
     matrix = np.empty((size, size))
     for target in range(len(local)):
         for i in range(size):
-            weights[target, i] = local[target, _pair(i + 1, 0)]
+            weights[target, i] = local[target, packed_index(i + 1, 0)]
             for j in range(i + 1):
-                matrix[i, j] = local[target, _pair(i + 1, j + 1)]
+                matrix[i, j] = local[target, packed_index(i + 1, j + 1)]
             matrix[i, i] += noise[target, i]
         leftover[target] = max(local[target, 0] - _solve(matrix, weights[target], size), 0.0)
 
@@ -88,7 +96,7 @@ def kriging_weights(
 
     def work(part: slice) -> None:
         groups = np.concatenate([targets[part, None], points[index[part]]], axis=1)
-        _fill_weights(kernel.of_half_chords(_half_chords(groups)), noise[part], weights[part], leftover[part])
+        _fill_weights(kernel.packed_within(groups), noise[part], weights[part], leftover[part])
 
     in_parallel(work, len(index), _BLOCK)
     return weights, leftover
@@ -130,7 +138,7 @@ def _fill_predictions(
                     site = sites[used[i + 1]]
                     for j in range(i + 2):
                         scale = amplitude[site] * amplitude[sites[used[j]]]
-                        value = scale * local[row, _pair(used[i + 1], used[j])] + common
+                        value = scale * local[row, packed_index(used[i + 1], used[j])] + common
                         if j == 0:
                             weights[i] = value
                         else:
@@ -180,7 +188,7 @@ def predict_from_neighbours(
     out = np.full((len(candidates), series.shape[1], 3), np.nan)
 
     def work(part: slice) -> None:
-        local = kernel.of_half_chords(_half_chords(points[candidates[part]]))
+        local = kernel.packed_within(points[candidates[part]])
         _fill_predictions(local, amplitude, noise, common, series, candidates[part], in_gaps, out[part])
 
     in_parallel(work, len(candidates), _BLOCK)

@@ -14,6 +14,12 @@ _LEAF = 32
 _TIE = 1e-5
 """Squared distances within this share of each other are equal. A regular grid has many such ties, and the
 order of the points must settle them, since rounding would settle them differently after a rotation."""
+_SPANNING = 1200
+"""The size of the samples on which parameters are estimated."""
+_RING = 8
+"""The spacing around a point is the distance to this many neighbours: those that would predict it."""
+_DENSE = 2.0
+"""A network is dense if its spacing is less than the sample's by this factor."""
 _ROUNDING = 1e-9
 """A distance that is only rounding: on the unit sphere, less than a centimetre."""
 
@@ -155,3 +161,16 @@ def multiscale_subset(points: Floats, count: int) -> Ints:
     offered = np.r_[np.c_[seeds, companions].ravel(), around[::2, :2].ravel()]
     first = np.sort(np.unique(offered, return_index=True)[1])
     return np.sort(offered[first[:count]])
+
+
+def is_dense(points: Floats) -> bool:
+    """Whether most points lie much closer together than a sample that spans them all can show.
+
+    Kernels and smoothing are estimated on such a sample, and then need a second look among close neighbours.
+    """
+    if len(points) <= _SPANNING:
+        return False
+    sample = points[farthest_first(points, _SPANNING)]
+    some = points[:: len(points) // _SPANNING]
+    own, spanned = (np.median(nearest(among, some, _RING + 1)[0][:, -1]) for among in (points, sample))
+    return bool(_DENSE * own < spanned)

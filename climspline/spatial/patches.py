@@ -1,4 +1,4 @@
-"""Overlapping discs of a few hundred sites, whose separate fits blend into one surface."""
+"""Two ways to cut up a network: compact groups that do not overlap, and discs whose fits blend smoothly."""
 
 from __future__ import annotations
 
@@ -59,3 +59,18 @@ def cover(points: Floats, size: int | None = None) -> Patches:
         radii.append(radius)
         members.append(np.sort(nearest))
     return Patches(points[centres], np.array(radii), members)
+
+
+def bisect(points: Floats, parts: int) -> list[Ints]:
+    """The rows of `parts` compact groups of equal size, from cuts across the longest extent.
+
+    Ties follow the order of the points, so the groups do not depend on where north is.
+    """
+    if parts <= 1:
+        return [np.arange(len(points))]
+    one_end = points[np.argmin((points @ points[0]).round(9))]
+    other_end = points[np.argmin((points @ one_end).round(9))]
+    order = np.argsort((points @ (other_end - one_end)).round(9), kind="stable")
+    cut = len(order) * (parts // 2) // parts
+    halves = ((np.sort(order[:cut]), parts // 2), (np.sort(order[cut:]), parts - parts // 2))
+    return [rows[group] for rows, count in halves for group in bisect(points[rows], count)]

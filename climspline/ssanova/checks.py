@@ -9,12 +9,12 @@ from numbers import Real
 from typing import Any
 
 from climspline.errors import InputError, require_choice, require_share, require_whole
-from climspline.kernels.sphere import KERNEL_NAMES
+from climspline.kernels.sphere import KERNELS
 from climspline.ssanova.bases import BASES
+from climspline.ssanova.links import Bounds
 from climspline.ssanova.models import MODELS
-from climspline.ssanova.settings import Settings
+from climspline.ssanova.settings import LINKS, Settings
 from climspline.ssanova.terms import penalised
-from climspline.ssanova.transforms import TRANSFORMS, Bounds
 
 
 def checked(settings: Settings) -> Settings:
@@ -22,8 +22,8 @@ def checked(settings: Settings) -> Settings:
     require_choice("model", settings.model, MODELS)
     require_choice("solver", settings.solver, ("auto", "cg", "sor", "backfit", "direct"))
     require_choice("basis", settings.basis, ("auto", *BASES))
-    require_choice("kernel", settings.kernel, (None, *KERNEL_NAMES))
-    require_choice("transform", settings.transform, (None, "none", *TRANSFORMS))
+    require_choice("kernel", settings.kernel, (None, *KERNELS))
+    require_choice("transform", settings.transform, (None, "none", *LINKS))
     require_choice("back_transform", settings.back_transform, (None, "mean", "median"))
     if settings.back_transform == "median" and settings.transform not in ("sqrt", "log"):
         raise InputError("back_transform='median' needs transform='sqrt' or transform='log'.")
@@ -81,7 +81,7 @@ def surface_scale(
     transform: str | None, is_precipitation: bool, bounds: tuple[float, float], is_published: bool
 ) -> tuple[str | None, Bounds | None]:
     """The transform and the bounds of a single field. With no normals, rain is fitted as square roots."""
-    require_choice("transform", transform, (None, "none", *TRANSFORMS))
+    require_choice("transform", transform, (None, "none", *LINKS))
     return _scale(transform, is_precipitation, bounds, is_published)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from climspline.arrays import Bools, Floats
+from climspline.kernels.embedding import Embedding
 from climspline.ssanova.covariate_effects import covariate_effects, guess_variances
 from climspline.ssanova.estimation.variogram import fit_variogram
 from climspline.ssanova.fitting import fit_spline
@@ -40,12 +41,12 @@ def fit_climatology(
     origin, unit = float(np.nanmean(levels)), float(np.nanstd(levels)) or 1.0
     values, variances = (levels[None] - origin) / unit, level_variances(anomalies, data.observed) / unit**2
     geography, process = _process(terms, anomalies, values[0], variances, data)
-    spline = fit_spline(geography, process, data.basis, values, np.isfinite(values), settings)
+    spline = fit_spline(geography, process, data.basis, values, np.isfinite(values), settings, data.is_dense)
     return with_offsets(spline.in_units(unit, origin), levels[None, None])
 
 
 def _weights(data: MonthData) -> Floats:
-    if data.screening is None or data.basis.is_stationary:
+    if data.screening is None or data.is_stationary:
         return data.weights
     return data.weights * data.screening.level_weights
 
@@ -77,8 +78,10 @@ def _process(
     """For standardised `levels`, whose errors have about these `variances`."""
     sources, elevation, weights = data.sources, data.elevation, _weights(data)
     columns = informative_columns(sources[np.flatnonzero(np.isfinite(levels))])
-    kernel, stretch_km, noise = anomalies.process.kernel, 0.0, weights**-0.5
-    if not data.basis.is_stationary:
+    kernel = anomalies.process.kernel
+    embedding = Embedding()
+    noise = weights**-0.5
+    if not data.is_stationary:
         sure = np.isfinite(levels) & np.isfinite(sources.covariates[:, list(columns)]).all(axis=1)
         sure = sure if sure.sum() >= 10 else np.isfinite(levels)
         points, covariates = sources.vectors[sure], fill_covariates(sources, sources)[sure][:, list(columns)]
@@ -88,11 +91,12 @@ def _process(
         variogram = fit_variogram(
             kernel.name, points, heights, (rest - rest.mean())[None], np.ones(len(rest)), noise[sure]
         )
-        kernel, stretch_km = variogram.kernel, variogram.stretch_km
+        kernel = variogram.kernel
+        embedding = variogram.embedding
         errors = variances + guess_variances(sources, columns, effects)
         # Relative to the offsets, which cannot be told from errors that are much larger.
         noise = np.sqrt(noise**2 + errors / max(variogram.noise**2, float(np.median(variances)), 1e-8))
-    geography = Geography(sources, columns, stretch_km)
+    geography = Geography(sources, columns, embedding)
     return geography, Process(terms, 1, replace(geography.sites(sources), noise=noise), kernel)
 
 

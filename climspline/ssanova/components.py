@@ -7,7 +7,7 @@ import numpy as np
 from climspline.arrays import Floats
 from climspline.ssanova.month_fit import MonthFit, block_size
 from climspline.ssanova.points import Points
-from climspline.ssanova.transforms import transformed
+from climspline.ssanova.rain import RainLink
 
 _GRAND, _MEAN_FIELD = "mean", "space"
 _ROUGHEST = ("weather", "interaction")
@@ -20,21 +20,22 @@ def _split(values: Floats) -> tuple[Floats, Floats]:
 
 def _part(month: MonthFit, points: Points, term: str) -> Floats:
     """(member, time, point). The mean field and the roughest term take up what is not linear."""
-    years, transform = np.eye(month.steps), month.settings.transform
+    years = np.eye(month.steps)
+    link = month.link
     results = month.combine(years, points)
-    wanted_level, wanted = _split(results if month.rain else transformed(results, transform))
+    wanted_level, wanted = _split(results if isinstance(link, RainLink) else link.transformed(results))
     level, anomalies = _split(month.linear(years, points))
     own_level, own = _split(month.linear(years, points, term))
-    if month.rain:
+    if isinstance(link, RainLink):
         # Each term gets its share of the step from the grand mean to the normal, and of the anomalies.
         grand = _split(month.linear(years, points, _GRAND))[0]
         step, slope = level - grand, np.sum(wanted * anomalies, axis=1, keepdims=True)
         secant = np.exp(grand) * np.divide(np.expm1(step), step, out=np.ones_like(step), where=step != 0)
         slope /= np.maximum(np.sum(anomalies**2, axis=1, keepdims=True), np.finfo(float).tiny)
-        base = np.exp(grand) - month.rain.floor
+        base = np.exp(grand) - link.floor
         level, own_level = base + secant * step, base if term == _GRAND else secant * own_level
         anomalies, own = slope * anomalies, slope * own
-    names = [each.name for each in month.splines[0].process.terms]
+    names = [each.name for each in month.anomalies.process.terms]
     if term == _MEAN_FIELD:
         own_level = own_level + wanted_level - level
     if term == next(name for name in _ROUGHEST if name in names):
@@ -44,8 +45,7 @@ def _part(month: MonthFit, points: Points, term: str) -> Floats:
 
 def component(month: MonthFit, weights: Floats, points: Points, term: str) -> Floats:
     """(member, row, point): one term, in the data's units unless the transform is ``sqrt`` or ``log``."""
-    settings = month.settings
-    if settings.bounds is None and (settings.transform is None or settings.back_transform != "mean"):
+    if month.link.bounds is None and not month.link.gives_means:
         return month.linear(weights, points, term)
     size = block_size(month.members * month.steps)
     parts = (_part(month, points[start : start + size], term) for start in range(0, len(points), size))

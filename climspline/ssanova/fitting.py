@@ -15,7 +15,6 @@ from climspline.ssanova.estimation.smoothing import choose_smoothing
 from climspline.ssanova.points import Geography
 from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
-from climspline.ssanova.solvers.interface import Eigenvectors
 from climspline.ssanova.spline import Spline
 
 
@@ -37,12 +36,11 @@ def solve_spline(
     values: Any,
     observed: Bools,
     settings: Settings,
-    eigen: Eigenvectors | None = None,
 ) -> Spline:
     """The spline through NumPy or dask (time, site) values, at the smoothing of `process`."""
     basis = basis.adapted(process, values, settings)
     chunked = dask.is_dask_collection(values) and settings.solver != "direct" and settings.groups is None
-    solver = basis.solver(process, observed, settings, stopping_for(process, basis, settings), chunked, eigen)
+    solver = basis.solver(process, observed, settings, stopping_for(process, basis, settings), chunked)
     return Spline(geography, process, basis, *solver.solve((values if chunked else np.asarray(values))[None]))
 
 
@@ -53,12 +51,10 @@ def fit_spline(
     values: Any,
     observed: Bools,
     settings: Settings,
-    criterion: str = "reml",
-    ignored: Bools | None = None,
+    dense: bool = False,
 ) -> Spline:
-    """As `solve_spline`, with the smoothing that `settings` give or else `criterion` chooses."""
-    choice = choose_smoothing(
-        process, basis, values, observed, settings.thetas, settings.criterion(criterion), ignored=ignored
-    )
-    spline = solve_spline(geography, choice.process, basis, values, observed, settings, choice.eigen)
-    return replace(spline, settled=choice.settled)
+    """As `solve_spline`, with the smoothing that `settings` give, or else with REML's."""
+    criterion = settings.criterion("reml")
+    chosen = choose_smoothing(process, basis, values, observed, settings.thetas, criterion, dense=dense)
+    spline = solve_spline(geography, chosen.applied_to(process), basis, values, observed, settings)
+    return replace(spline, settled=chosen.settled)

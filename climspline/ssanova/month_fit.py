@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
+from climspline.ssanova.hyperparameters import Hyperparameters
+from climspline.ssanova.latent import Latent, Variances
+from climspline.ssanova.links import Link
 from climspline.ssanova.network import Network
 from climspline.ssanova.points import Points, Sites
-from climspline.ssanova.posterior.local_errors import local_variances
+from climspline.ssanova.posterior.local_errors import ErrorKriging
 from climspline.ssanova.posterior.prior import Draws
-from climspline.ssanova.rain import RainScale, amounts
 from climspline.ssanova.screening import Screening
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import Term
-from climspline.ssanova.transforms import Latent, Variances, restored, true_mean, within
 
 POINT_GROUP = 1024
 """Points draw their noise in groups of this many, so blocks of whole groups give the same members."""
@@ -38,7 +39,7 @@ class GapCorrection(NamedTuple):
 
 @dataclass(frozen=True)
 class MonthFit:
-    """A sum of splines: one in the classic model, and the anomalies and climatology in the climate model."""
+    """The anomalies plus the climatology, on the scale of the link."""
 
     network: Network
     settings: Settings
@@ -46,29 +47,42 @@ class MonthFit:
     """The place of each of the process's sites."""
     observed: Bools
     """(time, site): the values that were fitted."""
-    splines: tuple[Spline, ...]
+    link: Link
+    anomalies: Spline
+    """Every term that varies in time. With no separate climatology, it holds the mean field too."""
+    climatology: Spline | None = None
+    parameters: Hyperparameters | None = None
+    """What the anomalies were solved with. Fits that were saved in formats 1 and 2 did not keep it."""
+    error_kriging: ErrorKriging = field(default_factory=ErrorKriging)
     screening: Screening | None = None
     draws: Draws | None = None
     centre: MonthFit | None = None
     """The fit that the members were drawn around."""
-    rain: RainScale | None = None
     gap_correction: GapCorrection | None = None
     """With this, the month answers only at the places of its network."""
 
     @property
     def is_linear(self) -> bool:
         """Whether results are sums of the splines, so that years and places can be summed first."""
-        return (
-            self.settings.transform is None and self.settings.bounds is None and self.gap_correction is None
-        )
+        return self.link.is_identity and self.gap_correction is None
+
+    @property
+    def splines(self) -> tuple[Spline, ...]:
+        """They sum to the fit."""
+        return (self.anomalies,) if self.climatology is None else (self.anomalies, self.climatology)
+
+    @property
+    def mean_field(self) -> Spline:
+        """The spline that holds the mean over time, and the effects of the covariates."""
+        return self.climatology or self.anomalies
 
     @property
     def steps(self) -> int:
-        return self.splines[0].process.steps
+        return self.anomalies.process.steps
 
     @property
     def members(self) -> int:
-        return len(self.splines[0].solution.fixed)
+        return len(self.anomalies.solution.fixed)
 
     def combine(self, weights: Floats, points: Points, noisy: bool = False) -> Floats:
         """(member, row, point): (row, time) `weights` applied to the field.
@@ -81,29 +95,27 @@ class MonthFit:
         size = block_size(4 * self.members * self.steps)
         blocks = (points[start : start + size] for start in range(0, len(points), size))
         return np.concatenate(
-            [weights @ within(self._in_data_units(block, noisy), self.settings.bounds) for block in blocks],
+            [weights @ self._in_data_units(block, noisy) for block in blocks],
             axis=-1,
         )
 
     def _in_data_units(self, points: Points, noisy: bool) -> Floats:
         """(member, time, point): the mean of what a station would report, or with `noisy` one report."""
-        years, transform = np.eye(self.steps), self.settings.transform
+        years = np.eye(self.steps)
+        fit = self.centre or self
         spread: Floats = np.ones(1)
-        mean = (self.centre or self).linear(years, points)
+        mean = fit.linear(years, points)
         departures = None if self.centre is None else self.linear(years, points, noisy=noisy) - mean
         if self.gap_correction is not None:
             shift, spread = (part[:, points.place] for part in self.gap_correction)
-            mean, departures = mean + shift, None if departures is None else departures * spread
-        latent = Latent(mean, departures, noisy)
-        if self.settings.back_transform != "mean":
-            return restored(latent.values, transform)
-        found = local_variances((self.centre or self).splines, self.observed, points)
-        variances = Variances(
-            found.level_error, found.offset, found.error * spread**2, found.noise * spread**2
-        )
-        if self.rain is not None:
-            return amounts(latent, variances, self.rain.floor)
-        return true_mean(latent.values, latent.unseen(variances), transform)
+            mean = mean + shift
+            departures = None if departures is None else departures * spread
+
+        def variances() -> Variances:
+            found = fit.error_kriging.variances(fit.anomalies, fit.climatology, fit.observed, points)
+            return replace(found, error=found.error * spread**2, noise=found.noise * spread**2)
+
+        return self.link.results(Latent(mean, departures, noisy), variances)
 
     def average(self, weights: Floats, points: Points, pool: Floats) -> Floats:
         """As `combine`, summed over the points with the weights `pool`."""

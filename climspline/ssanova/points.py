@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from climspline.arrays import Floats, Ints
-from climspline.kernels.sphere import EARTH_RADIUS_KM
-from climspline.spatial.neighbours import SAME_PLACE, local_average, nearest, nearness, tapered_average
-from climspline.spatial.ordering import farthest_first
+from climspline.kernels.embedding import Embedding
+from climspline.spatial.neighbours import local_average, nearest
+from climspline.spatial.scales import LocalScales
 from climspline.terrain.ground import Ground
 
-_NEIGHBOURS, _POWER = 12, 1.0
-"""Local averages span two rings of neighbours, weighted by inverse distance. Saved fits rely on these."""
-_ANCHORS = 1500
-"""Points whose scales reach out to sea: some 300 km apart over the world's land. Saved fits rely on it."""
+BORROWING = (12, 1.0)
+"""An unknown covariate is the mean of this many neighbours, weighted by this power of inverse distance."""
 _HALF_TRUSTED = 0.3
 """Km of `Points.height_contrast`, at which half of a height beyond the stations' counts. Small lowland
 networks of GHCN map the hills around them best with about this. Saved fits rely on it."""
@@ -37,6 +34,8 @@ class Points:
     """Where a block starts among all the points of a result."""
     ground: Ground | None = None
     """In a fit that uses the relief."""
+    borrowing: tuple[int, float] = BORROWING
+    """How points that lack a covariate take it from these."""
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -44,7 +43,9 @@ class Points:
     def __getitem__(self, index: Ints | slice) -> Points:
         first = self.first + (index.start or 0) if isinstance(index, slice) else 0
         ground = self.ground and self.ground[index]
-        return Points(self.vectors[index], self.covariates[index], self.place[index], first, ground)
+        return Points(
+            self.vectors[index], self.covariates[index], self.place[index], first, ground, self.borrowing
+        )
 
     @cached_property
     def height_contrast(self) -> float:
@@ -87,7 +88,7 @@ class Sites:
         return len(self.vectors)
 
     def __getitem__(self, index: Ints | slice) -> Sites:
-        return Sites(*(getattr(self, field.name)[index] for field in fields(self)))
+        return Sites(*(getattr(self, each.name)[index] for each in fields(self)))
 
 
 def fill_covariates(sources: Points, targets: Points) -> Floats:
@@ -98,53 +99,11 @@ def fill_covariates(sources: Points, targets: Points) -> Floats:
         if not have.any():
             column[:] = 0
         elif wanted.any():
-            weights = local_average(sources.vectors[have], targets.vectors[wanted], _NEIGHBOURS, _POWER)
+            weights = local_average(sources.vectors[have], targets.vectors[wanted], *sources.borrowing)
             column[wanted] = weights @ known[have]
     if sources.ground is not None and filled.size:  # the first is then elevation
         filled[:, 0] -= sources.overreach(targets)
     return filled
-
-
-@dataclass(frozen=True)
-class LocalScales:
-    """Variances estimated at some points, which nearby averages turn into continuous fields."""
-
-    points: Floats
-    log_signal: Floats
-    log_noise: Floats
-    support: Floats
-    """How much each point's estimates count."""
-
-    def weights(self, targets: Floats) -> sparse.csr_array:
-        return local_average(self.points, targets, _NEIGHBOURS, _POWER)
-
-    def averaged(self, weights: sparse.csr_array) -> tuple[Floats, Floats]:
-        """Standard deviations of the signal and of a typical station's noise."""
-        total = weights @ self.support
-        signal, noise = (
-            weights @ (self.support * logs) / total for logs in (self.log_signal, self.log_noise)
-        )
-        return np.exp(signal / 2), np.exp(noise / 2)
-
-    @cached_property
-    def _anchors(self) -> tuple[Floats, Floats]:
-        anchors = self.points[farthest_first(self.points, _ANCHORS)]
-        return anchors, np.log(self.averaged(self.weights(anchors))).T
-
-    def blended(self, targets: Floats) -> tuple[Floats, Floats]:
-        """As `averaged` among the points. Off a crowded coast, where that has facets, a broad average."""
-        chord, index = nearest(self.points, targets, _NEIGHBOURS + 1)
-        logs = np.log(self.averaged(tapered_average(chord, index, len(self.points), _NEIGHBOURS, _POWER))).T
-        share = nearness((chord / (chord[:, -1:] + SAME_PLACE)) ** 2)
-        anchors, theirs = self._anchors
-        far = np.flatnonzero(share < 1)
-        for part in np.array_split(far, len(far) // 256 + 1):
-            weights = np.reciprocal(1 + SAME_PLACE - targets[part] @ anchors.T)
-            weights *= weights * weights
-            broad = weights @ theirs / weights.sum(axis=1, keepdims=True)
-            logs[part] += (1 - share[part, None]) * (broad - logs[part])
-        amplitude, noise = np.exp(logs.T)
-        return amplitude, noise
 
 
 @dataclass(frozen=True)
@@ -155,23 +114,18 @@ class Geography:
     """Where the data are."""
     columns: tuple[int, ...] = ()
     """The covariates that enter the design."""
-    stretch_km: float = 0.0
-    """The distance that a kilometre of elevation, the first covariate, adds between two points."""
+    embedding: Embedding = field(default_factory=Embedding)
+    """It takes the first covariate as height."""
     scales: LocalScales | None = None
-    blends_scales: bool = False
 
     def sites(self, targets: Points) -> Sites:
         covariates = targets.covariates
-        ones: Floats = np.ones(len(targets))
-        if self.columns or self.stretch_km:
+        if self.columns or self.embedding.stretch_km:
             covariates = fill_covariates(self.sources, targets)
-        amplitude = noise = ones
-        if self.scales is not None and self.blends_scales:
-            amplitude, noise = self.scales.blended(targets.vectors)
-        elif self.scales is not None:
-            amplitude, noise = self.scales.averaged(self.scales.weights(targets.vectors))
+        ones: Floats = np.ones(len(targets))
+        amplitude, noise = (ones, ones) if self.scales is None else self.scales.at(targets.vectors)
         design = np.c_[ones, covariates[:, list(self.columns)]]
-        vectors = stretched(targets.vectors, covariates, self.stretch_km)
+        vectors = self.embedding(targets.vectors, covariates[:, 0] if covariates.shape[1] else None)
         return Sites(vectors, design, amplitude, noise, self.own_sites(targets))
 
     def own_sites(self, targets: Points) -> Ints:
@@ -183,11 +137,6 @@ class Geography:
         sites = np.full(self.sources.place.max() + 3, -1)
         sites[self.sources.place + 1] = np.arange(len(self.sources))
         return sites
-
-
-def stretched(points: Floats, covariates: Floats, stretch_km: float) -> Floats:
-    """Points with the first covariate as a fourth coordinate."""
-    return np.c_[points, covariates[:, 0] * (stretch_km / EARTH_RADIUS_KM)] if stretch_km else points
 
 
 def informative_columns(sources: Points) -> tuple[int, ...]:

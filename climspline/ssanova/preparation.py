@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import dask
@@ -10,17 +11,18 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.errors import InputError
-from climspline.spatial.ordering import canonical_order, farthest_first
-from climspline.ssanova.bases import Basis, choose_basis
+from climspline.spatial.copies import find_copies
+from climspline.spatial.ordering import canonical_order, farthest_first, is_dense
+from climspline.ssanova.bases import Basis, ZonalBasis, choose_basis, is_stationary
+from climspline.ssanova.links import Link
 from climspline.ssanova.network import Network
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
-from climspline.ssanova.rain import RainScale, rain_scale
 from climspline.ssanova.screening import Screen, Screening
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.terms import UNPENALISED, Term, total_spectrum
-from climspline.ssanova.transforms import require_amounts, transformed
 
-FEWEST_YEARS, FEWEST_PLACES = 3, 4
+FEWEST_YEARS = 3
+FEWEST_PLACES = 4
 """The least that leaves anything over once a line in time, or a plane in space, is fitted."""
 _FEWEST_CELLS = 3
 """A corner of a grid, two by two, has no more where it meets a pole."""
@@ -40,7 +42,26 @@ class MonthData:
     basis: Basis
     is_grid: bool
     screening: Screening | None
-    rain: RainScale | None
+    link: Link
+    is_stationary: bool
+    """Whether weather and noise are taken to have one size everywhere."""
+    in_rows: MonthData | None = None
+    """The same global grid under the zonal basis, if it was given another. Estimates are made on that."""
+
+    @property
+    def for_estimation(self) -> MonthData:
+        return self.in_rows or self
+
+    @cached_property
+    def is_dense(self) -> bool:
+        return not self.is_stationary and is_dense(self.sources.vectors)
+
+    @cached_property
+    def copies(self) -> Bools | None:
+        """The stations that estimates must ignore, since they repeat others. The solve counts them all."""
+        if self.is_grid:
+            return None
+        return find_copies(self.sources.vectors, np.asarray(self.values), FEWEST_PLACES).is_copy
 
 
 class TooFewData(InputError):
@@ -68,7 +89,10 @@ def _root_mean_square(values: Any, observed: Bools) -> float:
 def _require_enough(observed: Bools, network: Network) -> None:
     what, fewest = ("cells", _FEWEST_CELLS) if network.is_grid else ("stations", FEWEST_PLACES)
     points = network.points.vectors[observed.any(axis=0)]
-    if (places := len(farthest_first(points, fewest)) if len(points) else 0) < fewest:
+    # A few of the points nearly always settle it, and spare a search of a million cells.
+    tries = (points[:: 1 + len(points) // 100], points) if len(points) else ()
+    if not any(len(farthest_first(some, fewest)) == fewest for some in tries):
+        places = len(farthest_first(points, fewest)) if len(points) else 0
         raise TooFewData(
             f"Too few {what}: {places} distinct places have data, and a map needs at least {fewest}. "
             f"Add {what}, widen the period, or smooth each series with da.spline.smooth()."
@@ -85,41 +109,46 @@ def require_years(years: int) -> None:
 
 
 def prepare(
-    values: Any, network: Network, settings: Settings, terms: tuple[Term, ...], screen: Screen | None = None
+    data: Any, network: Network, settings: Settings, terms: tuple[Term, ...], screen: Screen | None = None
 ) -> MonthData:
-    if settings.transform == "rain":
-        require_amounts(values)
-    values = transformed(values, settings.transform)
+    """From NumPy or dask (year, place) values. A robust fit gives a `screen` for outliers."""
+    link = settings.link
+    link.require_fit(data)
+    values = link.transformed(data)
     observed, means, fingerprint = _summarise(values)
     observed &= network.weights > 0
     _require_enough(observed, network)
     seen = np.flatnonzero(observed.any(axis=0))
 
     def order() -> Ints:
-        return seen[
-            canonical_order(network.points.vectors[seen], observed.sum(axis=0)[seen], fingerprint[seen])
-        ]
+        ties = (observed.sum(axis=0)[seen], fingerprint[seen])
+        return seen[canonical_order(network.points.vectors[seen], *ties)]
 
     basis = choose_basis(network, settings, len(seen))
+    stationary = is_stationary(network, settings, len(seen))
     used, weights = basis.arranged(order, network.weights)
+    in_rows = None
+    if stationary and not isinstance(basis, ZonalBasis):
+        in_rows = prepare(
+            data, network, replace(settings, basis="auto", n_basis=None, solver="auto"), terms, screen
+        )
+        weights = network.weights[used] / network.weights.mean()
     values, observed, means = (np.take(array, used, axis=-1) for array in (values, observed, means))
-    sources, elevation, screening = network.points[used], None, None
-    if network.has_elevation and not basis.is_stationary and 0 in informative_columns(sources):
+    sources = network.points[used]
+    elevation = screening = None
+    if network.has_elevation and not stationary and 0 in informative_columns(sources):
         elevation = fill_covariates(sources, sources)[:, 0]
     if screen is not None:
         values, screening = screen(np.asarray(values, float), sources, elevation, weights)
         observed, means, _ = _summarise(values)
-        weights = weights if basis.is_stationary else weights * screening.station_weights
-    rain = rain_scale(values, observed, sources.vectors) if settings.transform == "rain" else None
-    if rain is not None:
-        values = rain.of_roots(values)
-        means = means * rain.gain + rain.shift
+        weights = weights if stationary else weights * screening.station_weights
+    link = link.fitted_to(values, observed, sources.vectors)
+    means = link.scaled(means)
     if total_spectrum(terms, "local", len(values))[0] != UNPENALISED:  # the sites have no levels of their own
         means = np.full(len(used), means[observed.any(axis=0)].mean())
-    values = values - means.astype(values.dtype)
+    values = link.scaled(values) - means.astype(values.dtype)
     values = values if observed.all() else np.where(observed, values, np.nan)
     unit = _root_mean_square(values, observed) or 1.0
     values /= unit
-    return MonthData(
-        values, observed, means, unit, sources, weights, elevation, basis, network.is_grid, screening, rain
-    )
+    parts = (sources, weights, elevation, basis, network.is_grid, screening, link, stationary, in_rows)
+    return MonthData(values, observed, means, unit, *parts)

@@ -7,16 +7,20 @@ change of the amount by that fraction, so any model with levels and anomalies ca
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import dask
 import numpy as np
 import scipy.special
 
-from climspline.arrays import Bools, Floats
+from climspline.arrays import Bools, Floats, Ints
+from climspline.errors import DataWarning
 from climspline.spatial.neighbours import local_average
-from climspline.ssanova.transforms import Latent, Variances, true_mean
+from climspline.ssanova.latent import Latent, Variances
+from climspline.ssanova.links import RootLink, mean_square, negative_values
 
 _FLOOR = 0.05
 """Normals are raised by this share of their mean before the logarithm, so that deserts do not rule the fit.
@@ -24,41 +28,121 @@ _FLOOR = 0.05
 From 0.02 to 0.2, the error at withheld gauges changes by a tenth of a per cent.
 """
 _NEIGHBOURS = 12
-_DRY_VARIANCE = 0.15
-"""The variance of errors where all is dry, over that in a normal month. Arid networks show 0.1 to 0.3."""
-_LARGEST_DOUBT = 0.5
-"""Far from any gauge a lognormal's mean would grow without limit. This stops it 28% above the median."""
-_LEAST_ROOT = 0.05
-"""The usual root of amount over normal is taken as at least this, where it hardly ever rains."""
+_LARGEST_DEFICIT = 0.1
+"""The share of a month's sum that may be negative. Models and regridding leave rain a little below zero,
+where anomalies have half their sum."""
+_NOTABLE = 0.01
+"""A negative value passes without a warning if it is under this share of the month's largest value."""
 
 
 @dataclass(frozen=True)
-class RainScale:
-    """Takes the square roots of each site's amounts to the scale of the fit."""
+class RainLink(RootLink):
+    gain: Floats = field(default_factory=lambda: np.ones(0))
+    shift: Floats = field(default_factory=lambda: np.zeros(0))
+    """These take the square roots of each site's amounts to the scale of the fit."""
+    floor: float = 0.0
+    """What is added to a normal before its logarithm is taken."""
+    dry_variance: float = 0.15
+    """The variance of errors where all is dry, over that in a normal month. Arid networks show 0.1 to 0.3."""
+    largest_doubt: float = 0.5
+    """Far from any gauge a lognormal's mean would grow without limit. This stops it 28% above the median."""
+    least_root: float = 0.05
+    """The usual root of amount over normal is taken as at least this, where it hardly ever rains."""
 
-    gain: Floats
-    shift: Floats
-    floor: float
+    def require_fit(self, values: Any) -> None:
+        """Refuse NumPy or dask precipitation that is too often negative for those values to count as dry."""
+        known = np.where(np.isfinite(values), values, 0)
+        below = np.minimum(known, 0)
+        least, most, deficit, total, count = dask.compute(
+            known.min(), known.max(), -below.sum(dtype=float), abs(known).sum(dtype=float), (known < 0).sum()
+        )
+        # Packing turns every zero into one small negative number, which may be all that a dry month holds.
+        if not count or (count > 1 and np.isclose(deficit, -least * count, atol=0)):
+            return
+        if deficit > _LARGEST_DEFICIT * total:
+            raise negative_values("rain", least)
+        if least < -_NOTABLE * most:
+            message = "Negative precipitation was taken as dry. If it is no small error, set it to NaN."
+            warnings.warn(message, DataWarning, stacklevel=2)
 
-    def of_roots(self, roots: Any) -> Any:
-        return roots * self.gain.astype(roots.dtype) + self.shift.astype(roots.dtype)
+    def _transformed(self, values: Floats) -> Floats:
+        return np.sqrt(np.maximum(values, 0))
 
+    def fitted_to(self, transformed: Any, observed: Bools, vectors: Floats) -> Self:
+        known = np.where(observed, transformed, 0)
+        counts = observed.sum(axis=0)
+        sums, totals = dask.compute(known.sum(axis=0, dtype=float), (known**2).sum(axis=0, dtype=float))
+        normals = totals / np.maximum(counts, 1)
+        floor = _FLOOR * float(totals.sum() / counts.sum()) or 1.0
+        # A few dry months say little of a normal, so a short record also counts one value of its neighbours'.
+        usual = normals.copy()
+        borrowed = 1 - counts / len(observed)
+        if (short := np.flatnonzero(borrowed)).size:
+            around = local_average(vectors[counts > 0], vectors[short], _NEIGHBOURS, 1.0)
+            nearby = (around @ totals[counts > 0]) / (around @ counts[counts > 0])
+            usual[short] = (totals[short] + borrowed[short] * nearby) / (counts + borrowed)[short]
+        gain = 2 / np.sqrt(usual + floor)
+        levels = np.log(usual + floor) + gain * np.sqrt(normals + floor) - 2
+        return replace(self, gain=gain, shift=levels - gain * sums / np.maximum(counts, 1), floor=floor)
 
-def rain_scale(roots: Any, observed: Bools, vectors: Floats) -> RainScale:
-    """For the NumPy or dask (year, site) square roots of amounts, at some unit vectors."""
-    known, counts = np.where(observed, roots, 0), observed.sum(axis=0)
-    sums, totals = dask.compute(known.sum(axis=0, dtype=float), (known**2).sum(axis=0, dtype=float))
-    normals = totals / np.maximum(counts, 1)
-    floor = _FLOOR * float(totals.sum() / counts.sum()) or 1.0
-    # A few dry months say little of a normal, so a short record also counts one value of its neighbours'.
-    usual, borrowed = normals.copy(), 1 - counts / len(observed)
-    if (short := np.flatnonzero(borrowed)).size:
-        around = local_average(vectors[counts > 0], vectors[short], _NEIGHBOURS, 1.0)
-        nearby = (around @ totals[counts > 0]) / (around @ counts[counts > 0])
-        usual[short] = (totals[short] + borrowed[short] * nearby) / (counts + borrowed)[short]
-    gain = 2 / np.sqrt(usual + floor)
-    levels = np.log(usual + floor) + gain * np.sqrt(normals + floor) - 2
-    return RainScale(gain, levels - gain * sums / np.maximum(counts, 1), floor)
+    def gain_and_shift(self, sites: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
+        return self.gain[sites], self.shift[sites]
+
+    def scaled(self, transformed: Any) -> Any:
+        return transformed * self.gain.astype(transformed.dtype) + self.shift.astype(transformed.dtype)
+
+    def results(self, latent: Latent, variances: Callable[[], Variances]) -> Floats:
+        """The mean of a large ensemble is the fit."""
+        found = variances()
+        unknown = (found.error + found.noise) / 4
+        roots, growth = self._roots(latent.mean, unknown)
+        squares, total = _ratios(roots, growth * unknown)
+        if latent.departures is not None:
+            roots = roots + np.sqrt(growth) * (latent.departures - _years_mean(latent.departures)) / 2
+            if latent.is_noisy:
+                squares = np.maximum(roots, 0) ** 2
+            else:
+                squares, total = _ratios(roots, growth * found.noise / 4)
+        return self.bounded(self._normals(latent, found) * squares / total)
+
+    def normal_levels(self, sites: Ints, fitted: Floats, variance: Floats, observed: Bools) -> Floats:
+        """The levels of records with gaps, from their (time, site) `fitted` values and their `variance`.
+
+        A normal is the record's mean, over how wet its years were beside all the years. The spline's own
+        level makes that correction to first order only, which falls short where a few years bring most rain.
+        """
+        roots, growth = self._roots(fitted, variance / 4)
+        squares, total = _ratios(roots, growth * variance / 4)
+        # One more year, of normal wetness, keeps a record of dry years alone from a division by nothing.
+        wetness = (np.sum(squares / total * observed, axis=0) + 1) / (observed.sum(axis=0) + 1)
+        return np.log(np.maximum(4 / self.gain[sites] ** 2 - self.floor, 0) / wetness + self.floor)
+
+    def _normals(self, latent: Latent, variances: Variances) -> Floats:
+        """(member, 1, point): mean amounts over the years."""
+        floor = self.floor
+        median = np.maximum(np.exp(_years_mean(latent.mean)) - floor, 0)
+        median[median < 1e-9 * floor] = 0  # rounding would leave a trace where it never rains
+        # A place with a record has its own normal. Elsewhere the median would understate totals by 1 to 5%.
+        doubt = np.minimum(variances.level_error + variances.offset, self.largest_doubt) * (
+            variances.offset > 0
+        )
+        normal = median + (median + np.minimum(median, floor)) * np.expm1(doubt / 2)  # and dry stays dry
+        if latent.departures is None:
+            return normal
+        drawn = np.maximum((median + floor) * np.exp(_years_mean(latent.departures)) - floor, 0)
+        spread = variances.level_error + variances.offset * latent.is_noisy
+        return normal * drawn / _mean_normal(median, spread, floor)
+
+    def _roots(self, fitted: Floats, unknown: Floats) -> tuple[Floats, Floats]:
+        """Mean roots of amount over normal, and the factor by which their `unknown` variance follows them."""
+        level = _years_mean(fitted)
+        anomalies = (fitted - level) / 2
+        # The roots lie at the height where their mean square is the normal, in units of normal plus floor.
+        usual = np.sqrt(np.maximum(1 - self.floor * np.exp(-level) - _years_mean(anomalies**2 + unknown), 0))
+        roots = usual + anomalies
+        wetness = np.maximum(roots, 0) / np.maximum(usual, self.least_root)
+        growth = self.dry_variance + 2 * (1 - self.dry_variance) * wetness / (1 + wetness)
+        return roots, growth / _years_mean(growth)
 
 
 def _years_mean(values: Floats) -> Floats:
@@ -67,7 +151,7 @@ def _years_mean(values: Floats) -> Floats:
 
 def _ratios(roots: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """Mean squares of the positive part of Gaussian roots, and their mean over the years."""
-    squares = true_mean(roots, variance, "sqrt") + 1e-12  # where no year is wet, all share the normal alike
+    squares = mean_square(roots, variance) + 1e-12  # where no year is wet, all share the normal alike
     return squares, _years_mean(squares)
 
 
@@ -77,59 +161,3 @@ def _mean_normal(median: Floats, variance: Floats, floor: float) -> Floats:
     score = np.log1p(median / floor) / spread
     above = (median + floor) * np.exp(variance / 2) * scipy.special.ndtr(score + spread)
     return above - floor * scipy.special.ndtr(score)
-
-
-def _normals(latent: Latent, variances: Variances, floor: float) -> Floats:
-    """(member, 1, point): mean amounts over the years."""
-    median = np.maximum(np.exp(_years_mean(latent.mean)) - floor, 0)
-    median[median < 1e-9 * floor] = 0  # rounding would leave a trace where it never rains
-    # A place with a record has its own normal. Elsewhere the median would understate totals by 1 to 5%.
-    doubt = np.minimum(variances.level_error + variances.offset, _LARGEST_DOUBT) * (variances.offset > 0)
-    normal = median + (median + np.minimum(median, floor)) * np.expm1(doubt / 2)  # and dry stays dry
-    if latent.departures is None:
-        return normal
-    drawn = np.maximum((median + floor) * np.exp(_years_mean(latent.departures)) - floor, 0)
-    return (
-        normal
-        * drawn
-        / _mean_normal(median, variances.level_error + variances.offset * latent.is_noisy, floor)
-    )
-
-
-def _roots(fitted: Floats, unknown: Floats, floor: float) -> tuple[Floats, Floats]:
-    """Mean roots of amount over normal, and the factor by which their `unknown` variance follows them."""
-    level = _years_mean(fitted)
-    anomalies = (fitted - level) / 2
-    # The roots lie at the height where their mean square is the normal, in units of normal plus floor.
-    usual = np.sqrt(np.maximum(1 - floor * np.exp(-level) - _years_mean(anomalies**2 + unknown), 0))
-    roots = usual + anomalies
-    wetness = np.maximum(roots, 0) / np.maximum(usual, _LEAST_ROOT)
-    growth = _DRY_VARIANCE + 2 * (1 - _DRY_VARIANCE) * wetness / (1 + wetness)
-    return roots, growth / _years_mean(growth)
-
-
-def normal_levels(scale: RainScale, fitted: Floats, variance: Floats, observed: Bools) -> Floats:
-    """The levels of records with gaps, from their (time, site) `fitted` values and those values' `variance`.
-
-    A normal is the record's mean, over how wet its years were beside all the years. The spline's own level
-    makes that correction to first order only, which falls short where a few wet years bring most of the rain.
-    """
-    roots, growth = _roots(fitted, variance / 4, scale.floor)
-    squares, total = _ratios(roots, growth * variance / 4)
-    # One more year, of normal wetness, keeps a record of dry years alone from a division by nothing.
-    wetness = (np.sum(squares / total * observed, axis=0) + 1) / (observed.sum(axis=0) + 1)
-    return np.log(np.maximum(4 / scale.gain**2 - scale.floor, 0) / wetness + scale.floor)
-
-
-def amounts(latent: Latent, variances: Variances, floor: float) -> Floats:
-    """(member, time, point) precipitation. The mean of a large ensemble is the fit."""
-    unknown = (variances.error + variances.noise) / 4
-    roots, growth = _roots(latent.mean, unknown, floor)
-    squares, total = _ratios(roots, growth * unknown)
-    if latent.departures is not None:
-        roots = roots + np.sqrt(growth) * (latent.departures - _years_mean(latent.departures)) / 2
-        if latent.is_noisy:
-            squares = np.maximum(roots, 0) ** 2
-        else:
-            squares, total = _ratios(roots, growth * variances.noise / 4)
-    return _normals(latent, variances, floor) * squares / total

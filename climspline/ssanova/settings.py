@@ -5,7 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from climspline.ssanova.links import Bounds, Link, LogLink, RootLink
+from climspline.ssanova.rain import RainLink
 from climspline.ssanova.terms import PERSISTENCE
+
+LINKS: dict[str, type[Link]] = {"sqrt": RootLink, "log": LogLink, "rain": RainLink}
+"""What `transform=` may name."""
+
+
+def link_for(transform: str | None, bounds: Bounds | None, back_transform: str | None = "mean") -> Link:
+    return Link(bounds) if transform is None else LINKS[transform](bounds, back_transform == "mean")
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,11 @@ class Settings:
         given = self.smoothing if isinstance(self.smoothing, Mapping) else {}
         is_fixed = self.persistence is not None or "weather" in given
         return {**given, PERSISTENCE: self.persistence or 0.0} if is_fixed else given
+
+    @property
+    def link(self) -> Link:
+        """As far as the options settle it. A month's fit has its own, which also knows its sites."""
+        return link_for(self.transform, self.bounds, self.back_transform)
 
     def criterion(self, default: str) -> str:
         """How the rest of the smoothing is chosen."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -14,11 +15,14 @@ from climspline.kernels.time import persistent_spectrum, time_modes
 UNPENALISED = np.inf
 PERSISTENCE = "persistence"
 """The name of the weather's correlation from one year to the next, where it stands among the θ."""
-SLOW_MODES = 16
-"""Station drift stops at this many modes. Faster changes look like noise, and each costs memory."""
 
 Space = Literal["uniform", "covariates", "field", "local"]
 Time = Literal["constant", "linear", "smooth", "white", "slow"]
+
+
+@lru_cache(maxsize=16)
+def _slow_variances(steps: int, memory: float) -> Floats:
+    return persistent_spectrum(steps, memory)[0]
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,10 @@ class Term:
     theta: float = 1.0
     persistence: float = 0.0
     """Makes a white term AR(1), with this coefficient."""
+    memory: float = 0.9
+    """A slow term's modes have the variances of an AR(1) series with this coefficient."""
+    slow_modes: int = 16
+    """It stops at this many modes. Faster changes look like noise, and each mode costs memory."""
 
     @property
     def is_weather(self) -> bool:
@@ -50,8 +58,9 @@ class Term:
         if self.time == "smooth":
             return modes.smooth
         if self.time == "slow":
-            last = min(SLOW_MODES, max(2, steps // 3), steps - 1)
-            return np.where((index > 0) & (index < last), modes.persistent - modes.persistent[last], 0.0)
+            last = min(self.slow_modes, max(2, steps // 3), steps - 1)
+            variances = _slow_variances(steps, self.memory)
+            return np.where((index > 0) & (index < last), variances - variances[last], 0.0)
         # The mean over time belongs to the climatology.
         return np.where(
             index > 0, persistent_spectrum(steps, self.persistence)[0] if self.persistence else 1.0, 0.0

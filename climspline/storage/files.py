@@ -1,7 +1,6 @@
-"""Saved fits: one NetCDF file with the data at its root and a group for each month.
+"""Saving and opening a fit: one NetCDF file with the data at its root and a group for each month.
 
-docs/saved-fits.md describes the format. A change to it needs a new version, a reader of its own and
-new fixtures among the tests.
+docs/saved-fits.md describes the format, and what a change to it needs.
 """
 
 from __future__ import annotations
@@ -12,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 import climspline
 from climspline.errors import InputError
@@ -20,40 +18,16 @@ from climspline.io.atomic import replacing
 from climspline.progress import progress
 from climspline.scheduling.memory import KEPT_BYTES
 from climspline.scheduling.schedule import Schedule
-from climspline.storage import format1, format2, homogenisation
-from climspline.storage.writer import month_group, root_group
+from climspline.storage import early_formats, format3
+from climspline.storage.container import ROOT, FitReader, FitWriter, reporting_damage, root_attrs
 from climspline.tasks import Remembered
 
-_READERS = {1: format1, 2: format2}
-FORMAT_VERSION = max(_READERS)
-_VERSION_KEY, _HOMOGENISED_KEY = "climspline_format_version", "homogenised"
+_FORMATS = {1: early_formats, 2: early_formats, 3: format3}
+FORMAT_VERSION = max(_FORMATS)
+_VERSION_KEY = "climspline_format_version"
+_HOMOGENISED_KEY = "homogenised"
 _SEASON_KEY = "season_of_months"
-
-
-def _write_values(path: Path, values: xr.DataArray, group: str | None = None) -> None:
-    """A slab at a time, from this process: lazy data are never whole in memory, and no worker writes."""
-    import netCDF4
-
-    names = [*(f"extra_{axis}" for axis in range(values.ndim - 2)), "step", "site"]
-    steps = max(1, 2**23 // values.shape[-1])
-    with netCDF4.Dataset(path, "a") as file:
-        holder = file if group is None else file.groups[group]
-        for name, size in zip(names, values.shape, strict=True):
-            holder.createDimension(name, size)
-        chunks = (
-            *[1] * (values.ndim - 2),
-            max(1, min(2**16 // values.shape[-1], values.shape[-2])),
-            values.shape[-1],
-        )
-        holder.createVariable(
-            "values", values.dtype, names, zlib=True, complevel=1, chunksizes=chunks, fill_value=np.nan
-        )
-    for index in np.ndindex(values.shape[:-2]):
-        for start in range(0, values.shape[-2], steps):
-            where = (*index, slice(start, start + steps))
-            slab = np.asarray(values.data[where])
-            with netCDF4.Dataset(path, "a") as file:
-                file[f"{group or ''}/values"][where] = slab
+_HOMOGENISATION = "homogenisation"
 
 
 def save(schedule: Schedule, path: str | os.PathLike[str], season: str | None = None) -> None:
@@ -61,74 +35,64 @@ def save(schedule: Schedule, path: str | os.PathLike[str], season: str | None = 
     with replacing(path) as draft:
         if schedule.is_kept:
             schedule.load()
+        file = FitWriter(draft)
         attrs = {_VERSION_KEY: FORMAT_VERSION, "source": f"climspline {climspline.__version__}"}
-        attrs |= {} if schedule.homogenisation is None else {_HOMOGENISED_KEY: 1}
+        attrs |= {} if schedule.homogenisation is None else {_HOMOGENISED_KEY: "yes"}
         attrs |= {} if season is None else {_SEASON_KEY: season}
-        root_group(schedule).assign_attrs(attrs).to_netcdf(draft, engine="netcdf4")
-        _write_values(draft, schedule.records.values)
+        file.write_group(ROOT, format3.root_group(schedule).assign_attrs(attrs))
+        file.write_values(ROOT, schedule.records.values)
         if (found := schedule.homogenisation) is not None:
-            homogenisation.as_group(found).to_netcdf(draft, "a", group=homogenisation.GROUP, engine="netcdf4")
-            _write_values(draft, found.raw.values, homogenisation.GROUP)
+            file.write_group(_HOMOGENISATION, format3.homogenisation_group(found))
+            file.write_values(_HOMOGENISATION, found.raw.values)
         for number, fit in enumerate(progress(schedule.fits.values(), "Saving", unit=" months")):
             month = fit.value if fit.is_known else fit.task().compute()
-            month_group(month).to_netcdf(draft, "a", group=f"panel_{number}", engine="netcdf4")
+            file.write_group(f"panel_{number}", format3.month_group(month))
+        file.finish()
 
 
-def _open(path: Path, **options: Any) -> xr.Dataset:
-    return xr.open_dataset(path, engine="netcdf4", decode_cf=False, **options)
+def _version(path: Path) -> int:
+    attrs = root_attrs(path)
+    if _VERSION_KEY not in attrs:
+        raise InputError(f"{path} is not a saved fit. Open data with xarray or climspline.open_stations().")
+    if (version := int(attrs[_VERSION_KEY])) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this climspline reads up to "
+            f"{FORMAT_VERSION}. Upgrade climspline."
+        )
+    return version
 
 
-def _read_month(path: Path, number: int, read: Callable[..., Any], *more: Any) -> Any:
-    with _open(path, group=f"panel_{number}") as group:
-        return read(group.load(), *more)
-
-
-def _read_with_values(path: Path, group: str | None = None) -> tuple[xr.Dataset, Any]:
-    """A group, and apart from it its values, which stay in the file if they are large."""
-    with _open(path, group=group) as file:
-        rest = file.drop_vars("values").load()
-        if file["values"].size * 4 <= KEPT_BYTES:
-            return rest, file["values"].values
-    return rest, _open(path, group=group)["values"].chunk({"step": "auto"}).data
+def _read_month(file: FitReader, number: int, read: Callable[..., Any], *more: Any) -> Any:
+    return read(file.read_group(f"panel_{number}"), *more)
 
 
 def _read(path: Path) -> Schedule:
-    with _open(path) as file:
-        if _VERSION_KEY not in file.attrs:
-            raise InputError(
-                f"{path} is not a saved fit. Open data with xarray or climspline.open_stations()."
-            )
-        if (version := int(file.attrs[_VERSION_KEY])) > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, and this climspline reads up to "
-                f"{FORMAT_VERSION}. Upgrade climspline."
-            )
-    (root, data), reader = _read_with_values(path), _READERS[version]
-    schedule, small = reader.read_schedule(root, data), isinstance(data, np.ndarray)
+    layout = _FORMATS[_version(path)]
+    file = FitReader(path, None) if layout is early_formats else FitReader.checking(path)
+    largest = KEPT_BYTES // 4
+    root = file.read_group(ROOT)
+    data = file.read_values(ROOT, largest)
+    schedule = layout.read_schedule(root, data)
     if _HOMOGENISED_KEY in root.attrs:
-        group, raw = _read_with_values(path, homogenisation.GROUP)
-        schedule.homogenisation = homogenisation.from_group(group, raw, schedule.records)
+        parts = (file.read_group(_HOMOGENISATION), file.read_values(_HOMOGENISATION, largest))
+        schedule.homogenisation = layout.read_homogenisation(*parts, schedule.records)
+    is_small = isinstance(data, np.ndarray)
     for number, (*index, phase) in enumerate(np.ndindex(*schedule.shape, len(schedule.times))):
-        read = (path, number, reader.read_month, schedule.network, schedule.settings)
-        month = Remembered.known(_read_month(*read)) if small else Remembered(_read_month, *read, keep=False)
+        read = (file, number, layout.read_month, schedule.network, schedule.settings)
+        month = (
+            Remembered.known(_read_month(*read)) if is_small else Remembered(_read_month, *read, keep=False)
+        )
         schedule.fits[tuple(index), phase] = month
     return schedule
 
 
 def saved_season(path: str | os.PathLike[str]) -> str | None:
-    with _open(Path(path).expanduser()) as file:
-        return file.attrs.get(_SEASON_KEY)
+    return root_attrs(Path(path).expanduser()).get(_SEASON_KEY)
 
 
 def load(path: str | os.PathLike[str]) -> Schedule:
     file = Path(path).expanduser().resolve()
     if not file.is_file():
         raise InputError(f"There is no file {path}. Give the path of a fit saved by fit.to_netcdf().")
-    try:
+    with reporting_damage(file):
         return _read(file)
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"{path} is not a saved fit, or is damaged ({error}). Copy it again, or fit again."
-        ) from error

@@ -21,7 +21,7 @@ def pack(prefix: str, variables: Mapping[Hashable, xr.Variable], **settings: Any
         key = f"{prefix}_{number}"
         stored[key] = xr.Variable([f"{key}_axis{axis}" for axis in range(values.ndim)], values)
         entries.append({"name": name, "dims": variable.dims, "attrs": variable.attrs, **form})
-    layout = json.dumps({"variables": entries, "settings": settings}, default=_jsonable)
+    layout = as_json({"variables": entries, "settings": settings})
     return xr.Dataset({**stored, prefix: xr.Variable((), np.int8(0), {"layout": layout})})
 
 
@@ -35,6 +35,10 @@ def unpack(prefix: str, ds: xr.Dataset) -> tuple[dict[Hashable, xr.Variable], di
         for number, entry in enumerate(layout["variables"])
     }
     return variables, layout["settings"]
+
+
+def as_json(value: object) -> str:
+    return json.dumps(value, default=_jsonable)
 
 
 def _jsonable(value: object) -> object:
@@ -54,7 +58,7 @@ def _plain_array(values: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
     # Text goes as the bytes of a JSON list, which keeps blanks, missing names and any alphabet.
     is_bytes = all(isinstance(cell, bytes) for cell in values.flat)
     cells = [cell.decode("latin-1") if is_bytes else cell for cell in values.flat]
-    text = json.dumps(cells, default=_jsonable).encode("ascii")
+    text = as_json(cells).encode("ascii")
     return np.frombuffer(text, dtype=np.int8), {**form, "text": "bytes" if is_bytes else "str"}
 
 

@@ -3,6 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from climspline.storage.format1 import read_places
+from climspline.storage.writer import packed_places
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,8 +14,6 @@ from climspline import DataWarning, InputError
 from climspline.cf.space.coordinates import longitude_span, wrapped
 from climspline.cf.space.covariates import find_covariates
 from climspline.cf.space.places import find_places, regular_grid
-from climspline.storage.format1 import read_places
-from climspline.storage.writer import packed_places
 
 
 def curvilinear():

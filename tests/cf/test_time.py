@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from climspline.storage.format1 import read_timeline
+from climspline.storage.writer import packed_timeline
 from made_up import series
 from numpy.testing import assert_allclose, assert_array_equal
 
 from climspline import DataWarning, InputError
 from climspline.cf.records import read_records
-from climspline.storage.format1 import read_timeline
-from climspline.storage.writer import packed_timeline
 
 MONTHS = pd.date_range("2000-01-01", periods=24, freq="MS")
 COUNT = np.arange(1, 25)

@@ -3,7 +3,7 @@ import pytest
 from numpy.polynomial.legendre import legval
 
 from climspline import InputError
-from climspline.kernels.sphere import KERNEL_NAMES, SphereKernel, unit_vectors
+from climspline.kernels.sphere import KERNELS, SphereKernel, unit_vectors
 
 ANGLES = np.array([0.0, 0.5, 3, 20, 60, 89, 91, 140, 180])
 
@@ -29,7 +29,7 @@ def test_thin_plate_kernel_matches_its_legendre_series():
     np.testing.assert_allclose(along_the_equator("thin_plate"), series, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", KERNEL_NAMES)
+@pytest.mark.parametrize("name", KERNELS)
 def test_matrices_are_positive_semidefinite_with_repeated_points(name):
     rng = np.random.default_rng(0)
     points = unit_vectors(rng.uniform(-90, 90, 600), rng.uniform(0, 360, 600))

@@ -12,12 +12,12 @@ from numpy.testing import assert_allclose
 from climspline.kernels.sphere import SphereKernel, unit_vectors
 from climspline.quality.breaks import evidence, sizes
 from climspline.quality.breaks.contrasts import Contrasts, choose_predictors, multiply
-from climspline.quality.breaks.covariance import KernelCovariance
 from climspline.quality.breaks.noise import ContrastNoise
 from climspline.quality.breaks.quick_check import step_scores
 from climspline.quality.breaks.segments import Segments, harmonics
 from climspline.quality.breaks.station_years import StationYears
 from climspline.quality.breaks.trend_pattern import TrendPattern
+from climspline.spatial.covariance import SiteCovariance
 
 STEPS = 12
 
@@ -29,7 +29,7 @@ def network(stations, years, predictors):
     values[1, :, 0] = np.nan
     records = StationYears.pack(values.reshape(-1, stations).astype(np.float32), STEPS, 0)
     scales = rng.uniform(0.8, 1.2, stations), rng.uniform(0.2, 0.5, stations)
-    covariance = KernelCovariance(SphereKernel("exponential", 9000.0), points, *scales)
+    covariance = SiteCovariance(SphereKernel("exponential", 9000.0), points, *scales)
     return (
         records,
         covariance,
@@ -39,7 +39,7 @@ def network(stations, years, predictors):
 
 def test_contrasts_factor_the_precision_of_all_but_what_the_stations_share():
     records, covariance, contrasts = network(7, 3, predictors=6)
-    found, points = contrasts.matrix.toarray().astype(float), covariance.points
+    found, points = contrasts.matrix.toarray().astype(float), covariance.positions
     whole = np.outer(covariance.amplitude, covariance.amplitude) * covariance.kernel(points)
     whole += np.diag(covariance.noise**2) + 1e6
     expected = whole[np.ix_(records.station, records.station)] * (records.year[:, None] == records.year)

@@ -51,7 +51,7 @@ def test_reml_reaches_the_dense_optimum(name, free, missing):
             process.with_thetas(dict(zip(free, np.exp(logs), strict=True))), values
         )
 
-    found = np.log([penalised(chosen.process.terms)[key] for key in free])
+    found = np.log([penalised(chosen.terms)[key] for key in free])
     best = scipy.optimize.minimize(
         deviance, found, method="Nelder-Mead", options={"xatol": 0.1, "fatol": 0.02}
     )
@@ -79,12 +79,12 @@ def test_randomized_gcv_matches_the_exact_score_and_its_own_gradient():
 def test_gcv_finds_a_minimum_of_its_score():
     process, values = from_prior("classic", 30, 10, 0.25)
     chosen = choose_smoothing(process, FullBasis(), values, np.isfinite(values), {}, "gcv")
-    thetas = penalised(chosen.process.terms)
+    thetas = penalised(chosen.terms)
     criterion = CrossValidation(process, FullBasis().decompose(process), values, list(thetas), Stopping(1e-9))
     logs = np.log(list(thetas.values()))
     nearby = [criterion.evaluate(logs + step)[0] for step in np.r_[np.eye(4), -np.eye(4)]]
     assert criterion.evaluate(logs)[0] < min(nearby) + 2e-3
-    assert chosen.process.variance == pytest.approx(0.09, rel=0.4)
+    assert chosen.variance == pytest.approx(0.09, rel=0.4)
 
 
 def test_calibration_finds_where_weather_is_large_and_which_stations_are_noisy():
@@ -95,7 +95,7 @@ def test_calibration_finds_where_weather_is_large_and_which_stations_are_noisy()
         weather(rng, lat, lon, 40, 8000) + np.where(noisy, 1.0, 0.2) * rng.standard_normal((40, 500))
     )
     points = unit_vectors(lat, lon)
-    found = calibrate("exponential", points, None, values, np.ones(500))
-    estimated = found.scales.averaged(found.scales.weights(points))[0]
+    found = calibrate("exponential", points, None, values, np.ones(500)).at_stations(None)
+    estimated = found.amplitude
     assert np.median(estimated[lat > 20]) / np.median(estimated[lat < -20]) == pytest.approx(3, rel=0.2)
     assert np.median((found.noise / amplitude)[noisy]) > 2.5 * np.median((found.noise / amplitude)[~noisy])

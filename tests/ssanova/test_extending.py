@@ -1,4 +1,4 @@
-"""A term and a basis added from outside the package, as docs/architecture.md says."""
+"""A term, a basis and a kernel added from outside the package, as docs/architecture.md says."""
 
 from dataclasses import replace
 
@@ -9,6 +9,7 @@ import synthetic
 from engine import fitted, problem, solve
 from numpy.testing import assert_allclose
 
+from climspline.kernels.sphere import EARTH_RADIUS_KM, KERNELS, Formula
 from climspline.ssanova.bases import BASES, Basis
 from climspline.ssanova.models import MODELS
 from climspline.ssanova.solvers.interface import Eigenvectors
@@ -89,3 +90,19 @@ def test_a_penalised_covariate_term_gives_the_dense_answer(solver):
     assert_allclose(
         fitted(solve(process, values, solver=solver)), dense.posterior(process, values)[0], atol=1e-6
     )
+
+
+def test_a_new_kernel_serves_every_basis_and_the_ensembles(monkeypatch):
+    def cauchy(half_chords, kernel):
+        return 1 / (1 + 2 * EARTH_RADIUS_KM * half_chords / kernel.range_km)
+
+    monkeypatch.setitem(KERNELS, "cauchy", Formula(cauchy))
+    ds = synthetic.stations(count=60, years=10)
+    at = ds.drop_vars("tas").assign_coords(lon=ds.lon + 9)
+    usual = ds.spline.fit("tas")
+    full, local = (ds.spline.fit("tas", kernel="cauchy", basis=basis) for basis in ("full", "local"))
+    assert full.diagnostics.kernel == "cauchy"
+    assert 0.001 < (full.anomaly(at=at) - usual.anomaly(at=at)).std() < 0.4 * usual.anomaly(at=at).std()
+    assert (local.anomaly(at=at) - full.anomaly(at=at)).std() < 0.05 * full.anomaly(at=at).std()
+    spreads = [float(fit.sample(20, seed=0).anomaly(at=at).std("member").mean()) for fit in (full, usual)]
+    assert spreads[0] == pytest.approx(spreads[1], rel=0.3)

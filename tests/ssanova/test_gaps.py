@@ -16,6 +16,7 @@ from climspline.filling.learning import TESTED_PATCHES, GapLearner, MonthlyWeath
 from climspline.filling.months import gathered
 from climspline.filling.patches import patches_of
 from climspline.kernels.sphere import SphereKernel, unit_vectors
+from climspline.spatial.covariance import SiteCovariance
 
 KERNEL = SphereKernel("exponential", 4000.0)
 
@@ -90,7 +91,9 @@ def test_patches_learn_what_the_kernel_misses_and_do_no_harm_where_it_is_right(h
     values = rng.standard_normal((120, 300)) @ np.linalg.cholesky(kernel).T
     values += hidden * rng.standard_normal((120, 1)) * rng.choice([-1, 1], 300)
     gaps = rng.random(values.shape) < 0.05
-    month = MonthlyWeather(np.where(gaps, np.nan, values), KERNEL, points, ones, 0.1**0.5 * ones, 0.0)
+    month = MonthlyWeather(
+        np.where(gaps, np.nan, values), SiteCovariance(KERNEL, points, ones, 0.1**0.5 * ones), 0.0
+    )
     errors = (expectation(kernel, values[None], gaps).values[0] - values)[gaps]
     learner = GapLearner({0: month}, points)
     lesson = lesson_of(*map(learner.trial, range(TESTED_PATCHES)))

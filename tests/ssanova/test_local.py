@@ -17,9 +17,9 @@ from climspline import InputError
 from climspline.kernels.sphere import SphereKernel, unit_vectors
 from climspline.spatial.neighbours import earlier_neighbours
 from climspline.spatial.ordering import coarse_to_fine
+from climspline.spatial.scales import LocalScales
 from climspline.ssanova.bases import LocalBasis
 from climspline.ssanova.estimation.scales import calibrate
-from climspline.ssanova.points import LocalScales
 from climspline.ssanova.posterior.prior import Draws
 from climspline.ssanova.posterior.sampler import Sampler
 from climspline.ssanova.terms import Term
@@ -103,14 +103,14 @@ def test_maps_have_no_edges_where_neighbours_change():
     assert np.abs(np.diff(found)).max() < 1.5 * np.abs(np.diff(fitted(solve(process, values), line))).max()
 
 
-def test_scales_have_no_facets_off_a_crowded_coast():
+def test_scales_have_no_facets_off_a_dense_coast():
     generator = np.random.default_rng(0)
     coast = unit_vectors(generator.uniform(30, 50, 4000), generator.uniform(-2, 0, 4000))
     logs = generator.normal(size=4000)
-    scales = LocalScales(coast, logs, logs, np.ones(4000))
-    assert_allclose(scales.blended(coast), scales.averaged(scales.weights(coast)))
+    scales = LocalScales(coast, logs, logs, np.ones(4000), anchors=1500)
+    assert_allclose(scales.at(coast), scales.averaged(scales.weights(coast)))
     sea = unit_vectors(np.linspace(30, 50, 2000), 8.0)
-    blended, nearest = scales.blended(sea)[0], scales.averaged(scales.weights(sea))[0]
+    blended, nearest = scales.at(sea)[0], scales.averaged(scales.weights(sea))[0]
     assert np.abs(np.diff(blended)).max() < 0.1 * np.abs(np.diff(nearest)).max()
 
 
@@ -159,14 +159,14 @@ def test_large_networks_take_it_by_default_if_it_serves(network, monkeypatch):
         network.spline.fit("tas", basis="local", model="classic")
 
 
-def test_crowded_stations_do_not_take_their_accidents_for_the_size_of_the_weather():
+def test_dense_stations_do_not_take_their_accidents_for_the_size_of_the_weather():
     rng = np.random.default_rng(0)
     points = unit_vectors(rng.uniform(40, 46, 600), rng.uniform(0, 8, 600))
     weather = rng.normal(size=(30, 600)) @ np.linalg.cholesky(SphereKernel("exponential", 1500)(points)).T
     values = weather + rng.normal(0, 0.2, weather.shape)
     values[np.arange(30)[:, None] < rng.integers(0, 24, 600)] = np.nan
     spreads = []
-    for crowded in (False, True):
-        scales = calibrate("exponential", points, None, values, np.ones(600), crowded=crowded).scales
-        spreads.append(np.log(scales.blended(points)[0]).std())
+    for is_dense in (False, True):
+        scales = calibrate("exponential", points, None, values, np.ones(600), dense=is_dense).scales
+        spreads.append(np.log(scales.at(points)[0]).std())
     assert spreads[1] < 0.6 * spreads[0]

@@ -14,7 +14,7 @@ from climspline.kernels.sphere import SphereKernel, unit_vectors
 from climspline.ssanova.bases import FullBasis
 from climspline.ssanova.estimation.likelihood import Likelihood
 from climspline.ssanova.estimation.pooling import pool_kernels, pool_smoothing
-from climspline.ssanova.estimation.smoothing import Smoothing
+from climspline.ssanova.hyperparameters import Smoothing
 from climspline.ssanova.terms import Term
 
 

@@ -7,7 +7,7 @@ import scipy.signal
 from numpy.testing import assert_allclose
 from synthetic import scattered, stations
 
-from climspline.kernels.sphere import KERNEL_NAMES, SphereKernel, unit_vectors
+from climspline.kernels.sphere import KERNELS, SphereKernel, unit_vectors
 from climspline.ssanova.points import Points
 from climspline.ssanova.posterior.prior import Draws, gaussian_mixture
 from climspline.ssanova.posterior.sampler import Sampler
@@ -15,7 +15,7 @@ from climspline.ssanova.posterior.significance import discoveries, trend_signifi
 
 
 @pytest.mark.parametrize(
-    "kernel", [*map(SphereKernel, KERNEL_NAMES), SphereKernel("exponential", 600, 1.8)], ids=str
+    "kernel", [*map(SphereKernel, KERNELS), SphereKernel("exponential", 600, 1.8)], ids=str
 )
 def test_gaussians_add_up_to_each_kernel(kernel):
     lengths, weights = gaussian_mixture(kernel, 2.0)
@@ -28,7 +28,7 @@ def test_gaussians_add_up_to_each_kernel(kernel):
 def test_members_have_the_dense_posterior_mean_and_covariance(model):
     ds = stations(count=20, years=6)
     month = ds.spline.fit("tas", model=model, smoothing="reml", covariates=[])._schedule.fits[(), 0].value
-    spline, sampler = month.splines[0], Sampler(month)
+    spline, sampler = month.anomalies, Sampler(month)
     where = Points(unit_vectors(*scattered(np.random.default_rng(5), 4)), np.empty((4, 0)), np.full(4, -1))
     # The climate model's first spline gives departures from the mean over time.
     weights = np.eye(6) - (model == "climate") / 6
@@ -46,7 +46,7 @@ def test_members_have_the_dense_posterior_mean_and_covariance(model):
 def test_degrees_of_freedom_are_the_trace_of_the_influence_matrix():
     ds = stations(count=30, years=10)
     month = ds.spline.fit("tas")._schedule.fits[(), 0].value
-    process = replace(month.splines[0].process, variance=1.0)
+    process = replace(month.anomalies.process, variance=1.0)
     variances = np.diag(dense.posterior(process, ds.tas.values[:, month.used])[1]).reshape(10, -1)
     exact = np.sum((variances / process.sites.noise**2)[month.observed])
     assert Sampler(month).degrees_of_freedom() == pytest.approx(exact, rel=0.05)

@@ -5,8 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from climspline.arrays import Floats
+from climspline.arrays import Bools, Floats
 from climspline.kernels.sphere import SphereKernel
+from climspline.spatial.iteration import Stopping, conjugate_gradients
+from climspline.spatial.kriging import ABSENT, kriging_weights
+from climspline.spatial.neighbours import earlier_neighbours, row_matrix
 
 _NEIGHBOURS = 16  # Enough to surround a place; further ones are screened by these
 _ITERATIONS = 30  # The fill only guides the choice of centres, so it need not converge
@@ -23,41 +26,33 @@ def bridge_gaps(points: Floats, fields: Floats, kernel: SphereKernel, noise: Flo
     if not np.isnan(fields).any():
         return filled
     root = _precision_root(points, kernel, noise)
-    transposed = root.T.tocsr()
-    diagonal = transposed.power(2).sum(axis=1)[:, None]
     for start in range(0, fields.shape[1], _BLOCK):
-        block = filled[:, start : start + _BLOCK]
-        # Zero at the observations, so that preconditioned conjugate gradients never move them.
-        preconditioner = np.isnan(fields[:, start : start + _BLOCK]) / diagonal
-        residual = -(transposed @ (root @ block))
-        direction, previous = np.zeros_like(residual), np.ones(block.shape[1])
-        for _ in range(_ITERATIONS):
-            scaled = preconditioner * residual
-            size = np.einsum("ij,ij->j", scaled, residual)
-            direction = scaled + _ratio(size, previous) * direction
-            image = root @ direction
-            step = _ratio(size, np.einsum("ij,ij->j", image, image))
-            block += step * direction
-            residual -= step * (transposed @ image)
-            previous = size
+        block = slice(start, start + _BLOCK)
+        filled[:, block] += _in_gaps(root, filled[:, block], np.isnan(fields[:, block]))
     return filled
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
+def _in_gaps(root: sparse.csr_array, known: Floats, gaps: Bools) -> Floats:
+    """The values for the gaps that are likeliest under the precision, and zero elsewhere."""
+    transposed = root.T.tocsr()
+
+    def precision(batch: Floats) -> Floats:
+        return (transposed @ (root @ batch[:, 0].T)).T[:, None]
+
+    # Zero at the observations, so that preconditioned conjugate gradients never move them.
+    preconditioner = (gaps.T / transposed.power(2).sum(axis=1))[:, None]
+    target = -precision(known.T[:, None])
+    stopping = Stopping(max_iterations=_ITERATIONS)
+    return conjugate_gradients(precision, lambda rest: preconditioner * rest, target, stopping)[0][:, 0].T
 
 
 def _precision_root(points: Floats, kernel: SphereKernel, noise: Floats) -> sparse.csr_array:
     """Sparse L with LᵀL near the inverse covariance: each place regressed on its nearest predecessors."""
     noise = noise + 1e-6 * kernel.variance
-    rows, columns = [], []
-    for place, point in enumerate(points):
-        near = np.arange(place)
-        if place > _NEIGHBOURS:
-            near = np.argpartition(-(points[:place] @ point), _NEIGHBOURS)[:_NEIGHBOURS]
-        group = np.append(near, place)
-        row = np.linalg.solve(kernel(points[group]) + np.diag(noise[group]), group == place)
-        rows.append(row / np.sqrt(row[-1]))
-        columns.append(group)
-    starts = np.cumsum([0, *map(len, columns)])
-    return sparse.csr_array((np.concatenate(rows), np.concatenate(columns), starts))
+    earlier = earlier_neighbours(points, _NEIGHBOURS)
+    index = earlier.clip(0)
+    weights, leftover = kriging_weights(
+        kernel, points, points, index, np.where(earlier < 0, ABSENT, noise[index])
+    )
+    innovations = sparse.eye_array(len(points)) - row_matrix(weights, index, len(points))
+    return (sparse.diags_array((leftover + noise) ** -0.5) @ innovations).tocsr()

@@ -54,7 +54,7 @@ class BreakChain:
 
         self._kernel = kernel_covariance(records, records.values, points, elevation)
         count = records.stations - 1 if records.stations <= _FEW_STATIONS else _PREDICTORS
-        self._predictors = choose_predictors(records, self._kernel.points, count)
+        self._predictors = choose_predictors(records, self._kernel.positions, count)
         self.contrasts = Contrasts.build(records, self._predictors, self._kernel)
         is_large = len(records.year) > ROWS_PER_TASK
         self._groups = self.contrasts.independent_groups(records) if is_large else None

@@ -15,8 +15,10 @@ from scipy import sparse
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled, in_parallel
-from climspline.quality.breaks.covariance import KernelCovariance, LearnedCovariance
+from climspline.quality.breaks.covariance import LearnedCovariance
 from climspline.quality.breaks.station_years import StationYears
+from climspline.spatial.covariance import SiteCovariance
+from climspline.spatial.kriging import solve_groups
 from climspline.spatial.neighbours import earlier_neighbours
 from climspline.spatial.ordering import coarse_to_fine
 
@@ -89,18 +91,18 @@ class Contrasts:
 
     @classmethod
     def build(
-        cls, records: StationYears, groups: Ints, covariance: KernelCovariance | LearnedCovariance
+        cls, records: StationYears, groups: Ints, covariance: SiteCovariance | LearnedCovariance
     ) -> Contrasts:
         entries = np.zeros(groups.shape, np.float32)
 
         def work(part: slice) -> None:
             present = groups[part] >= 0
-            matrices = covariance.among(records.station[groups[part]])
+            matrices = covariance.within(records.station[groups[part]])
             if not present.all():
                 matrices = np.where(present[:, :, None] & present[:, None], matrices, np.eye(groups.shape[1]))
             # The first column of the precision, once a mean common to the group is integrated out.
-            sides = np.stack([np.broadcast_to(np.arange(groups.shape[1]) == 0, present.shape), present], 2)
-            own, common = np.linalg.solve(matrices, sides).transpose(2, 0, 1)
+            sides = np.stack([np.broadcast_to(np.arange(groups.shape[1]) == 0, present.shape), present], 1)
+            own, common = solve_groups(matrices, sides).transpose(1, 0, 2)
             column = own - common * (common[:, :1] / common.sum(axis=1, keepdims=True))
             entries[part] = column / np.sqrt(np.where(present[:, 1:2], column[:, :1], np.inf))
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from climspline.arrays import Floats, Ints
-from climspline.kernels.sphere import SphereKernel
 from climspline.quality.breaks.station_years import StationYears
+from climspline.spatial.covariance import SiteCovariance
 from climspline.ssanova.estimation.scales import calibrate
-from climspline.ssanova.points import stretched
 
 _CALIBRATION_VALUES = 150_000
 """Enough to fix the kernel. A large network exceeds this, and gives one month from each year."""
@@ -23,39 +22,17 @@ _KERNEL_SHARES = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01)
 
 
 @dataclass(frozen=True)
-class KernelCovariance:
-    kernel: SphereKernel
-    points: Floats
-    """With the stretched elevation as a fourth coordinate, where it matters."""
-    amplitude: Floats
-    noise: Floats
-
-    def among(self, groups: Ints) -> Floats:
-        """The covariance matrix of each row of stations."""
-        points = self.points[groups] - self.points[groups[:, :1]]
-        halves = points @ points.transpose(0, 2, 1)
-        squares = np.einsum("gii->gi", halves) / 4
-        halves *= -0.5
-        halves += squares[:, :, None] + squares[:, None, :]
-        matrices = self.kernel.of_half_chords(np.sqrt(np.abs(halves, out=halves), out=halves))
-        amplitude = self.amplitude[groups]
-        matrices *= amplitude[:, :, None] * amplitude[:, None, :]
-        np.einsum("gii->gi", matrices)[:] += self.noise[groups] ** 2
-        return matrices
-
-
-@dataclass(frozen=True)
 class LearnedCovariance:
     matrix: Floats
 
-    def among(self, groups: Ints) -> Floats:
+    def within(self, groups: Ints) -> Floats:
         """The covariance matrix of each row of stations."""
         return self.matrix[groups[:, :, None], groups[:, None, :]]
 
 
 def kernel_covariance(
     records: StationYears, anomalies: Floats, points: Floats, elevation: Floats | None
-) -> KernelCovariance:
+) -> SiteCovariance:
     """Calibrated on changes from one step to the next, of which a break spoils only one."""
     series = records.unpack(anomalies).reshape(-1, records.stations)
     wanted = max(records.years, _CALIBRATION_VALUES // records.stations)
@@ -69,12 +46,9 @@ def kernel_covariance(
     sizes = np.ma.median(np.ma.masked_invalid(np.abs(changes)), axis=0)
     limit = _WILDEST_CHANGE * np.maximum(sizes.filled(0), np.ma.median(sizes))
     changes[np.abs(changes) > np.where(limit > 0, limit, np.inf)] = np.nan
-    found = calibrate("exponential", points, elevation, changes, np.ones(len(points)))
-    amplitude = found.scales.averaged(found.scales.weights(points))[0]
-    if elevation is not None:
-        points = stretched(points, elevation[:, None], found.variogram.stretch_km)
-    noise = np.maximum(found.noise, np.maximum(_LEAST_NOISE * np.median(found.noise), 1e-3 * amplitude))
-    return KernelCovariance(found.variogram.kernel, points, amplitude, noise)
+    found = calibrate("exponential", points, elevation, changes, np.ones(len(points))).at_stations(elevation)
+    least = np.maximum(_LEAST_NOISE * np.median(found.noise), 1e-3 * found.amplitude)
+    return replace(found, noise=np.maximum(found.noise, least))
 
 
 def _completed_products(anomalies: Floats, covariance: Floats) -> Floats:
@@ -100,11 +74,9 @@ def _contrast_deviance(covariance: Floats, anomalies: Floats) -> float:
     return float(total)
 
 
-def learned_covariance(
-    records: StationYears, anomalies: Floats, start: KernelCovariance
-) -> LearnedCovariance:
+def learned_covariance(records: StationYears, anomalies: Floats, start: SiteCovariance) -> LearnedCovariance:
     """The sample covariance of adjusted records, with as much of the kernel as withheld years favour."""
-    kernel = start.among(np.arange(records.stations)[None])[0]
+    kernel = start.among(np.arange(records.stations))
     series = records.unpack(anomalies).astype(float)
     series = series[np.isfinite(series[:, 0]).sum(axis=1) > 1]
     fold = np.arange(len(series)) % _FOLDS

@@ -8,7 +8,6 @@ from climspline.arrays import Floats, Ints
 from climspline.quality.breaks.adjustments import Adjustments, shifted
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.posterior.prior import Draws
-from climspline.ssanova.transforms import transformed
 
 _WIDENING = 1.6
 """Adjusted records agree with their neighbours too well, so the fit takes the map of trends for smoother and
@@ -41,13 +40,12 @@ class Departures:
         """(member, year, site): each member's records less those that were fitted, on the fit's scale."""
         adjustments, values = self._adjustments, self._values[:, month.used].astype(float)
 
-        def scaled(amounts: Floats) -> Floats:
-            plain = transformed(amounts, month.settings.transform)
-            return plain if month.rain is None else month.rain.of_roots(plain)
-
         # A member has the same breaks in every month. A large ensemble uses each draw several times.
         order = np.random.default_rng(draws.seed).permutation(adjustments.breaks.count)
         members = order[(draws.batch * draws.size + np.arange(draws.size)) % len(order)]
         changes = (_WIDENING * (self._offsets(draw) - self._applied)[:, month.used] for draw in members)
-        own = [scaled(shifted(values, change, adjustments.by_ratio, self._bounds)) for change in changes]
-        return np.nan_to_num(np.array(own) - scaled(values))
+        own = [
+            month.link.forward(shifted(values, change, adjustments.by_ratio, self._bounds))
+            for change in changes
+        ]
+        return np.nan_to_num(np.array(own) - month.link.forward(values))

@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.spatial.kriging import predict_from_neighbours
 from climspline.ssanova.estimation.scales import calibrate, rough_anomalies, site_means
-from climspline.ssanova.points import stretched
 
 _EACH_TIME, _MOST = 8, 60
 """As many neighbours as a prediction uses, and about as many as it can choose from."""
@@ -43,13 +41,8 @@ def expected_record(
     seen = np.isfinite(anomalies)
     fullest = np.argsort(-seen.sum(axis=1), kind="stable")[:_CALIBRATION_STEPS]
     found = calibrate("exponential", points, elevation, anomalies[fullest], np.ones(len(points)))
-    amplitude = found.scales.averaged(found.scales.weights(points))[0]
-    if elevation is not None:
-        points = stretched(points, elevation[:, None], found.variogram.stretch_km)
     everyone = np.arange(len(points))[None]
-    guess = predict_from_neighbours(
-        found.variogram.kernel, points, amplitude, found.noise, anomalies.T, everyone, in_gaps=True
-    ).expected[0]
+    guess = found.at_stations(elevation).predict(anomalies.T, everyone, in_gaps=True).expected[0]
     expected = np.where(seen[:, 1:].any(axis=1), guess * unit[:, 0], np.nan)
     for month in months:
         expected[month] += site_means((values[month, 0] - expected[month])[:, None])

@@ -10,9 +10,10 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.progress import progress
 from climspline.quality.breaks.adjustments import Adjustments, BreakDraws, RemovedValues
 from climspline.quality.breaks.chain import BreakChain
-from climspline.quality.breaks.copies import find_copies, with_copies
+from climspline.quality.breaks.copies import with_copies
 from climspline.quality.breaks.scaling import Scaling
 from climspline.quality.breaks.station_years import StationYears
+from climspline.spatial.copies import find_copies
 from climspline.spatial.ordering import canonical_order
 from climspline.ssanova.network import Network
 from climspline.ssanova.points import fill_covariates, informative_columns
@@ -89,8 +90,15 @@ def find_breaks(
 ) -> Adjustments:
     """Of (time, place) values that begin on `first_step` of a year. `known` is places and times of breaks."""
     used = _usable_places(values, network)
-    copies, originals = find_copies(values, network.points.vectors, used)
-    used = used[~np.isin(used, copies)]
+    _require_enough(len(used))
+    repeated = find_copies(network.points.vectors[used], values[:, used], whole=True)
+    is_copy = repeated.is_copy
+    if np.count_nonzero(~is_copy) < FEWEST_PLACES:
+        # Noise-free records all differ by mere offsets. Only those with the very same values are copies then.
+        is_copy &= (values[:, used] == values[:, used[repeated.original]]).any(axis=0)
+    copies = used[is_copy]
+    originals = used[repeated.original[is_copy]]
+    used = used[~is_copy]
     _require_enough(len(used))
     records = StationYears.pack(values[:, used], steps_per_year, first_step)
     scaling, scaled = Scaling.of(records, by_ratio)

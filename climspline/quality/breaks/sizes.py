@@ -12,6 +12,7 @@ from climspline.arrays import Floats
 from climspline.quality.breaks.contrasts import Contrasts, multiply
 from climspline.quality.breaks.noise import ContrastNoise
 from climspline.quality.breaks.segments import Segments
+from climspline.spatial.iteration import Stopping, conjugate_gradients
 
 _VAGUE = 1e-4
 """Keeps a level finite where no neighbour says anything about it."""
@@ -63,15 +64,10 @@ def redraw_levels(
     diagonal[:, :-1] += stiffness
     factors = lapack.dpttrf(diagonal.ravel(), -np.pad(stiffness, ((0, 0), (0, 1))).ravel()[:-1])[:2]
 
-    change, direction, last, goal = np.zeros_like(residual), np.zeros_like(residual), 1.0, 0.0
-    for _ in range(iterations):
-        guess = lapack.dpttrs(*factors, residual.ravel())[0].reshape(residual.shape)
-        size = np.vdot(guess, residual)
-        if size <= (goal := goal or _TOLERANCE**2 * size):
-            break
-        direction, last = guess + size / last * direction, size
-        bent = curvature(direction)
-        step = size / np.vdot(direction, bent)
-        change += step * direction
-        residual -= step * bent
-    return change
+    def each_alone(batch: Floats) -> Floats:
+        return lapack.dpttrs(*factors, batch.ravel())[0].reshape(batch.shape)
+
+    stopping = Stopping(_TOLERANCE, iterations)
+    return conjugate_gradients(lambda batch: curvature(batch[0])[None], each_alone, residual[None], stopping)[
+        0
+    ][0]

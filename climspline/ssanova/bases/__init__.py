@@ -23,6 +23,15 @@ _FINE_GRID = 100_000
 """The zonal basis imputes every empty cell: too slow if most are empty, or a tenth of a fine grid."""
 
 
+def is_covered_globe(network: Network, reporting: int) -> bool:
+    """Whether a month is a global grid with data in most cells.
+
+    Its weather and noise are then taken to have one size everywhere, whichever basis holds it.
+    """
+    covered = reporting >= (0.9 if len(network) > _FINE_GRID else 0.5) * len(network)
+    return network.global_rows is not None and covered and len(network) <= _LARGEST_ZONAL
+
+
 def choose_basis(network: Network, settings: Settings, reporting: int) -> Basis:
     """The basis for a month in which `reporting` of the places have data."""
     if settings.basis in ("even", "has") or settings.n_basis is not None:
@@ -35,12 +44,17 @@ def choose_basis(network: Network, settings: Settings, reporting: int) -> Basis:
                 "solver='cg'. Leave out those options, or use basis='even'."
             )
         return BASES[settings.basis]()
-    exact, rows = settings.basis == "full", network.global_rows if settings.solver != "direct" else None
-    covered = reporting >= (0.9 if len(network) > _FINE_GRID else 0.5) * len(network)
-    if rows is not None and covered and (exact or len(network) <= _LARGEST_ZONAL):
+    rows = network.global_rows if settings.solver != "direct" else None
+    if rows is not None and is_covered_globe(network, reporting):
         return ZonalBasis(rows)
     if reporting <= LARGEST_FULL:
         return FullBasis()
-    if exact:
+    if settings.basis == "full":
         return FullBasis() if rows is None else ZonalBasis(rows)
     return LocalBasis() if LocalBasis.serves(settings) else ReducedBasis()
+
+
+def is_stationary(network: Network, settings: Settings, reporting: int) -> bool:
+    """Whether a month has one kernel, with no local scales and no reach in elevation."""
+    is_zonal = isinstance(choose_basis(network, settings, reporting), ZonalBasis)
+    return is_zonal or is_covered_globe(network, reporting)

@@ -32,12 +32,8 @@ class Basis(ABC):
     name: ClassVar[str]
     tolerance: ClassVar[float] = 1e-5
     """Of a large solve: far inside the fit's own uncertainty, and within reach of single precision."""
-    is_stationary: ClassVar[bool] = False
-    """Whether it needs one kernel, with no local scales and no reach in elevation."""
     leaves_detail: ClassVar[bool] = False
     """Whether each place gets a level and a slope of its own, for what the basis cannot hold."""
-    is_for_crowds: ClassVar[bool] = False
-    """Whether it serves networks so dense that their scales are smoothed, and fade out off their coasts."""
 
     @abstractmethod
     def cost(self, years: int, places: int) -> tuple[float, str]:
@@ -53,10 +49,6 @@ class Basis(ABC):
 
     def size(self, process: Process) -> int:
         return len(process.sites)
-
-    def stored(self) -> dict[str, Any]:
-        """What a saved fit must hold of it, by stored name."""
-        return {}
 
     def arranged(self, order: Callable[[], Ints], weights: Floats) -> tuple[Ints, Floats]:
         """The places that become sites, by default those in ``order()``, and their weights."""
@@ -86,12 +78,11 @@ class Basis(ABC):
         settings: Settings,
         stopping: Stopping,
         chunked: bool = False,
-        eigen: Eigenvectors | None = None,
     ) -> Solver:
-        """A `chunked` solver takes dask arrays. `eigen` is what `decompose` gives, if it is at hand."""
+        """A `chunked` solver takes dask arrays."""
         if (method := settings.method(process.steps)) == "direct":
             return self.direct_solver(process, observed)
-        arguments = (process, eigen or self.decompose(process), observed, stopping, method)
+        arguments = (process, self.decompose(process), observed, stopping, method)
         if settings.groups is not None and method != "cg":
             return GroupSolver(*arguments, grouped(process.terms, settings.groups, process.steps))
         return (ChunkedSolver if chunked else TensorSolver)(*arguments)

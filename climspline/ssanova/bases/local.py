@@ -14,7 +14,7 @@ import scipy.linalg
 from scipy import sparse
 
 from climspline.arrays import Bools, Floats, Ints, sparse_times
-from climspline.kernels.sphere import EARTH_RADIUS_KM, RANGED_KERNELS
+from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
 from climspline.spatial.iteration import Stopping
 from climspline.spatial.neighbours import SAME_PLACE
 from climspline.spatial.ordering import coarse_to_fine
@@ -24,12 +24,12 @@ from climspline.ssanova.points import Sites
 from climspline.ssanova.process import Process
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.solvers.interface import Eigenvectors, Solver
-from climspline.ssanova.vecchia.interpolation import JITTER, fading_weights
+from climspline.ssanova.vecchia.interpolation import JITTER, FadingKriging
 from climspline.ssanova.vecchia.precision import NEIGHBOURS, Precision
 from climspline.ssanova.vecchia.solver import VecchiaSolver
 
 _CENTRES = 600
-"""Over the world's land these are about 600 km apart. Saved fits rely on this number."""
+"""Over the world's land these are about 600 km apart."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,28 +38,25 @@ class LocalBasis(Basis):
 
     order: Ints = field(default_factory=lambda: np.zeros(0, int))
     """The sites from coarse to fine, once that is known. The first of them are the centres."""
+    centres: int = _CENTRES
+    interpolation: FadingKriging = field(default_factory=FadingKriging)
     name = "local"
-    is_for_crowds = True
     tolerance = 1e-4  # leaves about a hundredth of the error between stations
 
     @staticmethod
     def serves(settings: Settings) -> bool:
-        """Near neighbours screen off the rest only in rough weather."""
+        """A site's neighbours say nearly all that the other sites could, but only if the field is rough."""
         has_weather = settings.model != "classic" and settings.thetas.get("weather") != 0
-        return (
-            has_weather and settings.kernel in (None, *RANGED_KERNELS) and settings.solver in ("auto", "cg")
-        )
+        has_range = settings.kernel is None or SphereKernel(settings.kernel).is_ranged
+        return has_weather and has_range and settings.solver in ("auto", "cg")
 
     def cost(self, years: int, places: int) -> tuple[float, str]:
         # The preconditioner has a byte for each neighbour of each value. Sites have small matrices too.
-        size = places * ((NEIGHBOURS + 9.0) * (years + 40) + 4 * _CENTRES + 2600)
+        size = places * ((NEIGHBOURS + 9.0) * (years + 40) + 4 * self.centres + 2600)
         return size, f"The local basis of {places:,} places"
 
-    def stored(self) -> dict[str, Any]:
-        return {"order": self.order}
-
     def adapted(self, process: Process, values: Any, settings: Settings) -> Basis:
-        return replace(self, order=coarse_to_fine(process.sites.vectors))
+        return replace(self, order=coarse_to_fine(process.sites.vectors), centres=_CENTRES)
 
     def decompose(self, process: Process) -> Eigenvectors:
         precision, scale = (
@@ -70,7 +67,7 @@ class LocalBasis(Basis):
         return DenseEigenvectors(np.linalg.inv(root.T @ root), scale)
 
     def _centres(self, process: Process) -> Floats:
-        return process.sites.vectors[self.order[:_CENTRES]]
+        return process.sites.vectors[self.order[: self.centres]]
 
     def functions(self, process: Process, vectors: Floats) -> Floats:
         return process.kernel(vectors, self._centres(process))
@@ -82,7 +79,6 @@ class LocalBasis(Basis):
         settings: Settings,
         stopping: Stopping,
         chunked: bool = False,
-        eigen: Eigenvectors | None = None,
     ) -> Solver:
         vectors, centres = process.sites.vectors, self._centres(process)
         among = process.kernel(centres)
@@ -107,7 +103,7 @@ class LocalBasis(Basis):
         is_own = (sites.own >= 0) & (vectors[sites.own] == sites.vectors).all(axis=1)
         rows, weights, columns = np.flatnonzero(is_own), np.ones(is_own.sum()), sites.own[is_own]
         if (rest := np.flatnonzero(~is_own)).size:
-            found, index = fading_weights(kernel, vectors, sites.vectors[rest])
+            found, index = self.interpolation.weights(kernel, vectors, sites.vectors[rest])
             rows = np.r_[rows, np.repeat(rest, index.shape[1])]
             weights, columns = np.r_[weights, found.ravel()], np.r_[columns, index.ravel()]
         return sparse.csr_array(

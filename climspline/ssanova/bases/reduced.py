@@ -50,9 +50,6 @@ class ReducedBasis(Basis):
         # One inverse for each epoch of the preconditioner, and the kernel's own.
         return 80.0 * min(self.count, places) ** 2, f"A basis of {min(self.count, places):,} centres"
 
-    def stored(self) -> dict[str, Any]:
-        return {"centres": self.centres}
-
     def size(self, process: Process) -> int:
         return len(self.centres)
 
@@ -72,7 +69,6 @@ class ReducedBasis(Basis):
         settings: Settings,
         stopping: Stopping,
         chunked: bool = False,
-        eigen: Eigenvectors | None = None,
     ) -> Solver:
         # Twenty thousand sites give the mean of what is left out to about a per cent.
         leftover = self._interpolation(process, max(1, len(process.sites) // 20_000))[1].mean()

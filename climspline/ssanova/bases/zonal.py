@@ -34,20 +34,16 @@ _in_use: weakref.WeakValueDictionary[tuple[object, ...], Eigenvectors] = weakref
 
 @dataclass(frozen=True, eq=False)
 class ZonalBasis(Basis):
-    """Its coefficients are the field's values at the cells."""
+    """Its coefficients are the field's values at the cells. It allows no local scales."""
 
     rows: Ints
     """The places as (row, column), from the south-west."""
     name = "zonal"
-    is_stationary = True
 
     def cost(self, years: int, places: int) -> tuple[float, str]:
         # A square matrix for each wavenumber, and its lower triangle while that is decomposed.
         rows, columns = self.rows.shape
         return 6.0 * rows**2 * columns, f"The zonal basis of {rows:,} by {columns:,} cells"
-
-    def stored(self) -> dict[str, Any]:
-        return {"longitudes": self.rows.shape[1]}
 
     def arranged(self, order: Callable[[], Ints], weights: Floats) -> tuple[Ints, Floats]:
         by_row = weights[self.rows[:, 0]] / weights.mean()

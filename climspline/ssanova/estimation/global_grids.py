@@ -9,12 +9,12 @@ import numpy as np
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import SphereKernel
 from climspline.spatial.ordering import multiscale_subset
+from climspline.ssanova.bases import is_stationary
 from climspline.ssanova.estimation.pooling import Pooled, pool_kernels
 from climspline.ssanova.estimation.scales import rough_anomalies
 from climspline.ssanova.estimation.variogram import VARIOGRAM_SITES, fit_variogram
 from climspline.ssanova.network import Network
 from climspline.ssanova.settings import Settings
-from climspline.ssanova.transforms import transformed
 
 _OWN_KERNELS = 20_000
 """Up to a 2° grid, each month's eigenvectors cost less than its solve. Beyond, the months share a kernel."""
@@ -45,17 +45,22 @@ def _kernel(
 
 def grid_kernels(samples: Sequence[Floats], network: Network, settings: Settings, name: str) -> list[Pooled]:
     """From each month's (year, cell) values at the `sample_cells`."""
-    plain, cells = SphereKernel(name), sample_cells(network)
-    if not plain.is_ranged or not cells.size:
+    plain = SphereKernel(name)
+    if not (cells := sample_cells(network)).size:
         return [Pooled(plain)] * len(samples)
+    share = np.mean([np.isfinite(sample).any(axis=0).mean() for sample in samples])
+    is_global = is_stationary(network, settings, int(share * len(network)))
+    if not plain.is_ranged:
+        return [Pooled(plain, is_global)] * len(samples)
     is_shared = len(network) > _OWN_KERNELS
     years = _YEARS // len(samples) if is_shared else None
     kernels = [
-        _kernel(np.asarray(transformed(sample, settings.transform), float), cells, network, name, years)
+        _kernel(np.asarray(settings.link.transformed(sample), float), cells, network, name, years)
         for sample in samples
     ]
     if is_shared and (found := [(kernel.range_km, kernel.power) for kernel in kernels if kernel]):
-        return [Pooled(SphereKernel(name, *map(float, np.median(found, axis=0))))] * len(samples)
+        return [Pooled(SphereKernel(name, *map(float, np.median(found, axis=0))), is_global)] * len(samples)
     return [
-        Pooled(kernel or plain) for kernel in (pool_kernels(kernels) if settings.pool_months else kernels)
+        Pooled(kernel or plain, is_global)
+        for kernel in (pool_kernels(kernels) if settings.pool_months else kernels)
     ]

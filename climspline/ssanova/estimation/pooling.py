@@ -14,11 +14,13 @@ import numpy as np
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import SphereKernel
-from climspline.ssanova.estimation.smoothing import Smoothing
-from climspline.ssanova.points import LocalScales
+from climspline.spatial.covariance import SpatialCovariance
+from climspline.ssanova.hyperparameters import MonthCovariance, Smoothing
 from climspline.ssanova.terms import PERSISTENCE, Term, parameters_of, with_thetas
 
-_WEATHER_MONTHS, _SLOW_MONTHS, _STATION_MONTHS = 1.2, 2.5, 5.0
+_WEATHER_MONTHS = 1.2
+_SLOW_MONTHS = 2.5
+_STATION_MONTHS = 5.0
 """Widths of the windows. The first weakens an annual cycle by under a tenth. Slow terms are worse
 known than the weather, and the quality of a station has little to do with the season."""
 _APART = np.log(4.0)
@@ -26,31 +28,20 @@ _APART = np.log(4.0)
 
 
 @dataclass(frozen=True)
-class MonthScales:
-    """A month's kernel, and the size of its weather and noise at some of the places."""
-
-    places: Ints
-    kernel: SphereKernel
-    stretch_km: float
-    local: LocalScales
-    noise_seen: Floats
-    noise_expected: Floats
-    """Each place's squared errors, and what they would be if it were as noisy as its surroundings."""
-
-
-@dataclass(frozen=True)
 class Pooled:
     """What one month takes from all of them. It estimates for itself whatever is None."""
 
     kernel: SphereKernel
-    """For a basis that needs the same kernel everywhere. Others take only its name."""
-    scales: MonthScales | None = None
+    """That of a global grid. Other data take only its name."""
+    is_global: bool = False
+    """Whether the months are global grids with one size of weather everywhere, and so no more to pool."""
+    covariance: MonthCovariance | None = None
     smoothing: Smoothing | None = None
     shared: list[Any] = field(default_factory=list)
     """Keeps alive the eigenvectors that the months of a large grid have in common."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Pooled, (self.kernel, self.scales, self.smoothing)
+        return Pooled, (self.kernel, self.is_global, self.covariance, self.smoothing)
 
 
 def _window(months: Sequence[Any], width: float) -> Floats:
@@ -94,16 +85,15 @@ def pool_kernels(months: Sequence[SphereKernel | None]) -> list[SphereKernel | N
     )
 
 
-def _by_place(found: Sequence[MonthScales], values: Sequence[Floats]) -> Floats:
-    table = np.zeros((len(found), max(month.places.max() for month in found) + 1))
-    for row, month, own in zip(table, found, values, strict=True):
-        row[month.places] = own
+def _by_place(places: Sequence[Ints], values: Sequence[Floats]) -> Floats:
+    table = np.zeros((len(places), max(own.max() for own in places) + 1))
+    for row, where, own in zip(table, places, values, strict=True):
+        row[where] = own
     return table
 
 
-def _patterns(found: Sequence[MonthScales], logs: Sequence[Floats], window: Floats) -> Floats:
+def _patterns(table: Floats, support: Floats, window: Floats) -> Floats:
     """(month, place): each month's map of a log variance, averaged with those around it at its own level."""
-    support, table = _by_place(found, [month.local.support for month in found]), _by_place(found, logs)
     out = np.empty_like(table)
     for month, weights in enumerate(window):
         both = support * support[month]
@@ -112,25 +102,35 @@ def _patterns(found: Sequence[MonthScales], logs: Sequence[Floats], window: Floa
     return out
 
 
-def pool_scales(months: Sequence[MonthScales | None]) -> list[MonthScales | None]:
-    if not (found := [month for month in months if month is not None]):
+def pool_covariances(months: Sequence[MonthCovariance | None]) -> list[MonthCovariance | None]:
+    if not (found := [month.spatial for month in months if month]):
         return list(months)
-    window, wide = _window(months, _WEATHER_MONTHS), _window(months, _STATION_MONTHS)
+    places = [month.places for month in months if month and month.places is not None]
+    scales = [each.scales for each in found if each.scales]
+    noises = [each.station_noise for each in found if each.station_noise]
+    window = _window(months, _WEATHER_MONTHS)
     kernels = [
-        kernel for kernel in pool_kernels([month.kernel if month else None for month in months]) if kernel
+        kernel
+        for kernel in pool_kernels([each.spatial.kernel if each else None for each in months])
+        if kernel
     ]
-    stretches = np.array([month.stretch_km for month in found])
+    stretches = np.array([each.embedding.stretch_km for each in found])
     stretches = np.exp(_smoothed_logs(np.log(stretches), window)) if stretches.all() else stretches
-    signal = _patterns(found, [month.local.log_signal for month in found], window)
-    noise = _patterns(found, [month.local.log_noise for month in found], window)
-    seen = wide @ _by_place(found, [month.noise_seen for month in found])
-    expected = wide @ _by_place(found, [month.noise_expected for month in found])
+    support = _by_place(places, [each.support for each in scales])
+    log_signal = _patterns(_by_place(places, [each.log_signal for each in scales]), support, window)
+    log_noise = _patterns(_by_place(places, [each.log_noise for each in scales]), support, window)
+    wide = _window(months, _STATION_MONTHS)
+    seen = wide @ _by_place(places, [each.seen for each in noises])
+    expected = wide @ _by_place(places, [each.expected for each in noises])
     pooled = []
-    for number, month in enumerate(found):
-        own = (number, month.places)
-        scales = replace(month.local, log_signal=signal[own], log_noise=noise[own])
-        parts = (kernels[number], float(stretches[number]), scales, seen[own], expected[own])
-        pooled.append(MonthScales(month.places, *parts))
+    for number, own in enumerate(places):
+        spatial = SpatialCovariance(
+            kernels[number],
+            replace(found[number].embedding, stretch_km=float(stretches[number])),
+            replace(scales[number], log_signal=log_signal[number, own], log_noise=log_noise[number, own]),
+            replace(noises[number], seen=seen[number, own], expected=expected[number, own]),
+        )
+        pooled.append(MonthCovariance(spatial, own))
     return _scattered(months, pooled)
 
 

@@ -7,26 +7,32 @@ others. Estimating both keeps the intervals honest everywhere, and improves the 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from climspline.arrays import Floats
 from climspline.kernels.compiled import compiled
+from climspline.kernels.embedding import Embedding
 from climspline.kernels.sphere import EARTH_RADIUS_KM
-from climspline.spatial.kriging import predict_from_neighbours
+from climspline.spatial.covariance import SiteCovariance, SpatialCovariance, StationNoise
 from climspline.spatial.neighbours import local_average, neighbour_lists
+from climspline.spatial.scales import LocalScales
 from climspline.ssanova.estimation.variogram import Variogram, fit_variogram
-from climspline.ssanova.points import LocalScales, stretched
 
 _REGION = 40
 """Sites that share a correction to the signal and the noise: about a thousand values' worth."""
-_PASSES, _REACH_KM = 8, 300.0
-"""The weather's size changes little over this distance. Noise in its estimate is multiplied by the whole
-anomaly, which among close stations is many times their differences."""
-_STRETCHES, _TRIED_SITES = np.array([1, 0.6, 0.35]), 1500
+_REACH_KM = 300.0
+"""The weather's size changes little over this distance, so estimates of it may be averaged so far."""
+_PASSES = 8
+"""Repeats of an average over `_REGION`, which carry it over some hundreds of close stations."""
+_STRETCHES = (1.0, 0.6, 0.35)
 """Factors on the variogram's stretch. The error is flat near the best, so a few serve."""
+_TRIED_SITES = 1500
+"""Sites whose leave-one-out errors decide between such choices."""
+_ANCHORS = 1500
+"""See `LocalScales.anchors`. Over the world's land these are some 300 km apart."""
 _UPDATES = 4
 """The scales act on one another only weakly, so a few fixed-point steps settle them."""
 _LARGE = 5000
@@ -37,22 +43,6 @@ _RELAXATION = 0.6
 """Neighbours correct their levels against each other at the same time, so a whole step would overshoot."""
 _CLIP = 25.0
 """Squared standardised errors count for no more than this, five standard errors, to blunt outliers."""
-
-
-@dataclass(frozen=True)
-class Calibration:
-    variogram: Variogram
-    scales: LocalScales
-    noise: Floats
-    """Each site's own noise. The amplitudes in `scales` and this are in the units of the data."""
-    noise_seen: Floats
-    noise_expected: Floats
-    """The evidence for that, as `noise_factors` takes it."""
-
-
-def noise_factors(seen: Floats, expected: Floats) -> Floats:
-    """Each site's noise variance, over that of a typical site around it."""
-    return (seen + _PRIOR_VALUES) / (expected + _PRIOR_VALUES)
 
 
 def site_means(values: Floats) -> Floats:
@@ -106,9 +96,9 @@ def _evidence(series: Floats, expected: Floats, signal: Floats, noise: Floats) -
         series[site] -= _RELAXATION * bias
         for time in seen if len(seen) > 1 else seen[:0]:
             variance = signal[site, time] + noise[site, time]
-            surprise = min((errors[time] - bias) ** 2 * len(seen) / (len(seen) - 1) / variance, _CLIP)
+            squared = min((errors[time] - bias) ** 2 * len(seen) / (len(seen) - 1) / variance, _CLIP)
             for row, part in ((0, signal[site, time]), (2, noise[site, time])):
-                out[row, site] += part / variance * surprise
+                out[row, site] += part / variance * squared
                 out[row + 1, site] += part / variance
     return out
 
@@ -130,24 +120,22 @@ def _smoother(points: Floats, region: sparse.csr_array, support: Floats) -> Call
 
 def _best_stretch(
     variogram: Variogram, points: Floats, elevation: Floats, series: Floats, amplitude: Floats, noise: Floats
-) -> float:
-    """The one with which close neighbours predict a sample of the stations best.
+) -> Variogram:
+    """With the stretch under which close neighbours predict a sample of the stations best.
 
     The variogram's own comes from stations far apart, between which a difference in height also stands for
     one of climate. Between a peak and the valley below it, that is too much.
     """
-    sample, stretches = (
-        np.arange(0, len(points), 1 + len(points) // _TRIED_SITES),
-        _STRETCHES * variogram.stretch_km,
-    )
-    misses = []
-    for stretch_km in stretches:
-        lifted = stretched(points, elevation[:, None], stretch_km)
-        candidates = neighbour_lists(lifted, sample)
-        guess = predict_from_neighbours(variogram.kernel, lifted, amplitude, noise, series, candidates)
+    sample = np.arange(0, len(points), 1 + len(points) // _TRIED_SITES)
+
+    def miss(trial: Variogram) -> float:
+        covariance = trial.at(points, elevation, amplitude, noise)
+        guess = covariance.predict(series, neighbour_lists(covariance.positions, sample))
         errors = (series[sample] - guess.expected).T
-        misses.append(np.nanmean(np.abs(errors - site_means(errors)) / amplitude[sample]))
-    return float(stretches[np.argmin(misses)])
+        return float(np.nanmean(np.abs(errors - site_means(errors)) / amplitude[sample]))
+
+    stretch_km = variogram.embedding.stretch_km
+    return min((replace(variogram, embedding=Embedding(each * stretch_km)) for each in _STRETCHES), key=miss)
 
 
 def calibrate(
@@ -157,46 +145,42 @@ def calibrate(
     values: Floats,
     weights: Floats,
     pooled: bool = False,
-    crowded: bool = False,
-) -> Calibration:
-    """Estimate the kernel and the local scales of (time, site) data, roughly if they will be `pooled`.
+    dense: bool = False,
+) -> SpatialCovariance:
+    """Estimate the covariance of (time, site) data, in their units; roughly, if it will be `pooled`.
 
-    Among `crowded` stations, the size of the weather is kept from following each one's accidents.
+    An error in a station's amplitude is multiplied by its whole anomaly. Among `dense` stations that is
+    many times their differences, so the amplitude is then averaged over a few hundred kilometres.
     """
     anomalies = rough_anomalies(values)
-    scales, region = variance_scales(points, anomalies), local_average(points, points, _REGION) * _REGION / 2
-    smoothed = _smoother(points, region, scales.support) if crowded else lambda logs: logs
-    scales = replace(scales, log_signal=smoothed(scales.log_signal), log_noise=smoothed(scales.log_noise))
+    scales = variance_scales(points, anomalies)
+    region = local_average(points, points, _REGION) * _REGION / 2
+    smoothed = _smoother(points, region, scales.support) if dense else lambda logs: logs
+    log_variance = smoothed(scales.log_signal)
+    scales = replace(scales, log_signal=log_variance, log_noise=log_variance, anchors=_ANCHORS * dense)
     averages = scales.weights(points)
-    amplitude, usual = scales.averaged(averages)
-    variogram = fit_variogram(
-        kernel, points, elevation, anomalies, amplitude, usual / np.sqrt(weights), pooled
-    )
-    log_signal, log_noise = (
-        scales.log_signal + 2 * np.log(variogram.signal),
-        scales.log_noise + 2 * np.log(variogram.noise),
-    )
-
+    amplitude = scales.averaged(averages)[0]
+    sizes = (amplitude, amplitude / np.sqrt(weights))
+    variogram = fit_variogram(kernel, points, elevation, anomalies, *sizes, pooled)
     series = np.ascontiguousarray(anomalies.T)
-    if crowded and elevation is not None and variogram.stretch_km:
-        sizes = (variogram.signal * amplitude, variogram.noise * usual / np.sqrt(weights))
-        variogram = replace(variogram, stretch_km=_best_stretch(variogram, points, elevation, series, *sizes))
-    lifted = points if elevation is None else stretched(points, elevation[:, None], variogram.stretch_km)
-    candidates = neighbour_lists(lifted)
-    own: Floats = np.ones(len(points))
-    updates = _UPDATES // 2 if pooled and len(points) > _LARGE else _UPDATES
-    for update in range(updates + 1):
-        scales = LocalScales(points, log_signal, log_noise, scales.support)
+    if dense and elevation is not None and variogram.embedding.stretch_km:
+        variogram = _best_stretch(variogram, points, elevation, series, *sizes)
+
+    log_signal = log_variance + 2 * np.log(variogram.signal)
+    scales = replace(scales, log_signal=log_signal, log_noise=log_variance + 2 * np.log(variogram.noise))
+    positions = variogram.embedding(points, elevation)
+    candidates = neighbour_lists(positions)
+    own = StationNoise(np.zeros(len(points)), np.zeros(len(points)))
+    for _ in range(_UPDATES // 2 if pooled and len(points) > _LARGE else _UPDATES):
         amplitude, usual = scales.averaged(averages)
-        noise = usual * np.sqrt(own / weights)
-        if update == updates:
-            break
-        guess = predict_from_neighbours(variogram.kernel, lifted, amplitude, noise, series, candidates)
-        in_signal, of_signal, found, expected = _evidence(series, *guess)
-        factor = (region @ in_signal + _PRIOR_VALUES) / (region @ of_signal + _PRIOR_VALUES)
-        log_signal = log_signal + smoothed(np.log(factor))
-        factor = (region @ (found * own) + _PRIOR_VALUES) / (region @ expected + _PRIOR_VALUES)
-        log_noise = log_noise + np.log(factor)
-        seen = found * own / factor
-        own = noise_factors(seen, expected)
-    return Calibration(variogram, scales, noise, seen, expected)
+        covariance = SiteCovariance(
+            variogram.kernel, positions, amplitude, usual * np.sqrt(own.factors / weights)
+        )
+        in_signal, of_signal, in_noise, of_noise = _evidence(series, *covariance.predict(series, candidates))
+        in_noise *= own.factors
+        signal_factor = (region @ in_signal + _PRIOR_VALUES) / (region @ of_signal + _PRIOR_VALUES)
+        noise_factor = (region @ in_noise + _PRIOR_VALUES) / (region @ of_noise + _PRIOR_VALUES)
+        log_signal = scales.log_signal + smoothed(np.log(signal_factor))
+        scales = replace(scales, log_signal=log_signal, log_noise=scales.log_noise + np.log(noise_factor))
+        own = StationNoise(in_noise / noise_factor, of_noise, _PRIOR_VALUES)
+    return SpatialCovariance(variogram.kernel, variogram.embedding, scales, own)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,34 +16,17 @@ from climspline.ssanova.bases.base import Basis
 from climspline.ssanova.bases.full import FullBasis
 from climspline.ssanova.estimation.gcv import choose_by_gcv
 from climspline.ssanova.estimation.reml import choose_by_reml
+from climspline.ssanova.hyperparameters import Smoothing
 from climspline.ssanova.process import Process
-from climspline.ssanova.solvers.interface import Eigenvectors
-from climspline.ssanova.terms import PERSISTENCE, Term, parameters_of
+from climspline.ssanova.terms import PERSISTENCE, parameters_of
 
 _SUBSET = 1000
 """Sites that settle the smoothing about as well as any larger number. A month that is pooled needs half."""
-_CLUSTERED, _CLUSTER = 0.7, 10
-"""The share of a large network's sample that is in clusters, and their size. Neither is critical."""
+_CLUSTERED = 0.7
+_CLUSTER = 10
+"""The share of a dense network's sample that is in clusters, and their size. Neither is critical."""
 _LARGEST_RATIO = 1e4
 """Of a term's variance to the noise's. Beyond it the fit interpolates, and only the solves get harder."""
-
-
-class Choice(NamedTuple):
-    process: Process
-    settled: bool
-    eigen: Eigenvectors | None
-    """Those of the basis, if the choice needed them."""
-
-
-@dataclass(frozen=True)
-class Smoothing:
-    """A choice, apart from the sites that it was made for."""
-
-    terms: tuple[Term, ...]
-    variance: float
-    free: list[str]
-    """The parameters that were chosen, and not given."""
-    settled: bool
 
 
 def free_parameters(process: Process, fixed: Mapping[str, float]) -> list[str]:
@@ -57,15 +40,15 @@ def _with_clusters(points: Floats, count: int) -> Ints:
     return np.union1d(spread, nearest(points, points[seeds], _CLUSTER)[1])
 
 
-def _sample_sites(process: Process, observed: Bools, criterion: str, count: int, crowded: bool) -> Ints:
+def _sample_sites(process: Process, observed: Bools, criterion: str, count: int, dense: bool) -> Ints:
     points, counts = process.sites.vectors, observed.sum(axis=0)
     # Long records say more about the slow terms, and leave fewer gaps to impute.
     least = np.median(counts[counts > 0]) if np.count_nonzero(counts) > 4 * count else 1
-    if crowded and len(counts) > 10 * count:
+    if dense and len(counts) > 10 * count:
         least = max(least, np.sort(counts)[-10 * count])
     subset = np.flatnonzero(counts >= least)
     if len(subset) > 1.2 * count:
-        subset = subset[(_with_clusters if crowded else multiscale_subset)(points[subset], count)]
+        subset = subset[(_with_clusters if dense else multiscale_subset)(points[subset], count)]
     if criterion == "gcv":
         # A record that is listed twice predicts itself, and GCV would answer by interpolating.
         subset = np.sort(subset[farthest_first(points[subset], len(subset))])
@@ -81,10 +64,12 @@ def choose_smoothing(
     criterion: str,
     pooled: bool = False,
     ignored: Bools | None = None,
-) -> Choice:
+    dense: bool = False,
+) -> Smoothing:
     """Set the `fixed` θ, choose the others by `criterion`, and estimate the noise variance.
 
-    The sites that are `ignored` have no say.
+    The sites that are `ignored` have no say. A `basis` is used only if it is exact and quick on all sites;
+    otherwise the choice is made on a sample, which in a `dense` network is mostly of close neighbours.
     """
     process = process.with_thetas(fixed)
     free = free_parameters(process, fixed)
@@ -93,7 +78,7 @@ def choose_smoothing(
     subset = (
         np.arange(len(process.sites))
         if exact is basis
-        else _sample_sites(process, observed, criterion, count, basis.is_for_crowds)
+        else _sample_sites(process, observed, criterion, count, dense)
     )
     subset = subset if ignored is None else subset[~ignored[subset]]
     whole = len(subset) == len(process.sites)
@@ -106,5 +91,4 @@ def choose_smoothing(
     sample, settled = choose_by_reml(sample, eigen, values, free, rough, largest)
     if criterion == "gcv" and (thetas := [name for name in free if name != PERSISTENCE]):
         sample, settled = choose_by_gcv(sample, eigen, values, thetas, Stopping(1e-6, 1000), largest)
-    chosen = replace(process, terms=sample.terms, variance=sample.variance)
-    return Choice(chosen, settled or not free, eigen if whole and type(exact) is type(basis) else None)
+    return Smoothing(sample.terms, sample.variance, free, settled or not free)

@@ -6,20 +6,21 @@ densities is close to the Gaussian likelihood, and needs no large matrix.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.optimize
 
 from climspline.arrays import Floats, Ints
-from climspline.kernels.sphere import EARTH_RADIUS_KM, RANGED_KERNELS, SphereKernel
-from climspline.spatial.kriging import predict_from_neighbours
+from climspline.kernels.embedding import Embedding
+from climspline.kernels.sphere import EARTH_RADIUS_KM, KERNELS, SphereKernel
+from climspline.spatial.covariance import SiteCovariance
 from climspline.spatial.neighbours import earlier_neighbours
 from climspline.spatial.ordering import coarse_to_fine, multiscale_subset
-from climspline.ssanova.points import stretched
 
-VARIOGRAM_SITES, _VALUES = 1200, 30_000
-"""A sample that fixes four parameters to within a few per cent, in a fraction of a second."""
+VARIOGRAM_SITES = 1200
+_VALUES = 30_000
+"""A sample of this many sites and values fixes four parameters to a few per cent, in under a second."""
 _CANDIDATES = 16
 """Twice the neighbours that predict a value, since about half may be missing."""
 _ROUGHEST, _SMOOTHEST = 0.6, 1.9
@@ -29,11 +30,15 @@ _ROUGHEST, _SMOOTHEST = 0.6, 1.9
 @dataclass(frozen=True)
 class Variogram:
     kernel: SphereKernel
-    stretch_km: float
+    embedding: Embedding
     signal: float
     """The factor on the amplitudes that were given."""
     noise: float
     """The factor on the noise levels that were given."""
+
+    def at(self, points: Floats, heights: Floats | None, amplitude: Floats, noise: Floats) -> SiteCovariance:
+        positions = self.embedding(points, heights)
+        return SiteCovariance(self.kernel, positions, self.signal * amplitude, self.noise * noise)
 
 
 def _predecessors(points: Floats) -> Ints:
@@ -58,43 +63,35 @@ def fit_variogram(
     """
     share = 2 if pooled else 1
     subset = multiscale_subset(points, VARIOGRAM_SITES // share)
-    points, amplitude, noise, anomalies = (
-        points[subset],
-        amplitude[subset],
-        noise[subset],
-        anomalies[:, subset],
-    )
-    times = np.sort(
-        np.argsort(-np.isfinite(anomalies).sum(axis=1), kind="stable")[: _VALUES // share // len(points)]
-    )
-    series = np.ascontiguousarray(anomalies[times].T, float)
-    heights = np.zeros((len(points), 1)) if elevation is None else elevation[subset, None]
+    points = points[subset]
+    heights = None if elevation is None else elevation[subset]
+    counts = np.isfinite(anomalies[:, subset]).sum(axis=1)
+    fullest = np.sort(np.argsort(-counts, kind="stable")[: _VALUES // share // len(points)])
+    series = np.ascontiguousarray(anomalies[np.ix_(fullest, subset)].T, float)
     candidates = _predecessors(points)
     actual = series[candidates[:, 0]]
     seen = np.isfinite(actual)
     extent_km = max(2 * np.linalg.norm(points - points.mean(axis=0), axis=1).max() * EARTH_RADIUS_KM, 1e-3)
-    # The power, then logs of the range, the noise and the stretch: a usual value, and how far each may go.
+    # The power, then logs of the range, the noise and the stretch. Each has a normal prior, and bounds.
     usual = np.r_[1.2, np.log([min(extent_km, 2000.0), 0.25, min(extent_km / 10, 500.0)])]
+    width = np.array([0.5, 2, 2, 2])
     reach = np.array([[_ROUGHEST - 1.2, _SMOOTHEST - 1.2], [-5, 2.5], [-5, 5], [-5, 4]])
-    width, ranged = np.array([0.5, 2, 2, 2]), name in RANGED_KERNELS
-    free = np.array([name == "exponential", ranged, True, ranged and elevation is not None])
+    formula = KERNELS[name]
+    free = np.array([formula.has_power, formula.is_ranged, True, formula.is_ranged and heights is not None])
 
     def score(offsets: Floats) -> tuple[float, Variogram]:
         parameters = usual.copy()
         parameters[free] += offsets * width[free]
         range_km, ratio, stretch_km = map(float, np.exp(parameters[1:]) * [1, 1, free[3]])
-        kernel = (
-            SphereKernel(name, range_km, float(parameters[0]) if free[0] else 1.0)
-            if ranged
-            else SphereKernel(name)
-        )
-        guess = predict_from_neighbours(
-            kernel, stretched(points, heights, stretch_km), amplitude, ratio * noise, series, candidates
-        )
+        power = float(parameters[0]) if formula.has_power else 1.0
+        kernel = SphereKernel(name, range_km, power) if formula.is_ranged else SphereKernel(name)
+        trial = Variogram(kernel, Embedding(stretch_km), 1.0, ratio)
+        guess = trial.at(points, heights, amplitude[subset], noise[subset]).predict(series, candidates)
         variance = guess.variance[seen]
+        # The overall size has a closed form, so the search need not include it.
         factor = max(float(np.mean((actual - guess.expected)[seen] ** 2 / variance)), 1e-12)
         value = np.log(factor * variance).sum() + offsets @ offsets
-        return value / seen.sum(), Variogram(kernel, stretch_km, factor**0.5, factor**0.5 * ratio)
+        return value / seen.sum(), replace(trial, signal=factor**0.5, noise=factor**0.5 * ratio)
 
     result = scipy.optimize.minimize(
         lambda offsets: 10 * score(offsets)[0],

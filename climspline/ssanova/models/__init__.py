@@ -17,5 +17,8 @@ MODELS: dict[str, Model] = {"climate": CLIMATE, "classic": CLASSIC}
 
 
 def fit_month(data: MonthData, settings: Settings, pooled: Pooled, network: Network) -> MonthFit:
-    splines, rain = MODELS[settings.model].fit(data, settings, pooled)
-    return MonthFit(network, settings, data.sources.place, data.observed, splines, data.screening, rain=rain)
+    model = MODELS[settings.model]
+    parameters = model.estimate(data, settings, pooled)
+    link, anomalies, climatology = model.solve(data, settings, parameters)
+    parts = (link, anomalies, climatology, parameters)
+    return MonthFit(network, settings, data.sources.place, data.observed, *parts, screening=data.screening)

@@ -7,29 +7,33 @@ from dataclasses import replace
 import numpy as np
 
 from climspline.ssanova.bases.full import FullBasis
-from climspline.ssanova.estimation.pooling import Pooled
-from climspline.ssanova.fitting import fit_spline, solve_spline
-from climspline.ssanova.models.base import Fitted, Model
-from climspline.ssanova.points import informative_columns
+from climspline.ssanova.hyperparameters import Hyperparameters, MonthCovariance, Smoothing
+from climspline.ssanova.links import Link
+from climspline.ssanova.models.base import Model
 from climspline.ssanova.preparation import MonthData
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.solvers.imputation import require_identifiable
 from climspline.ssanova.spline import Spline
-from climspline.ssanova.terms import UNPENALISED, Term, penalised
+from climspline.ssanova.terms import UNPENALISED, Term, penalised, with_thetas
 
 
 class ClassicModel(Model):
-    def fit(self, data: MonthData, settings: Settings, pooled: Pooled) -> Fitted:
-        geography, process = self.uniform_process(data, informative_columns(data.sources), pooled)
-        require_identifiable(process, data.observed)
-        rest = (data.basis, data.values, data.observed, settings)
-        if set(penalised(self.terms)) <= set(settings.thetas) and isinstance(data.basis, FullBasis):
-            spline = _with_variance(
-                solve_spline(geography, process.with_thetas(settings.thetas), *rest), data
-            )
-        else:
-            spline = fit_spline(geography, process, *rest, self.criterion)
-        return Fitted((spline.in_units(data.unit, data.origin[0]),), data.rain)
+    def estimate_smoothing(
+        self, data: MonthData, settings: Settings, covariance: MonthCovariance, will_pool: bool = False
+    ) -> Smoothing:
+        if set(penalised(self.terms)) - set(settings.thetas) or not isinstance(data.basis, FullBasis):
+            return super().estimate_smoothing(data, settings, covariance, will_pool)
+        # With every θ given, an exact solve yields the same noise variance for nothing.
+        require_identifiable(self.process(data, covariance)[1], data.observed)
+        return Smoothing(with_thetas(self.terms, settings.thetas), np.nan, [], True)
+
+    def solve(
+        self, data: MonthData, settings: Settings, parameters: Hyperparameters
+    ) -> tuple[Link, Spline, None]:
+        spline = self.standardised_spline(data, settings, parameters)
+        if np.isnan(parameters.smoothing.variance):
+            spline = _with_variance(spline, data)
+        return data.link, spline.in_units(data.unit, data.origin[0]), None
 
 
 def _with_variance(spline: Spline, data: MonthData) -> Spline:

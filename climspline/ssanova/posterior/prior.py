@@ -96,9 +96,10 @@ class Prior:
         extent = float(np.linalg.norm(points[:, :3] - points[0, :3], axis=1).max())
         lengths, weights = gaussian_mixture(self.process.kernel, 2.0 ** round(np.log2(max(extent, 1e-5))))
         # Scale by scale, so that months with slightly different kernels draw nearly the same field.
-        shape = (len(lengths), _FREQUENCIES, 4)
+        axes = max(points.shape[1], 4)  # the same numbers are drawn with heights and without
+        shape = (len(lengths), _FREQUENCIES, axes)
         normal = self.draws.generator("waves", True, self.process.steps == 1).standard_normal(shape)
-        frequencies = (normal / lengths[:, None, None]).reshape(-1, 4).T / (2 * np.pi)
+        frequencies = (normal / lengths[:, None, None]).reshape(-1, axes).T / (2 * np.pi)
         frequencies[:3] = self.frame @ frequencies[:3]
         return frequencies[: points.shape[1]], np.repeat(np.sqrt(weights / _FREQUENCIES), _FREQUENCIES)
 

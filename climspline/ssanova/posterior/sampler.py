@@ -91,7 +91,8 @@ class Sampler:
 
     def draw(self, draws: Draws, departures: RecordErrors | None = None) -> MonthFit:
         """A month whose members are posterior draws. With `departures`, each has its own station breaks."""
-        first, process = self.month.splines[0], self.month.splines[0].process
+        first = self.month.anomalies
+        process = first.process
         noise = process.sites.noise * process.variance**0.5
         prior, values = self._truth(first, draws)
         local = np.zeros((draws.size, process.local_modes, len(noise)))
@@ -105,17 +106,17 @@ class Sampler:
         solution = first.solution.plus(self._refit(0, values).solution, -1)
         local = np.pad(local, ((0, 0), (0, solution.local.shape[1] - local.shape[1]), (0, 0)))
         drawn = replace(first, solution=solution, prior=prior).with_local(solution.local + local)
-        if len(self.month.splines) == 1:
-            return replace(self.month, splines=(drawn,), draws=draws, centre=self.month)
+        if self.month.climatology is None:
+            return replace(self.month, anomalies=drawn, draws=draws, centre=self.month)
         drawn, levels = drawn.split_levels()
-        splines = (drawn, self._draw_levels(draws, -levels))
-        return replace(self.month, splines=splines, draws=draws, centre=self.month)
+        climatology = self._draw_levels(draws, -levels)
+        return replace(self.month, anomalies=drawn, climatology=climatology, draws=draws, centre=self.month)
 
     def _draw_levels(self, draws: Draws, level_errors: Floats) -> Spline:
-        first, spline = self.month.splines
+        spline = self.month.mean_field
         prior, field = self._truth(spline, draws)
         scatter = spline.process.variance * spline.process.sites.noise**2
-        spread = np.sqrt(np.maximum(scatter - level_variances(first, self.month.observed), 0))
+        spread = np.sqrt(np.maximum(scatter - level_variances(self.month.anomalies, self.month.observed), 0))
         offsets = (
             self._by_site(Term("offsets", "local", "constant"), 1, draws)[1] * spread * self._observed[1]
         )

@@ -56,35 +56,6 @@ class SlopeBasis(FullBasis):
         discs = Patches(discs.centres, discs.radii, [have[members] for members in discs.members])
         return cls(model, have[farthest_first(vectors[have], _SAMPLE)], discs)
 
-    def stored(self) -> dict[str, Any]:
-        model, kernel, discs = self.model, self.model.kernel, self.discs
-        return {
-            "slope_sizes": np.array(
-                [
-                    kernel.broad,
-                    kernel.zonal,
-                    kernel.local,
-                    kernel.local_km,
-                    kernel.stretch_km,
-                    kernel.slope_km,
-                ]
-            ),
-            "slope_steady": kernel.steady,
-            "slope_varying": kernel.varying,
-            "slope_kept": model.kept,
-            "slope_origins": model.origins,
-            "slope_noise": model.noise,
-            "slope_sample": self.sample,
-        } | (
-            {}
-            if discs is None
-            else {
-                "disc_centres": discs.centres,
-                "disc_radii": discs.radii,
-                "disc_sites": np.array(discs.members),
-            }
-        )
-
     def solver(self, process: Process, *ignored: Any, **options: Any) -> SlopeSolver:
         """Its solves are direct, whatever the settings."""
         return SlopeSolver(process, self)

@@ -13,9 +13,11 @@ from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.spatial.distance import cdist
 
 from climspline.arrays import Floats, Ints
-from climspline.kernels.slopes import COVARIATES, HEIGHT, LATITUDE, SlopeKernel, decay
+from climspline.kernels.decay import decay
+from climspline.kernels.slopes import COVARIATES, HEIGHT, LATITUDE, SlopeKernel
 from climspline.kernels.sphere import EARTH_RADIUS_KM
 from climspline.spatial.ordering import farthest_first
+from climspline.spatial.patches import bisect
 
 _BLOCK, _MOST_BLOCKS = 128, 16
 """Blocks of 500 choose nearly the same kernel, and take eight times as long."""
@@ -23,22 +25,15 @@ JITTER = 1e-10
 """Added to a kernel matrix's diagonal, as a share of it, so that stations at one place can be factorised."""
 
 
-def compact_blocks(vectors: Floats, rows: Ints) -> list[Ints]:
-    """Compact groups of equal size, by cutting across the longest axis, wherever north is."""
-    if len(rows) <= _BLOCK:
-        return [rows]
-    centred = vectors[rows] - vectors[rows].mean(axis=0)
-    along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
-    order = rows[np.argsort((along * np.copysign(1, along[0])).round(9), kind="stable")]
-    return [
-        *compact_blocks(vectors, order[: len(rows) // 2]),
-        *compact_blocks(vectors, order[len(rows) // 2 :]),
-    ]
+def compact_blocks(vectors: Floats) -> list[Ints]:
+    """The stations, halved until no group is larger than a block."""
+    halvings = max(int(np.ceil(np.log2(len(vectors) / _BLOCK))), 0)
+    return bisect(vectors, 2**halvings)
 
 
 def neighbourhoods(vectors: Floats) -> list[Ints]:
     """Blocks that cover a small network, or that sample a large one evenly by area."""
-    blocks = compact_blocks(vectors, np.arange(len(vectors)))
+    blocks = compact_blocks(vectors)
     middles = np.array([vectors[rows].mean(axis=0) for rows in blocks])
     return [blocks[number] for number in farthest_first(middles, _MOST_BLOCKS)]
 

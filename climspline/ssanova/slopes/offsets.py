@@ -20,7 +20,7 @@ _FREE = 1e3
 def own_noise(kernel: SlopeKernel, sites: Sites, levels: Floats) -> Floats:
     """Each site's noise, given how far its level lies from its neighbours'. All are in the kernel's units."""
     variances, levels = sites.noise**2, levels - levels.mean()
-    for rows in compact_blocks(sites.vectors[:, :3], np.arange(len(sites))):
+    for rows in compact_blocks(sites.vectors[:, :3]):
         block, own = sites[rows], variances[rows]
         matrix = kernel(block.vectors, block.vectors) + _FREE * block.design @ block.design.T
         for _ in range(_ROUNDS):

@@ -8,10 +8,12 @@ import numpy as np
 
 from climspline.adaptive.kernel_regression import blocks
 from climspline.arrays import Bools, Floats
+from climspline.kernels.embedding import Embedding
 from climspline.kernels.slopes import COVARIATES, HEIGHT, LATITUDE, SlopeKernel
 from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
+from climspline.spatial.kriging import solve_groups
 from climspline.spatial.neighbours import nearest
-from climspline.ssanova.points import Geography, Points, Sites, stretched
+from climspline.ssanova.points import Geography, Points, Sites
 from climspline.ssanova.posterior.prior import Prior
 from climspline.ssanova.process import Process
 from climspline.ssanova.slopes.basis import SlopeBasis
@@ -90,7 +92,7 @@ class SlopeSpline(Spline):
             sphere: SphereKernel, thetas: dict[str, float], column: int = 0, stretch_km: float = 0.0
         ) -> Floats:
             def vectors(of: Floats) -> Floats:
-                return stretched(of[:, :3], of[:, column, None], stretch_km)
+                return Embedding(stretch_km)(of[:, :3], of[:, column])
 
             terms = tuple(Term(name, "field", "constant", theta) for name, theta in thetas.items())
             process = replace(self.process, terms=terms, kernel=sphere)
@@ -130,6 +132,6 @@ class SlopeSpline(Spline):
         for rows in blocks(len(targets), 16 * _NEIGHBOURS**2):
             matrix = kernel.within(np.hstack([targets.vectors[rows, None], sites.vectors[around[rows]]]))
             matrix[:, own, own] += sites.noise[around[rows]] ** 2 + JITTER * matrix[:, own, own]
-            explained = matrix[:, :1, 1:] @ np.linalg.solve(matrix[:, 1:, 1:], matrix[:, 1:, :1])
-            out.append(matrix[:, 0, 0] - explained[:, 0, 0])
+            weights = solve_groups(matrix[:, 1:, 1:], matrix[:, :1, 1:])[:, 0]
+            out.append(matrix[:, 0, 0] - np.vecdot(weights, matrix[:, 0, 1:]))
         return self.process.variance * np.maximum(np.concatenate(out), 0)

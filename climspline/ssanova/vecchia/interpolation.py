@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from climspline.arrays import Floats, Ints
@@ -9,10 +11,6 @@ from climspline.kernels.sphere import SphereKernel
 from climspline.spatial.kriging import kriging_weights
 from climspline.spatial.neighbours import SAME_PLACE, nearest, nearness
 
-_NEAREST = 20
-"""More lower the error at withheld stations by under 0.1%. Saved fits rely on this, and on the fading."""
-_FADING = 0.02
-"""A tenth of this gains nothing, and ten times as much costs 0.1% of the error."""
 JITTER = 1e-7
 """Lets two stations share a place, and is too little to show in a result."""
 
@@ -23,19 +21,27 @@ def _outward(sites: Floats, points: Floats, chord: Floats, index: Ints) -> tuple
     outer = chord[:, 2 * chord.shape[1] // 5 :]
     bell = np.bartlett(outer.shape[1] + 2)[1:-1, None]
     edge = outer @ bell / bell.sum() * (1 + 1e-9) + SAME_PLACE
-    squares, shared = np.minimum(chord[:, :-1], edge * (1 - 1e-9)) ** 2, 0.0
+    squares = np.minimum(chord[:, :-1], edge * (1 - 1e-9)) ** 2
+    shared = 0.0
     if sites.shape[1] > 3:  # a summit is far above all its neighbours, and yet among them
-        heights = np.minimum((sites[index, 3] - points[:, 3:]) ** 2, squares)
+        heights = np.minimum(np.sum((sites[index, 3:] - points[:, None, 3:]) ** 2, axis=-1), squares)
         inside = (1 - squares / edge**2) ** 2
         shared = np.sum(inside * heights, axis=1, keepdims=True) / inside.sum(axis=1, keepdims=True)
     return edge, np.clip((squares - shared) / (edge**2 - shared), 0, 1 - 1e-9)
 
 
-def fading_weights(kernel: SphereKernel, sites: Floats, points: Floats) -> tuple[Floats, Ints]:
-    """(point, neighbour) weights and sites, for a field that is small far from the sites."""
-    chord, index = nearest(sites, points, _NEAREST + 1)
-    index = index[:, :-1]
-    edge, way = _outward(sites, points, chord, index)
-    # A site counts as ever noisier toward the edge of the neighbourhood, and as nothing on it.
-    noise = _FADING * (1 - kernel.of_half_chords(edge / 2)) * way**4 / (1 - way) ** 2 + JITTER
-    return kriging_weights(kernel, sites, points, index, noise)[0] * nearness(way)[:, None], index
+@dataclass(frozen=True)
+class FadingKriging:
+    neighbours: int = 20
+    """More lower the error at withheld stations by under 0.1%."""
+    fading: float = 0.02
+    """A tenth of this gains nothing, and ten times as much costs 0.1% of the error."""
+
+    def weights(self, kernel: SphereKernel, sites: Floats, points: Floats) -> tuple[Floats, Ints]:
+        """(point, neighbour) weights and sites, for a field that is small far from the sites."""
+        chord, index = nearest(sites, points, self.neighbours + 1)
+        index = index[:, :-1]
+        edge, way = _outward(sites, points, chord, index)
+        # A site counts as ever noisier toward the edge of the neighbourhood, and as nothing on it.
+        noise = self.fading * (1 - kernel.of_half_chords(edge / 2)) * way**4 / (1 - way) ** 2 + JITTER
+        return kriging_weights(kernel, sites, points, index, noise)[0] * nearness(way)[:, None], index

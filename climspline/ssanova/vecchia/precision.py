@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled
 from climspline.kernels.sphere import SphereKernel
-from climspline.spatial.kriging import kriging_weights
+from climspline.spatial.kriging import ABSENT, kriging_weights
 from climspline.spatial.neighbours import earlier_neighbours, row_matrix
 
 NEIGHBOURS = 12
@@ -50,7 +50,7 @@ class Precision:
         typical = np.median(gap[gap > 0], keepdims=True) if gap.any() else np.ones(1)
         nugget = _FINEST * max(kernel.variance - kernel.of_half_chords(typical / 2)[0], 1e-5)
         weights, variances = kriging_weights(
-            kernel, points, points, index, np.where(earlier < 0, 1e30, nugget)
+            kernel, points, points, index, np.where(earlier < 0, ABSENT, nugget)
         )
         rows = cache_order(points, earlier)
         weights[earlier < 0] = 0

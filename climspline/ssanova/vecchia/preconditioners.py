@@ -16,8 +16,9 @@ from climspline.ssanova.vecchia.precision import add_transposed, innovations
 Preconditioner = Callable[[Floats, Floats, Floats], Floats]
 """Takes a (row, lane) residual and two arrays to work in, and returns one of those."""
 _HALF_GAIN = 2.5
-"""The mode that gets half of its own solve. Within a short record the slow modes look alike, and would
-overshoot together; this value halves the iterations on a global archive."""
+"""The preconditioner damps the correction of slow mode k by 1 / (1 + (k / this)²). Within a short record
+those modes look alike, so their full corrections would add up to too much. This value halves the number of
+iterations on a global archive."""
 
 
 def by_modes(lanes: Lanes) -> Preconditioner:

@@ -6,27 +6,24 @@ import scipy.stats
 import synthetic
 from numpy.testing import assert_allclose
 
-from climspline.ssanova.posterior.local_errors import local_variances
-from climspline.ssanova.transforms import restored, skewed_interval, true_mean, true_variance
+from climspline.ssanova.links import LogLink, RootLink, skewed_interval
 
 
-@pytest.mark.parametrize("transform", ["sqrt", "log"])
+@pytest.mark.parametrize("link", [RootLink(), LogLink()])
 @pytest.mark.parametrize(("mean", "spread"), [(2.0, 0.3), (0.1, 1.0), (-1.0, 0.7), (1.5, 0.0), (-1.0, 0.0)])
-def test_true_means_match_quadrature(transform, mean, spread):
+def test_true_means_match_quadrature(link, mean, spread):
     scores = np.linspace(-10, 10, 20001)
-    expected = np.average(restored(mean + spread * scores, transform), weights=np.exp(-(scores**2) / 2))
-    assert_allclose(
-        true_mean(np.array(mean), np.array(spread**2), transform), expected, rtol=1e-6, atol=1e-12
-    )
+    expected = np.average(link.restored(mean + spread * scores), weights=np.exp(-(scores**2) / 2))
+    assert_allclose(link.mean(np.array(mean), np.array(spread**2)), expected, rtol=1e-6, atol=1e-12)
 
 
-@pytest.mark.parametrize("transform", ["sqrt", "log"])
+@pytest.mark.parametrize("link", [RootLink(), LogLink()])
 @pytest.mark.parametrize("mean", [2.0, 0.1, -0.5])
-def test_the_variance_of_a_true_mean_matches_quadrature(transform, mean):
+def test_the_variance_of_a_true_mean_matches_quadrature(link, mean):
     scores = np.linspace(-10, 10, 2001)
-    means = true_mean(mean + 0.6 * scores, np.array(0.04), transform)
+    means = link.mean(mean + 0.6 * scores, np.array(0.04))
     expected = np.cov(means, aweights=np.exp(-(scores**2) / 2), ddof=0)
-    assert_allclose(true_variance(np.array(mean), np.array(0.36), 0.04, transform), expected, rtol=0.03)
+    assert_allclose(link.variance(np.array(mean), np.array(0.36), 0.04), expected, rtol=0.03)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +43,7 @@ def test_intervals_at_and_far_from_a_bound():
 def test_local_variances_are_near_those_of_dense_kriging():
     fields = synthetic.stations(count=150, years=15).spline.fit("tas")._fields
     month, points = fields.schedule.fits[(), 0].value, fields.points(fields.targets(30.0))
-    process, targets = month.splines[0].process, month.splines[0].geography.sites(points)
+    process, targets = month.anomalies.process, month.anomalies.geography.sites(points)
     vectors = np.r_[process.sites.vectors, targets.vectors]
     amplitude = np.r_[process.sites.amplitude, targets.amplitude]
     whole = process.field[1:].mean() * np.outer(amplitude, amplitude) * process.kernel(vectors)
@@ -54,5 +51,5 @@ def test_local_variances_are_near_those_of_dense_kriging():
     seen = np.flatnonzero(month.observed[7])
     system = whole[np.ix_(seen, seen)] + np.diag(process.sites.noise[seen] ** 2 * process.local[1:].mean())
     dense = whole.diagonal()[150:] - np.sum(whole[seen, 150:] * np.linalg.solve(system, whole[seen, 150:]), 0)
-    found = local_variances(month.splines, month.observed, points).error[7]
+    found = month.error_kriging.variances(month.anomalies, month.climatology, month.observed, points).error[7]
     assert_allclose(found, process.variance * dense * 14 / 15, rtol=0.1)

@@ -1,0 +1,81 @@
+"""The classes that a saved fit may hold. Their names, and those of their fields, are part of the format."""
+
+from __future__ import annotations
+
+from climspline.cf.missing.account import Account
+from climspline.cf.quantities.quantity import Quantity
+from climspline.kernels.embedding import Embedding
+from climspline.kernels.slopes import SlopeKernel
+from climspline.kernels.sphere import SphereKernel
+from climspline.quality.breaks.adjustments import Adjustments, BreakDraws, RemovedValues
+from climspline.scheduling.schedule import Unfitted
+from climspline.spatial.covariance import SpatialCovariance, StationNoise
+from climspline.spatial.iteration import Convergence
+from climspline.spatial.patches import Patches
+from climspline.spatial.scales import LocalScales
+from climspline.ssanova.bases import AdaptiveBasis, FullBasis, LocalBasis, ReducedBasis, ZonalBasis
+from climspline.ssanova.hyperparameters import Hyperparameters, MonthCovariance, Smoothing
+from climspline.ssanova.links import Link, LogLink, RootLink
+from climspline.ssanova.month_fit import MonthFit
+from climspline.ssanova.network import Network
+from climspline.ssanova.points import Geography, Points, Sites
+from climspline.ssanova.posterior.local_errors import ErrorKriging
+from climspline.ssanova.process import Process, Solution
+from climspline.ssanova.rain import RainLink
+from climspline.ssanova.screening import Screening
+from climspline.ssanova.settings import Settings
+from climspline.ssanova.slopes.basis import SlopeBasis
+from climspline.ssanova.slopes.selection import SlopeModel
+from climspline.ssanova.slopes.spline import SlopeGeography, SlopeSpline
+from climspline.ssanova.spline import Spline
+from climspline.ssanova.terms import Term
+from climspline.ssanova.vecchia.interpolation import FadingKriging
+from climspline.terrain.ground import Ground
+
+_CLASSES: list[type] = [
+    Account,
+    AdaptiveBasis,
+    Adjustments,
+    BreakDraws,
+    Convergence,
+    Embedding,
+    ErrorKriging,
+    FadingKriging,
+    FullBasis,
+    Geography,
+    Ground,
+    Hyperparameters,
+    Link,
+    LocalBasis,
+    LocalScales,
+    LogLink,
+    MonthCovariance,
+    MonthFit,
+    Network,
+    Patches,
+    Points,
+    Process,
+    Quantity,
+    RainLink,
+    ReducedBasis,
+    RemovedValues,
+    RootLink,
+    Screening,
+    Settings,
+    Sites,
+    SlopeBasis,
+    SlopeGeography,
+    SlopeKernel,
+    SlopeModel,
+    SlopeSpline,
+    Smoothing,
+    Solution,
+    SpatialCovariance,
+    SphereKernel,
+    Spline,
+    StationNoise,
+    Term,
+    Unfitted,
+    ZonalBasis,
+]
+STORED = {kind.__name__: kind for kind in _CLASSES}
