@@ -55,12 +55,13 @@ class Ensemble:
         kind: str = "absolute",
         baseline: Years = None,
         region: Any = None,
+        remove: Any = None,
     ) -> xr.DataArray:
         """`Fit.trend` of each member.
 
         Parameters
         ----------
-        at, period, kind, baseline, region
+        at, period, kind, baseline, region, remove
             As for `Fit.trend`.
 
         Returns
@@ -72,7 +73,7 @@ class Ensemble:
         >>> fit.sample(2, seed=0).trend(at=1.0).dims
         ('member', 'lat', 'lon')
         """
-        return products.trend(self._fields, at, period, kind, baseline, region)
+        return products.trend(self._fields, at, period, kind, baseline, region, remove)
 
     def anomaly(
         self,
@@ -209,12 +210,14 @@ class Ensemble:
         method: str = "least-squares",
         kind: str = "absolute",
         baseline: Years = None,
+        remove: Any = None,
+        minus: Any = None,
     ) -> xr.Dataset:
         """`Fit.trend_test` of each member, taken as the true field and so with no reconstruction error.
 
         Parameters
         ----------
-        at, alpha, period, method, kind, baseline
+        at, alpha, period, method, kind, baseline, remove, minus
             As for `Fit.trend_test`.
 
         Returns
@@ -227,7 +230,67 @@ class Ensemble:
         ('member', 'lat', 'lon')
         """
         targets = self._fields.targets(at)
-        return trend_tests.assess_trends(self._fields, targets, alpha, period, method, kind, baseline)
+        return trend_tests.assess_trends(
+            self._fields, targets, alpha, period, method, kind, baseline, remove, minus
+        )
+
+    def response(
+        self,
+        indices: Any,
+        at: At = None,
+        period: Years = None,
+        lag: int | dict[str, int] = 0,
+        *,
+        trend: bool = True,
+        alpha: float = 0.05,
+        kind: str = "absolute",
+        baseline: Years = None,
+    ) -> xr.Dataset:
+        """`Fit.response` of each member, taken as the true field and so with no reconstruction error.
+
+        Parameters
+        ----------
+        indices, at, period, lag, trend, alpha, kind, baseline
+            As for `Fit.response`.
+
+        Returns
+        -------
+        xarray.Dataset
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).response({"mean": fit.mean()}, at=1.0).slope.dims
+        ('member', 'index', 'lat', 'lon')
+        """
+        return trend_tests.response(self._fields, indices, at, period, lag, trend, alpha, kind, baseline)
+
+    def change(
+        self,
+        first: tuple[int, int],
+        second: tuple[int, int],
+        at: At = None,
+        *,
+        alpha: float = 0.05,
+        kind: str = "absolute",
+        baseline: Years = None,
+    ) -> xr.Dataset:
+        """`Fit.change` of each member, taken as the true field and so with no reconstruction error.
+
+        Parameters
+        ----------
+        first, second, at, alpha, kind, baseline
+            As for `Fit.change`.
+
+        Returns
+        -------
+        xarray.Dataset
+
+        Examples
+        --------
+        >>> fit.sample(2, seed=0).change((1961, 1975), (1976, 1990), at=1.0).change.dims
+        ('member', 'lat', 'lon')
+        """
+        return trend_tests.change(self._fields, first, second, at, alpha, kind, baseline)
 
     def components(self, at: At = None) -> xr.Dataset:
         """`Fit.components` of each member.

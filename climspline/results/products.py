@@ -18,7 +18,7 @@ from climspline.errors import DataWarning, InputError
 from climspline.io.report import some
 from climspline.regions.region_sets import as_regions
 from climspline.regions.weights import OffGridError
-from climspline.results import time_weights
+from climspline.results import regressions, time_weights
 from climspline.results.averaging import Averaging, Averagings
 from climspline.results.fields import At, Fields, Years
 from climspline.results.own_years import by_span
@@ -49,16 +49,25 @@ _FEWEST_CELLS = 200
 
 @by_span
 def trend(
-    fields: Fields, at: At, period: Years, kind: str = "absolute", baseline: Years = None, region: Any = None
+    fields: Fields,
+    at: At,
+    period: Years,
+    kind: str = "absolute",
+    baseline: Years = None,
+    region: Any = None,
+    remove: Any = None,
 ) -> xr.DataArray:
     timeline, targets = fields.timeline, fields.targets(at, region)
     inside, yardstick = (
         time_weights.steps_of(timeline, period, "period"),
         Yardstick.for_trend(fields, kind, baseline),
     )
-    slope = yardstick.overall(fields.evaluate(time_weights.trend_rows(timeline, inside), targets), targets)
+    rows, removed = regressions.trend_without(fields, inside, remove)
+    slope = yardstick.overall(fields.evaluate(rows, targets), targets)
     attrs = {"units": per(yardstick.units, "decade"), "period": time_weights.describe_years(timeline, inside)}
-    return fields.described(fields.labelled(slope, targets).isel(_row=0), "trend", **yardstick.attrs | attrs)
+    return fields.described(
+        fields.labelled(slope, targets).isel(_row=0), "trend", **yardstick.attrs | attrs | removed
+    )
 
 
 def by_time(fields: Fields, data: Any, targets: Targets, steps: Ints, time: Any) -> xr.DataArray:

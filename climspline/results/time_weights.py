@@ -112,19 +112,3 @@ def trend_rows(timeline: Timeline, period: Bools) -> YearWeights:
         for decades, total in zip(centred, squares, strict=True)
     ]
     return YearWeights(rows, shares=squares)
-
-
-def trend_and_scatter_rows(timeline: Timeline, period: Bools) -> YearWeights:
-    """The trend, and then for each year the mean of its months' departures from their own lines."""
-    trend, years = trend_rows(timeline, period), np.unique(timeline.year[period])
-    weights = []
-    for month, decades, slope in zip(
-        _months(timeline), _centred_decades(timeline, period), trend.weights, strict=True
-    ):
-        if not len(slope):
-            weights.append(slope)
-            continue
-        departures = np.eye(month.sum()) - period[month] / period[month].sum() - decades[:, None] * slope
-        in_year = (years[:, None] == timeline.year[month]) & period[month]
-        weights.append(np.r_[slope, in_year @ departures])
-    return YearWeights(weights, shares=trend.shares)

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from climspline import DataWarning, InputError
-from climspline.ssanova.posterior.mann_kendall import inflation, mann_kendall, sen_kendall
-from climspline.ssanova.posterior.significance import COEFFICIENTS
+from climspline.ssanova.posterior.mann_kendall import PairSlopes, inflation, mann_kendall
+from climspline.ssanova.posterior.significance import COEFFICIENTS, Design
 
 POINTS = xr.Dataset(coords={"lat": ("point", [35.0, 40, 45]), "lon": ("point", [-10.0, 0, 12])})
 BASELINE, BOX = (1982, 1987), {"lat": (35, 45), "lon": (-10, 10)}
@@ -100,7 +100,8 @@ def test_the_slope_and_the_score_are_those_of_scipy_and_pymannkendall(years, dig
     series = (np.random.default_rng(years).gamma(2, 1, (years, 4)) + 0.03 * np.arange(years)[:, None]).round(
         digits
     )
-    for column, slope, stderr, z in zip(series.T, *sen_kendall(series), strict=True):
+    pairs = PairSlopes.of(series, np.arange(years))
+    for column, slope, stderr, z in zip(series.T, pairs.median, pairs.stderr, pairs.z(0.0), strict=True):
         theirs = scipy.stats.theilslopes(column, np.arange(years) / 10)
         assert_allclose([slope, z], [theirs.slope, pymannkendall.original_test(column).z], atol=1e-12)
         assert_allclose(2 * 1.959964 * stderr, theirs.high_slope - theirs.low_slope, rtol=1e-6)
@@ -113,22 +114,25 @@ def persistent(coefficient, years, count):
 
 def test_the_inflation_is_that_of_simulated_scores():
     which = 8  # a coefficient of 0.51
-    z = sen_kendall(persistent(COEFFICIENTS[which, 0], 60, 2000))[2]
-    assert_allclose(z.var(), inflation(60)[which], rtol=0.1)
+    z = PairSlopes.of(persistent(COEFFICIENTS[which, 0], 60, 2000), np.arange(60)).z(0.0)
+    assert_allclose(z.var(), inflation(np.arange(60))[which], rtol=0.1)
 
 
 @pytest.mark.parametrize("coefficient", [0, 0.6])
 def test_skewed_persistent_noise_is_seldom_a_trend_but_a_trend_is_found(coefficient):
     noise = np.exp(persistent(coefficient, 50, 1500) / 2)
-    assert 0.015 < np.mean(mann_kendall(noise, np.zeros(1500))[2] < 0.05) < 0.07
+    design = Design.line(np.arange(50))
+    assert 0.015 < np.mean(mann_kendall(noise, design, np.zeros(1500))[2] < 0.05) < 0.07
     rising = noise[:, :200] + 0.08 * np.arange(50)[:, None]
-    exact, doubtful = (mann_kendall(rising, np.full(200, error))[2] for error in (0, 1))
+    exact, doubtful = (mann_kendall(rising, design, np.full(200, error))[2] for error in (0, 1))
     assert np.mean(exact < 0.05) > 0.9
     assert np.mean(doubtful < 0.05) == 0
 
 
 def test_a_constant_series_has_no_trend():
-    assert_allclose(np.ravel(mann_kendall(np.zeros((20, 1)), np.zeros(1))), [0, 0, 1])
+    assert_allclose(
+        np.ravel(mann_kendall(np.zeros((20, 1)), Design.line(np.arange(20)), np.zeros(1))), [0, 0, 1, 0, 0]
+    )
 
 
 def test_a_fit_is_tested_on_its_yearly_values(yearly):

@@ -1,6 +1,7 @@
 """Ensembles, trend tests, cross-validation and robust fits, on data with a known truth."""
 
 import calibration
+import false_alarms
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +11,7 @@ from xarray.testing import assert_allclose
 
 from climspline.kernels.sphere import unit_vectors
 from climspline.spatial.neighbours import nearest
-from climspline.ssanova.posterior.significance import discoveries, persistence_prior, trend_significance
+from climspline.ssanova.posterior.significance import discoveries
 
 
 def test_every_method_sees_the_same_lazy_members(records, fit, points):
@@ -56,13 +57,11 @@ def test_a_mean_is_less_sure_where_and_when_there_are_no_stations(records):
 
 @pytest.mark.parametrize("coefficient", [0.0, 0.5])
 def test_trendless_maps_are_seldom_significant(coefficient):
-    rng, decades = np.random.default_rng(0), (np.arange(60) - 29.5) / 10
+    rng = np.random.default_rng(0)
     root, found = calibration.network(rng, 100)[2][:100, :100], []
     for _ in range(150):
         values = calibration.persistent(rng, coefficient, (60, 100)) @ root.T
-        trend = decades @ values / (decades @ decades)
-        scatter = values - values.mean(axis=0) - decades[:, None] * trend
-        pvalues = trend_significance(trend, scatter, 0 * trend, 50, persistence_prior(scatter))[1]
+        pvalues = false_alarms.tested(false_alarms.regression(60), values, is_map=True).pvalue
         found.append([discoveries(pvalues, 0.05).any(), np.mean(pvalues < 0.05)])
     maps, cells = np.mean(found, axis=0)
     assert maps <= 0.1

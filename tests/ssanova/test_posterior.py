@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import dense
+import false_alarms
 import numpy as np
 import pytest
 import scipy.signal
@@ -11,7 +12,7 @@ from climspline.kernels.sphere import KERNELS, SphereKernel, unit_vectors
 from climspline.ssanova.points import Points
 from climspline.ssanova.posterior.prior import Draws, gaussian_mixture
 from climspline.ssanova.posterior.sampler import Sampler
-from climspline.ssanova.posterior.significance import discoveries, trend_significance
+from climspline.ssanova.posterior.significance import discoveries
 
 
 @pytest.mark.parametrize(
@@ -56,10 +57,7 @@ def test_degrees_of_freedom_are_the_trace_of_the_influence_matrix():
 def test_p_values_of_trendless_series_are_uniform(coefficient, years):
     white = np.random.default_rng(0).standard_normal((years + 50, 20_000))
     series = scipy.signal.lfilter([1], [1, -coefficient], white, axis=0)[50:]
-    decades = (np.arange(years) - (years - 1) / 2) / 10
-    trend = decades @ series / (decades @ decades)
-    scatter = series - series.mean(axis=0) - decades[:, None] * trend
-    stderr, pvalue = trend_significance(trend, scatter, np.zeros_like(trend), 100)
+    trend, stderr, pvalue, *_ = false_alarms.tested(false_alarms.regression(years), series)
     assert 0.025 < np.mean(pvalue < 0.05) < 0.06
     assert np.mean(pvalue < 0.001) < 0.0015
     assert np.median(stderr) == pytest.approx(trend.std(), rel=0.2)

@@ -23,6 +23,7 @@ class MapMethods(FitBase):
         kind: str = "absolute",
         baseline: Years = None,
         region: Any = None,
+        remove: Any = None,
     ) -> xr.DataArray:
         """The least-squares slope of the fitted field, in the data's units per decade.
 
@@ -41,6 +42,9 @@ class MapMethods(FitBase):
             For those two kinds. By default 1961-1990 if the fit covers it, else the whole fit.
         region : optional
             Give NaN outside a region, named as for `mean`. A cell is inside if its centre is.
+        remove : dict of series, optional
+            Indices such as Niño 3.4, given as for `response`. The trend is then the straight line's slope
+            in that regression.
 
         Returns
         -------
@@ -52,7 +56,7 @@ class MapMethods(FitBase):
         >>> fit.trend(at=1.0).dims
         ('lat', 'lon')
         """
-        return products.trend(self._fields, at, period, kind, baseline, region)
+        return products.trend(self._fields, at, period, kind, baseline, region, remove)
 
     def anomaly(
         self,
