@@ -360,3 +360,46 @@ class DataArrayAccessor(_Accessor):
         return smooth(
             self._obj, dim, method=method, derivative=derivative, at=at, full=full, level=level, **options
         )
+
+    def plot(
+        self,
+        *,
+        region: Any = None,
+        stipple: xr.DataArray | None = None,
+        col: Hashable | None = None,
+        col_wrap: int | None = None,
+        ax: Any = None,
+        **style: Any,
+    ) -> Any:
+        """Map any field on a grid or at points, as a fit draws its own maps.
+
+        Parameters
+        ----------
+        region : optional
+            Cut and mask the map to a region, given as for `Fit.mean`.
+        stipple : xarray.DataArray, optional
+            True where the map is to be dotted.
+        col : str, optional
+            A dimension, each of whose entries gets a panel. The panels share one colour bar.
+        col_wrap : int, optional
+            The number of panels in a row.
+        ax : matplotlib.axes.Axes, optional
+            Cartopy's axes or plain ones, and with `col` one for each panel. By default a new figure.
+        **style
+            ``title``, ``label``, ``colorbar``, ``cmap``, ``levels``, ``vmin``, ``vmax`` and ``norm``. Also
+            ``diverging``, to centre the colours on zero or not; ``stipple_label``, for what the dots mean;
+            and ``stations`` to mark, such as `Fit.stations`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes, or with `col` an array of them
+
+        Examples
+        --------
+        >>> summers = fit.anomaly([1989, 1990], at=0.5)
+        >>> [ax.get_title() for ax in summers.spline.plot(col="time", region="Colorado")]
+        ['1989', '1990']
+        """
+        from climspline.maps.any_field import plot_field
+
+        return plot_field(self._obj, region, stipple, col, col_wrap, ax, style)

@@ -155,7 +155,9 @@ def _write_mean(fit: Any, request: Request, folder: Path) -> str:
     write_csv(_figures(test), folder / "mean_trend.csv")
 
     units = test["trend"].attrs.get("units", "")
-    rate = units_of(test["trend"].attrs) if units == "1/decade" else units
+    rate = (
+        units_of(test["trend"].attrs) if units == "1/decade" or "amount_per" in test["trend"].attrs else units
+    )
     named = f" ({test.attrs['region']})" if where["region"] else ""
     return (
         f"Trend of the mean{named}, {timeline.year[0]}-{timeline.year[-1]}: "

@@ -14,6 +14,7 @@ from matplotlib.patches import PathPatch
 
 from climspline.arrays import Floats
 from climspline.maps.labels import INK, LITERAL, MUTED
+from climspline.maps.plain_axes import adopt, is_cartopys
 from climspline.maps.view import View
 
 NO_DATA = "#d9d9d9"  # darker than the middle of a diverging scale, so that it cannot pass for zero
@@ -23,12 +24,13 @@ _GRATICULE_STEPS = np.array([0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.
 def draw_frame(ax: Axes, view: View) -> Any:
     """Shape `ax`, be it cartopy's or a plain one, to the view. Returns the patch that clips the map."""
     ax.set(xlim=view.x, ylim=view.y, aspect="equal")
-    if isinstance(ax, GeoAxes):
+    if isinstance(ax, GeoAxes) and is_cartopys(ax):
         if view.shape == "disc":
             ax.set_boundary(view.outline, transform=ax.transData)
         ax.set_facecolor(NO_DATA)
         ax.spines["geo"].set(linewidth=0.7, edgecolor=INK, zorder=6)
         return ax.patch
+    adopt(ax, view.projection)
     ax.set(frame_on=False, xticks=[], yticks=[])
     ax.add_patch(PathPatch(view.outline, fill=False, edgecolor=INK, linewidth=0.7, zorder=6, clip_on=False))
     return ax.add_patch(PathPatch(view.outline, facecolor=NO_DATA, linewidth=0, zorder=0))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import matplotlib
@@ -16,6 +17,8 @@ from climspline.cf.quantities.quantity import identify
 from climspline.errors import InputError
 
 _ROUND = [1, 2, 2.5, 5, 10]  # steps between levels whose multiples are easy to read
+_CLASSES = {"percentile": (2, 10, 20, 33, 67, 80, 90, 98), "spi": (-2, -1.5, -1, -0.5, 0.5, 1, 1.5, 2)}
+"""The usual classes of these kinds of result, with a wide one for what is near normal."""
 
 
 @dataclass(frozen=True)
@@ -24,13 +27,22 @@ class Scale:
     norm: Normalize
     extend: str
     ticks: Floats | None = None
+    labels: list[str] | None = None
+    """Of the ticks, if they name classes of ranks."""
 
 
 def colour_scale(
     field: xr.DataArray, values: Floats, area: Floats | None, diverging: bool, options: dict[str, Any]
 ) -> Scale:
     """The scale for these finite `values`. Takes cmap, norm, levels, vmin and vmax out of `options`."""
-    chosen = options.pop("cmap", None)
+    chosen, kind = options.pop("cmap", None), field.attrs.get("kind")
+    has_classes = kind in _CLASSES or (kind == "rank" and "years" in field.attrs)
+    if has_classes and not {"norm", "levels", "vmin", "vmax"} & options.keys():
+        cmap = matplotlib.colormaps.get_cmap(chosen) if chosen else lightened(_default_cmap(field, True))
+        if kind == "rank":
+            return _rank_scale(cmap.reversed(), int(field.attrs["years"]))
+        classes = np.array(_CLASSES[str(kind)])
+        return Scale(cmap, BoundaryNorm(classes, cmap.N, extend="both"), "both", classes)
     cmap = matplotlib.colormaps.get_cmap(chosen) if chosen else lightened(_default_cmap(field, diverging))
     norm, levels, vmin, vmax = (options.pop(key, None) for key in ("norm", "levels", "vmin", "vmax"))
     if norm is not None:
@@ -55,6 +67,16 @@ def colour_scale(
     return Scale(cmap, BoundaryNorm(levels, cmap.N, extend="both"), extend, levels[first::stride])
 
 
+def _rank_scale(cmap: Colormap, years: int) -> Scale:
+    """Classes for the record, the next two, the outer tenth and the outer third, at either end."""
+    ends = {1, 3} | {end for end in (round(years / 10), round(years / 3)) if end > 4}
+    ends = {end for end in ends if 0 < 2 * end < years}
+    bounds = np.array(sorted({0, *ends, *(years - end for end in ends), years}))
+    labels = ["–".join(dict.fromkeys(map(str, (low + 1, high)))) for low, high in pairwise(bounds)]
+    centres = (bounds[1:] + bounds[:-1] + 1) / 2
+    return Scale(cmap, BoundaryNorm(bounds + 0.5, cmap.N, clip=True), "neither", centres, labels)
+
+
 def round_levels(
     low: float, high: float, diverging: bool, count: int, vmin: float | None = None, vmax: float | None = None
 ) -> Floats:
@@ -69,7 +91,9 @@ def round_levels(
     if high - low <= 1e-6 * max(abs(low), abs(high)):  # constant, but for rounding
         margin = 0.01 * abs(high) or 1
         low, high = low - margin * (vmin is None), max(low, high) + margin * (vmax is None)
-        return np.linspace(low, high, 4)
+        levels = np.linspace(low, high, 4)
+        is_free = vmin is None and vmax is None
+        return levels.round(1 - int(np.floor(np.log10(margin)))) if is_free else levels
     unit = 10.0 ** np.floor(np.log10(high - low))  # the locator takes very small ranges for none
     levels = unit * np.asarray(MaxNLocator(count, steps=_ROUND).tick_values(low / unit, high / unit))
     ends = np.array([levels[0] if vmin is None else vmin, levels[-1] if vmax is None else vmax])
@@ -93,7 +117,7 @@ def _default_cmap(field: xr.DataArray, diverging: bool) -> str:
     # A trend or a percentage has the colours of what it is of, whatever its own units.
     is_derived = "kind" in field.attrs or "decade" in str(field.attrs.get("units"))
     quantity = identify(field.name, field.attrs | ({"units": ""} if is_derived else {}))
-    if quantity.is_water:
+    if quantity.is_water or field.attrs.get("kind") == "spi":
         return "BrBG" if diverging else "YlGnBu"
     if diverging:
         return "RdBu_r"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,6 +10,8 @@ import numpy as np
 import xarray as xr
 from cartopy.mpl.geoaxes import GeoAxes
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection, QuadMesh
+from matplotlib.colorbar import Colorbar
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
@@ -18,13 +21,25 @@ from climspline.errors import InputError
 from climspline.maps import basemap, marks
 from climspline.maps.colours import Scale, colour_scale
 from climspline.maps.cutting import Cut
-from climspline.maps.labels import INK, LITERAL, MUTED, inches_of, sentence, set_title, subject, with_units
+from climspline.maps.labels import (
+    INK,
+    LITERAL,
+    MUTED,
+    inches_of,
+    require_options,
+    sentence,
+    set_title,
+    subject,
+    with_units,
+)
 from climspline.maps.pixels import PixelMesh
+from climspline.maps.plain_axes import is_cartopys
 from climspline.maps.view import View, choose_view
 from climspline.regions.lookup import look_up
 
 _PIXELS_PER_INCH = 160  # finer than the eye resolves in print; the time to draw grows as its square
 _BAR_INCHES = 0.13  # as thick as its labels are tall
+_MAP_OPTIONS = ("title", "label", "colorbar", "cmap", "levels", "vmin", "vmax", "norm")
 
 
 def draw_map(
@@ -39,6 +54,8 @@ def draw_map(
     stipple_label: str = "significant",
     colorbar: bool = True,
     cut: Cut | None = None,
+    scale: Scale | None = None,
+    view: View | None = None,
     **mesh_options: Any,
 ) -> Axes:
     """Draw a field on any grid, or at points, with coastlines, borders and a colour bar.
@@ -61,6 +78,8 @@ def draw_map(
         Whether to add the colour bar and the key to the marks.
     cut
         The region that the map is cut and masked to.
+    scale, view
+        Those that several panels share. With them, a panel may be empty.
     **mesh_options
         ``cmap``, ``levels`` (a number or a list), ``vmin``, ``vmax``, ``norm``, and other options of
         Matplotlib's ``pcolormesh``.
@@ -71,19 +90,21 @@ def draw_map(
         `ax`, or the new GeoAxes.
     """
     places = find_places(field) if cut is None else cut.places
+    artist_class, method = (QuadMesh, Axes.pcolormesh) if places.is_grid else (PathCollection, Axes.scatter)
+    require_options(mesh_options, artist_class, _MAP_OPTIONS, inspect.signature(method).parameters)
     values = _one_map(places, field)
     wanted = np.ones(places.size, bool) if cut is None else cut.inside
     known = np.isfinite(values) & wanted
-    if not known.any():
+    if not known.any() and (scale is None or view is None):
         raise InputError(
             "Every value of the field is missing, so there is nothing to map. Choose another time."
             if cut is None
             else f"The region ({cut.region.name}) is far from the data, so there is nothing to map."
         )
-    scale = colour_scale(
+    scale = scale or colour_scale(
         field, values[known], None if places.area is None else places.area[known], diverging, mesh_options
     )
-    view = view_for(places, known, ax, cut)
+    view = view or view_for(places, known, ax, cut)
     if ax is None:
         ax = _new_axes(view)
     room = inches_of(ax)
@@ -93,7 +114,7 @@ def draw_map(
     if places.is_grid:
         artist = _draw_grid(ax, view, width, places, values, scale, cut, mesh_options)
     else:
-        size = np.clip(700 * width * view.aspect**0.5 / known.sum() ** 0.9, 3, 50)
+        size = np.clip(700 * width * view.aspect**0.5 / max(known.sum(), 1) ** 0.9, 3, 50)
         style = {
             "s": size,
             "edgecolors": INK,
@@ -135,7 +156,7 @@ def _one_map(places: Places, field: xr.DataArray) -> Floats:
 
 
 def view_for(places: Places, known: Bools, ax: Axes | None, cut: Cut | None = None) -> View:
-    projection = ax.projection if isinstance(ax, GeoAxes) else None
+    projection = ax.projection if isinstance(ax, GeoAxes) and is_cartopys(ax) else None
     if ax is not None and projection is not None and not ax.get_autoscale_on():
         is_whole = np.allclose([ax.get_xlim(), ax.get_ylim()], [projection.x_limits, projection.y_limits])
         return View(projection, ax.get_xlim(), ax.get_ylim(), "globe" if is_whole else "box")
@@ -198,6 +219,19 @@ def _draw_grid(
     return mesh
 
 
+def finish_colorbar(bar: Colorbar, scale: Scale, ticks: Floats | None, label: str) -> None:
+    if ticks is not None:
+        bar.set_ticks(list(ticks), labels=scale.labels)
+    if scale.labels is not None:  # ranks, of which the first belongs at the top or on the right
+        (bar.ax.yaxis if bar.orientation == "vertical" else bar.ax.xaxis).set_inverted(True)
+    elif ticks is not None:
+        bar.formatter = FuncFormatter(lambda value, _: f"{value + 0.0:.7g}".replace("-", "−"))
+    bar.set_label(label, fontsize=9, color=INK, **LITERAL)
+    bar.ax.minorticks_off()
+    bar.ax.tick_params(labelsize=8, length=2.5 * (scale.labels is None), width=0.6, colors=INK)
+    bar.ax.spines["outline"].set_linewidth(0.6)
+
+
 def _draw_colorbar(
     ax: Axes, view: View, width: float, artist: Any, scale: Scale, label: str, key: list[Line2D]
 ) -> None:
@@ -210,17 +244,12 @@ def _draw_colorbar(
         box = (0.15, -(below + _BAR_INCHES) / height, 0.7, _BAR_INCHES / height)
     cax = ax.inset_axes(box)
     ticks = scale.ticks
-    if ticks is not None and width < 4.5 and not beside:
+    if ticks is not None and width < 4.5 and not beside and scale.labels is None:
         ticks = ticks[np.abs(ticks).argmin() % 2 :: 2]
     bar = ax.figure.colorbar(
-        artist, cax=cax, orientation="vertical" if beside else "horizontal", extend=scale.extend, ticks=ticks
+        artist, cax=cax, orientation="vertical" if beside else "horizontal", extend=scale.extend
     )
-    if ticks is not None:
-        bar.formatter = FuncFormatter(lambda value, _: f"{value + 0.0:.7g}".replace("-", "−"))
-    bar.set_label(label, fontsize=9, color=INK, **LITERAL)
-    cax.minorticks_off()
-    cax.tick_params(labelsize=8, length=2.5, width=0.6, colors=INK)
-    cax.spines["outline"].set_linewidth(0.6)
+    finish_colorbar(bar, scale, ticks, label)
     if key:
         drop = below - 0.06 if beside else below + _BAR_INCHES + 0.42
         ax.legend(

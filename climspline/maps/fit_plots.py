@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from climspline.cf.time.seasons import MONTH_NAMES
-from climspline.cf.time.timeline import Timeline
-from climspline.errors import DataWarning, require_choice
+from climspline.errors import require_choice
 from climspline.maps import product_maps
 from climspline.maps.cutting import cut_targets
 from climspline.maps.diagnostic_plots import draw_diagnostics
+from climspline.maps.field import draw_map
 from climspline.maps.labels import Caption, subject, years
+from climspline.maps.moments import as_reported, steps_shown
 from climspline.maps.series import draw_mean
 from climspline.maps.station_plot import draw_station
 from climspline.regions.region import as_region
-from climspline.results import products, time_weights
+from climspline.results import products
 from climspline.results.fields import Fields
 from climspline.results.relative import KINDS, checked_kind
 from climspline.results.station_record import station_record
@@ -122,9 +119,10 @@ class FitPlots:
             By default the last whole year. The map has colour only near the stations that reported then.
         at, baseline : optional
             The places and the years of reference, as for `Fit.anomaly`.
-        kind : {"absolute", "percent", "standardised"}
-            As for `Fit.anomaly`. Over several steps, the percentage is that of their total, and
-            standardised anomalies are averaged.
+        kind : {"absolute", "percent", "standardised", "rank", "percentile"}
+            As for `Fit.anomaly`. Months that make a year or a season are shown as `Fit.season` gives it, so
+            rain adds up. Over several years, the percentage is that of their total, standardised anomalies
+            are averaged, and there is no rank.
         region, stations, ax, **style
             As for `trend`.
 
@@ -142,6 +140,126 @@ class FitPlots:
         return product_maps.anomaly_map(
             anomaly, self._caption, when, ax=ax, stations=marks if stations else None, cut=cut, **style
         )
+
+    def predict(
+        self,
+        time: Any = None,
+        *,
+        at: Any = None,
+        region: Any = None,
+        stations: bool = True,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Map the field itself in a year or a month, or its mean over a pair of years.
+
+        Parameters
+        ----------
+        time : optional
+            As for `anomaly`.
+        at, region, stations, ax, **style
+            As for `trend`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            `ax`, or the new figure's axes.
+
+        Examples
+        --------
+        >>> ax = fit.plot.predict(1990, at=0.5)
+        """
+        steps = steps_shown(self.fields, time)
+        targets, cut = cut_targets(self.fields, at, region)
+        field = products.mean_field(self.fields, steps, targets)
+        field, when, marks = as_reported(field, self.fields, steps, targets)
+        own = {
+            "title": self._caption.of(field.attrs).title("", when),
+            "stations": marks if stations else None,
+        }
+        return draw_map(field, ax=ax, cut=cut, **own | style)
+
+    def spi(
+        self,
+        months: int | None = None,
+        time: Any = None,
+        *,
+        at: Any = None,
+        baseline: Years | None = None,
+        region: Any = None,
+        stations: bool = True,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Map the standardised precipitation index.
+
+        Parameters
+        ----------
+        months, at, baseline : optional
+            As for `Fit.spi`.
+        time : optional
+            The month in which the totals end, such as "1994-08". A year means its last month with data, and
+            the default is the last of all.
+        region, stations, ax, **style
+            As for `trend`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            `ax`, or the new figure's axes.
+
+        Examples
+        --------
+        >>> rain = ds.isel(station=slice(30)).spline.fit("pr", season="JJA", period=(1978, 1997))
+        >>> ax = rain.plot.spi(time=1994, at=0.5)
+        """
+        last = steps_shown(self.fields, slice(None) if time is None else time)[-1:]
+        targets, cut = cut_targets(self.fields, at, region)
+        label = self._timeline.coord.values[last[0]]
+        index = self._one.spi(months, targets, baseline, time=label)
+        index, when, marks = as_reported(index, self.fields, last, targets)
+        caption = self._caption.without_monthly()
+        return product_maps.anomaly_map(
+            index, caption, when, ax=ax, stations=marks if stations else None, cut=cut, **style
+        )
+
+    def lapse_rate(
+        self,
+        *,
+        month: int | None = None,
+        at: Any = None,
+        region: Any = None,
+        stations: bool = True,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Map how the climatology changes with height.
+
+        Parameters
+        ----------
+        month : int, optional
+            As for `climatology`.
+        at, region, stations, ax, **style
+            As for `trend`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            `ax`, or the new figure's axes.
+
+        Examples
+        --------
+        >>> ax = fit.plot.lapse_rate(at=0.5)
+        """
+        targets, cut = cut_targets(self.fields, at, region)
+        field = self._one.lapse_rate(targets)
+        field, when = product_maps.of_month(field, month, years(field.attrs["period"]))
+        own = {
+            "title": self._caption.title("lapse rate", when),
+            "label": "Change with height",
+            "cmap": "viridis",
+        }
+        return draw_map(field, ax=ax, stations=self._marks(stations), cut=cut, **own | style)
 
     def climatology(
         self,
@@ -245,7 +363,9 @@ class FitPlots:
             The coverage of the interval.
         trend : bool
             Add the trend line, with its standard error and p-value.
-        kind, method, extrapolate : optional
+        kind, extrapolate : optional
+            As for `Fit.mean`. Ranks and percentiles have no trend line.
+        method : optional
             As for `Fit.mean_trend_test`.
         ax : matplotlib.axes.Axes, optional
             By default a new figure.
@@ -266,7 +386,7 @@ class FitPlots:
             "extrapolate": extrapolate,
         }
         interval = self._one.mean_interval(baseline=baseline, level=level, kind=kind, **options)
-        if checked_kind(kind) != "absolute":
+        if trend and checked_kind(kind) != "absolute":
             options |= {"kind": kind, "baseline": baseline}
         test = self._one.mean_trend_test(method=method, **options) if trend else None
         return draw_mean(interval, self._timeline, self._caption, level=level, test=test, ax=ax, **style)
@@ -331,9 +451,8 @@ class FitPlots:
 
 
 def caption_of(fields: Fields) -> Caption:
-    words, season = subject(fields.records.name, fields.records.attrs), fields.timeline.season
-    # A season's values are monthly no longer.
-    return Caption(re.sub(r"(?i)^monthly ", "", words) if season else words, season)
+    caption = Caption(subject(fields.records.name, fields.records.attrs), fields.timeline.season)
+    return caption.without_monthly() if caption.season else caption
 
 
 def marks_of(fit: Any) -> tuple[Any, Any] | None:
@@ -344,36 +463,6 @@ def marks_of(fit: Any) -> tuple[Any, Any] | None:
 def mean_anomaly(
     fields: Fields, time: Any, at: Any, baseline: Years | None, kind: str = "absolute"
 ) -> tuple[xr.DataArray, str, Any]:
-    """The anomaly averaged over the steps that `time` names, those in words, and their stations."""
-    fields.schedule.require_one("A figure shows")
-    timeline = fields.timeline
-    if time is None:
-        time = time_weights.last_whole_year(timeline)
-    steps = time_weights.observed_selection(timeline, time)
-    places, targets = fields.records.places, fields.targets(at)
-    anomaly = products.mean_anomaly(fields, steps, targets, baseline, kind)
-    when = _describe_steps(timeline, steps)
-    if places.is_grid:
-        return anomaly, when, None
-    reporting = np.isfinite(fields.records.values[steps].values).any(
-        axis=0
-    ) & fields.schedule.reported_places(())
-    if not reporting.any():
-        warnings.warn(f"No station has a value for {when}: the map is a guess.", DataWarning, stacklevel=3)
-        return anomaly, when, None
-    anomaly = anomaly.where(
-        targets.places.fold(xr.DataArray(targets.shown(reporting), dims="place")).variable
-    )
-    return anomaly, when, (places.lat[reporting], places.lon[reporting])
-
-
-def _describe_steps(timeline: Timeline, steps: np.ndarray) -> str:
-    first, last = steps[[0, -1]]
-    if timeline.phase[first] == 0 and timeline.phase[last] == timeline.cycle - 1:
-        span = years(timeline.year[[first, last]])
-    else:
-        length = 12 // timeline.cycle
-        months = 12 * timeline.year + length * timeline.phase + timeline.start_month
-        ends = (months[first], months[last] + length - 1)
-        span = " to ".join(dict.fromkeys(f"{MONTH_NAMES[month % 12]} {month // 12}" for month in ends))
-    return span if last - first < len(steps) else f"{len(steps)} steps in {span}"
+    """The anomaly over the steps that `time` names, those in words, and their stations."""
+    steps, targets = steps_shown(fields, time), fields.targets(at)
+    return as_reported(products.mean_anomaly(fields, steps, targets, baseline, kind), fields, steps, targets)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.axes import Axes
 
 from climspline.cf.quantities.units import pretty_units
+from climspline.errors import InputError
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 INK, MUTED = "#1a1a1a", "#595959"
@@ -35,15 +36,40 @@ class Caption:
     subject: str
     season: str | None = None
 
+    def of(self, result: Mapping[Any, Any]) -> Caption:
+        """For a result with these attributes, which may be that of a season of the fit."""
+        return self.without_monthly() if "season" in result else self
+
+    def without_monthly(self) -> Caption:
+        """The values of a season are monthly no longer."""
+        return Caption(re.sub(r"(?i)^monthly ", "", self.subject), self.season)
+
     def title(self, product: str, when: str) -> str:
         """For example "Air temperature: DJF trend, 1961–1990"."""
         what = " ".join(filter(None, (self.season, product)))
-        return f"{sentence(self.subject)}: {what}" + (f", {when}" if when else "")
+        return f"{sentence(self.subject)}: {', '.join(filter(None, (what, when)))}"
 
 
 def units_of(attrs: Mapping[Any, Any]) -> str:
     units = pretty_units(attrs.get("units"))
+    if attrs.get("kind") == "rank":
+        return "1 is the highest"
+    if "amount_per" in attrs and units:
+        amount, decade, _ = units.partition(" per decade")
+        return f"{amount} per {attrs['amount_per']}" + ", per decade" * bool(decade)
     return f"standard deviations {units}".strip() if attrs.get("kind") == "standardised" else units
+
+
+def measure_in_words(attrs: Mapping[Any, Any]) -> str:
+    """What the values of an anomaly or a mean are measured against."""
+    if attrs.get("kind") == "rank":
+        return f"Rank among {attrs['years']} years"
+    if "baseline" not in attrs:
+        return "Mean"
+    start = {"percentile": "Percentile among", "spi": "Index, against"}.get(
+        attrs.get("kind", ""), "Departure from"
+    )
+    return f"{start} {years(attrs['baseline'])}"
 
 
 def with_units(label: str, attrs: Mapping[Any, Any]) -> str:
@@ -55,6 +81,19 @@ def subject(name: object, attrs: Mapping[Any, Any]) -> str:
     """What a variable is, in the best words that it carries."""
     words = str(attrs.get("long_name") or str(attrs.get("standard_name", "")).replace("_", " ") or name or "")
     return re.sub(r"^(lwe )?thickness of (\w+) amount", r"\2", words)  # CF's name for millimetres of rain
+
+
+def require_options(
+    options: Mapping[str, Any], artist: type, usual: Sequence[str], others: Container[str] = ()
+) -> None:
+    """Name an option that neither the figure nor Matplotlib's `artist` has, before anything is drawn."""
+    for name in options:
+        if name not in usual and name not in others and not hasattr(artist, f"set_{name}"):
+            hint = " Name a month in `time`, as in '1990-07'." * (name == "month")
+            hint += " Choose a season with fit.season()." * (name == "season")
+            raise InputError(
+                f"This figure has no option {name!r}.{hint} Its style is set by {', '.join(usual)}."
+            )
 
 
 def inches_of(ax: Axes) -> tuple[float, float]:

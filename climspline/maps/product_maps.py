@@ -11,7 +11,8 @@ from climspline.cf.time.seasons import MONTH_NAMES
 from climspline.errors import InputError
 from climspline.maps.colours import lightened
 from climspline.maps.field import draw_map
-from climspline.maps.labels import Caption, years
+from climspline.maps.labels import Caption, measure_in_words, years
+from climspline.results.ranks import ORDER_KINDS
 
 ERRORS = {
     "total": ("stderr", "Standard error"),
@@ -37,10 +38,14 @@ def trend_map(
 
 
 def anomaly_map(anomaly: xr.DataArray, caption: Caption, when: str, **style: Any) -> Axes:
-    label = f"Departure from {years(anomaly.attrs['baseline'])}"
-    own = {"title": caption.title("anomaly", when), "label": label, "diverging": True}
+    kind = anomaly.attrs.get("kind")
+    product = (
+        kind if kind in ORDER_KINDS else f"SPI-{anomaly.attrs['months']}" if kind == "spi" else "anomaly"
+    )
+    title = caption.of(anomaly.attrs).title(product, when)
+    own = {"title": title, "label": measure_in_words(anomaly.attrs), "diverging": kind not in ORDER_KINDS}
     is_free = not {"levels", "vmin", "vmax", "norm"} & style.keys()
-    if is_free and anomaly.attrs.get("kind") == "percent":
+    if is_free and kind == "percent":
         anomaly = anomaly.compute()
         # A drought cannot pass -100%, and one shower in a desert would leave it with no colour.
         own |= {"vmax": 100} if anomaly.max() > 100 else {}
@@ -51,8 +56,13 @@ def climatology_map(
     climatology: xr.DataArray, caption: Caption, month: int | None = None, **style: Any
 ) -> Axes:
     """A climatology by month is shown for one `month`, or else as the mean of them all."""
-    when = years(climatology.attrs["baseline"])
-    months = climatology["month"].values.tolist() if "month" in climatology.dims else []
+    climatology, when = of_month(climatology, month, years(climatology.attrs["baseline"]))
+    return draw_map(climatology, **{"title": caption.title("climatology", when), "label": "Mean", **style})
+
+
+def of_month(field: xr.DataArray, month: int | None, when: str) -> tuple[xr.DataArray, str]:
+    """A field by month for one `month`, or else as the mean of them all, and that in words."""
+    months = field["month"].values.tolist() if "month" in field.dims else []
     if month is not None:
         if month not in months:
             fix = (
@@ -61,10 +71,10 @@ def climatology_map(
             raise InputError(f"Unknown month {month!r}. {fix}")
         name = MONTH_NAMES[int(month) - 1]
         step = name if len(months) == 12 else f"{12 // len(months)} months from {name},"
-        climatology, when = climatology.sel(month=month), f"{step} {when}"
-    elif months:
-        climatology, when = climatology.mean("month", keep_attrs=True, skipna=False), f"all months of {when}"
-    return draw_map(climatology, **{"title": caption.title("climatology", when), "label": "Mean", **style})
+        return field.sel(month=month), f"{step} {when}"
+    if months:
+        return field.mean("month", keep_attrs=True, skipna=False), f"all months of {when}"
+    return field, when
 
 
 def uncertainty_map(test: xr.Dataset, caption: Caption, kind: str = "total", **style: Any) -> Axes:

@@ -13,7 +13,18 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from climspline.cf.time.timeline import Timeline
-from climspline.maps.labels import INK, LITERAL, MUTED, Caption, set_title, units_of, with_units, years
+from climspline.maps.labels import (
+    INK,
+    LITERAL,
+    MUTED,
+    Caption,
+    measure_in_words,
+    require_options,
+    set_title,
+    units_of,
+    with_units,
+)
+from climspline.results.ranks import ORDER_KINDS
 
 BLUE, RED = "#1f5c99", "#b2182b"
 
@@ -58,6 +69,9 @@ def draw_mean(
     **style: Any,
 ) -> Axes:
     """The mean and its band, a running year of monthly values, and any `test` of the trend as a line."""
+    require_options(
+        style, Line2D, ("title", "label", "color", "linewidth", "linestyle"), ("scalex", "scaley")
+    )
     if ax is None:
         ax = plt.subplots(figsize=(8, 4.2), layout="constrained")[1]
     baseline, region = interval["mean"].attrs.get("baseline"), interval.attrs.get("region")
@@ -69,7 +83,8 @@ def draw_mean(
     [line] = ax.plot(x, mean, **{**own, **normalize_kwargs(style, Line2D)})
     band = f"{100 * level:g}% interval"
     ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0, label=band)
-    if is_dense:
+    kind = interval["mean"].attrs.get("kind")
+    if is_dense and kind != "rank":
         running = [np.convolve(values, np.full(cycle, 1 / cycle), "valid") for values in (x, mean)]
         ax.plot(*running, color=INK, linewidth=1.3, label="running year")
     if test is not None:
@@ -82,14 +97,18 @@ def draw_mean(
         centre = np.nanmedian if test.attrs.get("method") == "mann-kendall" and cycle == 1 else np.nanmean
         ax.plot(x, centre(mean - rise) + rise, color=RED, linewidth=1.2, ls="--", label=label)
     if baseline is not None:
-        ax.axhline(0, color=MUTED, linewidth=0.6, zorder=1)
-    quantity = "Mean" if baseline is None else f"Departure from {years(baseline)}"
-    tidy(ax, "", with_units(quantity, interval["mean"].attrs))
+        ax.axhline(50 if kind == "percentile" else 0, color=MUTED, linewidth=0.6, zorder=1)
+    if kind == "rank":
+        count = interval["mean"].attrs["years"]
+        ticks = MaxNLocator(integer=True, steps=[1, 2, 5, 10]).tick_values(0, count)
+        ax.set(yticks=[1, *(tick for tick in ticks if 1 < tick <= count)], ylim=(count + 0.5, 0.5))
+    tidy(ax, "", with_units(measure_in_words(interval["mean"].attrs), interval["mean"].attrs))
     year_axis(ax)
     legend = ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=4, frameon=False, fontsize=8, labelcolor=INK
     )
     plt.setp(legend.get_texts(), **LITERAL)
-    default = caption.title("area mean" if baseline is None else "anomaly, area mean", "")
+    product = f"{kind} of the " if kind in ORDER_KINDS else "" if baseline is None else "anomaly, "
+    default = caption.title(f"{product}area mean", "")
     set_title(ax, (f"{default} ({region})" if region else default) if title is None else title)
     return ax

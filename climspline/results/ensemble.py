@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from climspline.results import products, trend_tests
+from climspline.results import drought, products, trend_tests
 from climspline.results.fields import At, Fields, Years
 from climspline.results.seasons import in_season
 
@@ -139,6 +139,34 @@ class Ensemble:
         ('member', 'time', 'lat', 'lon')
         """
         return products.predict(self._fields, at, time, region)
+
+    def spi(
+        self,
+        months: int | None = None,
+        at: At = None,
+        baseline: Years = None,
+        *,
+        time: Any = None,
+        region: Any = None,
+    ) -> xr.DataArray:
+        """`Fit.spi` of each member, measured against that member's own baseline.
+
+        Parameters
+        ----------
+        months, at, baseline, time, region
+            As for `Fit.spi`.
+
+        Returns
+        -------
+        xarray.DataArray
+
+        Examples
+        --------
+        >>> rain = ds.isel(station=slice(30)).spline.fit("pr", season="JJA", period=(1978, 1997))
+        >>> (rain.sample(4, seed=0).spi(at=1.0, time=1994) < -1).mean("member").dims
+        ('lat', 'lon')
+        """
+        return drought.spi(self._fields, months, at, baseline, time, region)
 
     def fill(self) -> xr.DataArray:
         """`Fit.fill` of each member.

@@ -18,6 +18,7 @@ import climspline
 from climspline.arrays import Bools, Ints
 from climspline.cf.names import as_dataset
 from climspline.cf.quantities.quantity import Quantity, identify
+from climspline.cf.quantities.units import per
 from climspline.cf.space.grid_mappings import without_mappings
 from climspline.errors import DataWarning, InputError
 from climspline.regions.containing import places_in
@@ -83,6 +84,11 @@ class Fields:
     def monthly(self) -> Fields:
         """The fields at the steps that were fitted: these, unless they are seasons of a monthly fit."""
         return self
+
+    @property
+    def parts(self) -> Ints:
+        """(step, part): the steps of `monthly` that make each step of these fields."""
+        return np.arange(self.timeline.size)[:, None]
 
     @property
     def step_years(self) -> Ints:
@@ -318,7 +324,11 @@ class Fields:
             own.pop("standard_name", None)
         words = f"{subject} {product}".strip()
         cycle = self.records.timeline.cycle
-        if self.statistic == "sum" and cycle > 1 and "kind" not in attrs:
+        in_data_units = attrs.get("units", own.get("units")) in (
+            own.get("units"),
+            per(own.get("units"), "decade"),
+        )
+        if self.statistic == "sum" and cycle > 1 and in_data_units and "kind" not in attrs:
             # Or the trend of a month's total would pass for that of the year's.
             own["amount_per"] = "month" if cycle == 12 else f"{12 // cycle} months"
             words += f", per {own['amount_per']}" * product.endswith("trend")

@@ -80,7 +80,7 @@ class Ranking:
         if self.kind == "rank":
             return {"units": "1", "kind": self.kind, "comment": "1 is the highest"}
         years = time_weights.describe_years(timeline, self.reference)
-        return {"units": "1", "kind": self.kind, "baseline": years}
+        return {"units": "%", "kind": self.kind, "baseline": years}
 
     def count(self, steps: Ints) -> int:
         """The most years that any of these steps is compared with."""

@@ -71,7 +71,6 @@ def as_seasons(fields: Fields, steps: Ints) -> tuple[Fields, Ints] | None:
     initials = "".join(MONTH_NAMES[month % 12][0] for month in range(first, first + count))
     is_year = count == 12 and timeline.phase[steps[0]] == 0
     seasonal = in_season(fields, "annual" if is_year else initials if count > 1 else MONTH_NAMES[first])
-    assert isinstance(seasonal, SeasonFields)
     years = np.flatnonzero(np.isin(seasonal.parts, steps).all(axis=1))
     return (seasonal, years) if seasonal.parts[years].size == len(steps) else None
 
@@ -113,8 +112,7 @@ class SeasonFields(Fields):
         years = np.unique(self._step_years)
         parts = years[:, None] * timeline.cycle + run - numbers[0]
         is_whole = (parts[:, 0] >= 0) & (parts[:, -1] < timeline.size)
-        self.parts = parts[is_whole]
-        """(year, month of the season): positions on the monthly timeline."""
+        self._parts = parts[is_whole]
         self.spans = monthly.spans[..., self.parts].all(axis=-1)
         if not self.spans.any():
             raise InputError(f"The fit does not span one whole {season.name} season. Fit a longer record.")
@@ -133,6 +131,10 @@ class SeasonFields(Fields):
     @property
     def monthly(self) -> Fields:
         return self._monthly
+
+    @property
+    def parts(self) -> Ints:
+        return self._parts
 
     @property
     def step_years(self) -> Ints:

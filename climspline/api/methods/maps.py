@@ -8,6 +8,7 @@ import xarray as xr
 
 from climspline.api.methods.base import FitBase
 from climspline.results import (
+    drought,
     products,
     terrain,
 )
@@ -120,6 +121,47 @@ class MapMethods(FitBase):
         ('lat', 'lon')
         """
         return products.climatology(self._fields, at, baseline, region)
+
+    def spi(
+        self,
+        months: int | None = None,
+        at: At = None,
+        baseline: Years = None,
+        *,
+        time: Any = None,
+        region: Any = None,
+    ) -> xr.DataArray:
+        """The standardised precipitation index: below -1 is dry, below -2 extremely so.
+
+        The total of the `months` up to each time is placed in a gamma distribution, fitted to the baseline's
+        totals for that calendar month and place. Its probability is given as a standard normal score. The
+        driest years count as having no rain, as often as the gauges nearby had none. So a season that is
+        usually dry has no droughts.
+
+        Parameters
+        ----------
+        months : int, optional
+            The length of the totals. By default 3, or the length of the fit's season.
+        at, region : optional
+            As for `trend`.
+        baseline : (int, int), optional
+            By default 1961-1990 if the fit covers it, else the whole period.
+        time : optional
+            As for `anomaly`.
+
+        Returns
+        -------
+        xarray.DataArray
+            By time and place, or by place alone for a single time. A total that would start before the
+            record is NaN.
+
+        Examples
+        --------
+        >>> rain = ds.isel(station=slice(30)).spline.fit("pr", season="JJA", period=(1978, 1997))
+        >>> rain.spi(at=1.0).dims
+        ('time', 'lat', 'lon')
+        """
+        return drought.spi(self._fields, months, at, baseline, time, region)
 
     def lapse_rate(self, at: At = None) -> xr.DataArray:
         """How the climatology changes with height: about -6 a kilometre for temperature.
