@@ -51,6 +51,26 @@ def _is_contained(mine: Floats, theirs: Floats, tolerance: float) -> bool:
     return bool(np.mean(np.abs(apart - np.nanmedian(apart)) <= tolerance) >= _WHOLE_SHARE)
 
 
+def _originals(points: Floats, records: Floats, changes: Floats, tolerance: float, whole: bool) -> Ints:
+    rank = np.argsort(np.argsort(-np.isfinite(records).sum(axis=1), kind="stable"))
+    original = np.arange(len(points))
+    for others in nearest(points, points, _NEIGHBOURS + 1)[1].T:
+        shorter = np.flatnonzero(rank[others] < rank[original])
+        for sites in np.array_split(shorter, 1 + shorter.size * records.shape[1] // _BLOCK_VALUES):
+            for site in sites[_move_alike(changes[sites], changes[others[sites]], tolerance)]:
+                if not whole or _is_contained(records[site], records[others[site]], tolerance):
+                    original[site] = others[site]
+    while (original != original[original]).any():  # copies of copies
+        original = original[original]
+    # A long run of equal records, such as a grid's row around a pole, has so far been cut into pieces.
+    heads = np.unique(original[original != np.arange(len(points))])
+    if len(heads) < 2:
+        return original
+    joined = np.arange(len(points))
+    joined[heads] = heads[_originals(points[heads], records[heads], changes[heads], tolerance, whole)]
+    return joined[original]
+
+
 def find_copies(points: Floats, values: Floats, fewest: int = 1, whole: bool = False) -> Copies:
     """The sites whose (time, site) values repeat those of a near neighbour with at least as many.
 
@@ -61,15 +81,5 @@ def find_copies(points: Floats, values: Floats, fewest: int = 1, whole: bool = F
     changes = np.diff(records, axis=1)
     some = np.abs(changes[:: 1 + len(changes) // 100])
     tolerance = _ROUNDING * float(np.nansum(some) / max(np.isfinite(some).sum(), 1))
-    changes = np.ascontiguousarray(changes)
-    rank = np.argsort(np.argsort(-np.isfinite(records).sum(axis=1), kind="stable"))
-    original = np.arange(len(points))
-    for others in nearest(points, points, _NEIGHBOURS + 1)[1].T:
-        shorter = np.flatnonzero(rank[others] < rank[original])
-        for sites in np.array_split(shorter, 1 + shorter.size * len(values) // _BLOCK_VALUES):
-            for site in sites[_move_alike(changes[sites], changes[others[sites]], tolerance)]:
-                if not whole or _is_contained(records[site], records[others[site]], tolerance):
-                    original[site] = others[site]
-    while (original != original[original]).any():  # copies of copies
-        original = original[original]
+    original = _originals(points, records, np.ascontiguousarray(changes), tolerance, whole)
     return Copies(original if len(np.unique(original)) >= fewest else np.arange(len(points)))

@@ -24,6 +24,8 @@ from climspline.ssanova.terms import UNPENALISED, Term, total_spectrum
 FEWEST_YEARS = 3
 FEWEST_PLACES = 4
 """The least that leaves anything over once a line in time, or a plane in space, is fitted."""
+_LARGEST_SEARCHED = 100_000
+"""Of more sites than this, estimates use a sample that is too sparse to hold many repeats."""
 _FEWEST_CELLS = 3
 """A corner of a grid, two by two, has no more where it meets a pole."""
 
@@ -57,11 +59,19 @@ class MonthData:
         return not self.is_stationary and is_dense(self.sources.vectors)
 
     @cached_property
-    def copies(self) -> Bools | None:
-        """The stations that estimates must ignore, since they repeat others. The solve counts them all."""
-        if self.is_grid:
+    def uninformative(self) -> Bools | None:
+        """The sites that estimates must ignore: constant records, and those that repeat another.
+
+        Either is predicted without error, and would pass for proof that there is no noise.
+        The solve counts them all the same.
+        """
+        if len(self.sources) > _LARGEST_SEARCHED:
             return None
-        return find_copies(self.sources.vectors, np.asarray(self.values), FEWEST_PLACES).is_copy
+        values = np.asarray(self.values)
+        ignored = find_copies(self.sources.vectors, values, FEWEST_PLACES).is_copy
+        spans = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
+        either = ignored | ((spans == 0) & (self.observed.sum(axis=0) >= FEWEST_YEARS))
+        return either if np.count_nonzero(~either) >= FEWEST_PLACES else ignored
 
 
 class TooFewData(InputError):

@@ -33,6 +33,10 @@ _TRIED_SITES = 1500
 """Sites whose leave-one-out errors decide between such choices."""
 _ANCHORS = 1500
 """See `LocalScales.anchors`. Over the world's land these are some 300 km apart."""
+_DEEPEST = np.log(25.0)
+"""Leave-one-out errors may lower a region's scales to a fifth of what its records' variance suggests, and no
+further. Where a field is very smooth those errors vanish, but the weather is as large as ever, and a
+process with no room for it would be fitted wildly everywhere."""
 _UPDATES = 4
 """The scales act on one another only weakly, so a few fixed-point steps settle them."""
 _LARGE = 5000
@@ -167,7 +171,9 @@ def calibrate(
         variogram = _best_stretch(variogram, points, elevation, series, *sizes)
 
     log_signal = log_variance + 2 * np.log(variogram.signal)
-    scales = replace(scales, log_signal=log_signal, log_noise=log_variance + 2 * np.log(variogram.noise))
+    scales = first = replace(
+        scales, log_signal=log_signal, log_noise=log_variance + 2 * np.log(variogram.noise)
+    )
     positions = variogram.embedding(points, elevation)
     candidates = neighbour_lists(positions)
     own = StationNoise(np.zeros(len(points)), np.zeros(len(points)))
@@ -180,7 +186,10 @@ def calibrate(
         in_noise *= own.factors
         signal_factor = (region @ in_signal + _PRIOR_VALUES) / (region @ of_signal + _PRIOR_VALUES)
         noise_factor = (region @ in_noise + _PRIOR_VALUES) / (region @ of_noise + _PRIOR_VALUES)
-        log_signal = scales.log_signal + smoothed(np.log(signal_factor))
-        scales = replace(scales, log_signal=log_signal, log_noise=scales.log_noise + np.log(noise_factor))
+        log_signal = np.maximum(
+            scales.log_signal + smoothed(np.log(signal_factor)), first.log_signal - _DEEPEST
+        )
+        log_noise = np.maximum(scales.log_noise + np.log(noise_factor), first.log_noise - _DEEPEST)
+        scales = replace(scales, log_signal=log_signal, log_noise=log_noise)
         own = StationNoise(in_noise / noise_factor, of_noise, _PRIOR_VALUES)
     return SpatialCovariance(variogram.kernel, variogram.embedding, scales, own)

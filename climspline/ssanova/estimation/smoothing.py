@@ -44,7 +44,7 @@ def _sample_sites(process: Process, observed: Bools, criterion: str, count: int,
     points, counts = process.sites.vectors, observed.sum(axis=0)
     # Long records say more about the slow terms, and leave fewer gaps to impute.
     least = np.median(counts[counts > 0]) if np.count_nonzero(counts) > 4 * count else 1
-    if dense and len(counts) > 10 * count:
+    if dense and np.count_nonzero(counts) > 10 * count:
         least = max(least, np.sort(counts)[-10 * count])
     subset = np.flatnonzero(counts >= least)
     if len(subset) > 1.2 * count:
@@ -75,12 +75,11 @@ def choose_smoothing(
     free = free_parameters(process, fixed)
     count = _SUBSET // 2 if pooled else _SUBSET
     exact = basis if basis.is_cheap(observed) else FullBasis()
-    subset = (
-        np.arange(len(process.sites))
-        if exact is basis
-        else _sample_sites(process, observed, criterion, count, dense)
-    )
-    subset = subset if ignored is None else subset[~ignored[subset]]
+    subset = np.arange(len(process.sites))
+    if exact is not basis:
+        subset = _sample_sites(
+            process, observed if ignored is None else observed & ~ignored, criterion, count, dense
+        )
     whole = len(subset) == len(process.sites)
     sample = process if whole else replace(process, sites=process.sites[subset])
     values = np.asarray(values if whole else values[:, subset])

@@ -68,7 +68,7 @@ class Model(ABC):
         require_identifiable(process, data.observed)
         choice = (settings.thetas, settings.criterion(self.criterion), will_pool)
         # The classic model is the published method, which makes no allowance for copies or density.
-        ignored = None if covariance.spatial.scales is None else data.copies
+        ignored = None if covariance.spatial.scales is None else data.uninformative
         dense = covariance.spatial.scales is not None and data.is_dense
         return choose_smoothing(process, data.basis, data.values, data.observed, *choice, ignored, dense)
 

@@ -35,8 +35,8 @@ class ClimateModel(Model):
             return super().estimate_covariance(data, kernel)
         vectors = data.sources.vectors
         some = multiscale_subset(vectors, _CALIBRATED_CELLS if data.is_grid else _CALIBRATED_STATIONS)
-        if data.copies is not None:
-            some = some[~data.copies[some]]
+        if data.uninformative is not None:
+            some = some[~data.uninformative[some]]
         heights = None if data.elevation is None else data.elevation[some]
         sample = np.asarray(data.values[:, some], float)
         dense = data.is_dense and not data.is_grid
