@@ -100,6 +100,16 @@ class Pair(click.ParamType):
         return name, text
 
 
+class CommaList(click.ParamType):
+    name = "A,B,..."
+
+    def __init__(self, kind: click.ParamType) -> None:
+        self.kind = kind
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
+        return [self.kind.convert(text.strip(), param, ctx) for text in value.split(",")]
+
+
 class TakesYears(click.Command):
     """A command that reads ``--period 1961 1990`` as ``--period 1961-1990``."""
 

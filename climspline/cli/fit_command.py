@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from climspline.cli.arguments import (
+    CommaList,
     NamedRegionArgument,
     Pair,
     RegionArgument,
@@ -21,6 +22,7 @@ from climspline.cli.folder import results_folder
 from climspline.cli.messages import StepLog, plain_messages, say
 
 _READER = ("stations", "units", "columns", "missing", "dayfirst", "decimal", "encoding", "sheet", "bad_flags")
+_LAYOUT = ("header", "widths", "date_format")
 _FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "robust")
 _AMOUNTS = ("transform", "back_transform")
 _ESTIMATION = ("persistence", "pool_months", "terrain")
@@ -143,6 +145,13 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 @click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.")
 @click.option("--encoding", metavar="NAME", help="A table's encoding, such as gbk.")
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@click.option(
+    "--header",
+    type=CommaList(click.STRING),
+    help="The line of a table's headings, or new ones: id,year,rain.",
+)
+@click.option("--widths", type=CommaList(click.INT), help="The widths of a table's fixed columns: 6,4,5.")
+@click.option("--date-format", metavar="CODES", help="How dates are written, such as %d/%m/%y.")
 def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> None:
     """Fit station records or grids, and write maps as PNG and numbers as NetCDF and CSV.
 
@@ -158,10 +167,12 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
     if options["margin_km"] is not None and options["stations_in"] is None:
         raise click.UsageError("--margin-km needs --stations-in.")
     reader, settings = (
-        _given(options, names) for names in (_READER, _FIT + _AMOUNTS + _ESTIMATION + _VALUES)
+        _given(options, names) for names in (_READER + _LAYOUT, _FIT + _AMOUNTS + _ESTIMATION + _VALUES)
     )
     if "scale" in settings:
         reader["scale"] = 1  # The fit applies it, and the reader must not guess another.
+    if len(header := reader.get("header", ())) == 1 and header[0].isdigit():
+        reader["header"] = int(header[0])
     if "columns" in reader:
         reader["columns"] = dict(reader["columns"])
     if "=" in reader.get("units", ""):

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import os
 import re
+import shlex
 import sys
 import time
 import unicodedata
@@ -17,7 +19,8 @@ from climspline.errors import ClimsplineWarning, InputError
 
 # The library's messages name keywords. These are the options that stand for them.
 _SAME_NAME = (
-    "stations|units|missing|decimal|encoding|sheet|season|basis|model|transform|statistic|scale|kind|method"
+    "stations|units|missing|decimal|encoding|sheet|header|widths|"
+    "season|basis|model|transform|statistic|scale|kind|method"
 )
 _OPTIONS = {
     r"\bdayfirst=True or False\b": "--dayfirst or --monthfirst",
@@ -32,6 +35,7 @@ _OPTIONS = {
     r"\bextrapolate=True\b": "--extrapolate",
     r"\bextrapolate=False\b": "--no-extrapolate",
     r"\bweigh_days=True\b": "--weigh-days",
+    r"\bdate_format=": "--date-format",
     r"\bbad_flags=": "--bad-flag ",
     r"\bfit\.means\((mask)?\)": "--regions",
     r"\bcolumns=\{['\"](\w+)['\"]: ?([^{}]*)\}": r"--column \1=\2",
@@ -43,7 +47,7 @@ _OPTIONS = {
     r"`(season|period|baseline|weights)`": r"--\1",
     r"`covariates`": "--covariate",
 }
-
+_READER_OPTIONS = {"columns": "--column", "bad_flags": "--bad-flag", "variable": "--var"}
 
 _PLAIN = {"–": "-", "−": "-", "°": " deg ", "±": "+/-", "⁻": "-"}
 
@@ -59,8 +63,34 @@ def say(text: object, err: bool = False) -> None:
     click.echo("".join(map(spelt, str(text))), err=err)
 
 
+def _listed(value: object) -> list[object]:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_command(call: re.Match[str]) -> str:
+    """The call that a refusal suggests, as a command."""
+    parsed = ast.parse(call[0], mode="eval").body
+    assert isinstance(parsed, ast.Call)
+    files = parsed.args[0]
+    words = [
+        "climspline",
+        "fit",
+        *_listed("FILES" if isinstance(files, ast.Name) else ast.literal_eval(files)),
+    ]
+    for name, value in ((str(each.arg), ast.literal_eval(each.value)) for each in parsed.keywords):
+        option = _READER_OPTIONS.get(name, f"--{name.replace('_', '-')}")
+        if name == "dayfirst":
+            words.append("--dayfirst" if value else "--monthfirst")
+        elif name in ("header", "widths"):
+            words += [option, ",".join(map(str, _listed(value)))]
+        elif name != "scale":
+            values = [f"{key}={text}" for key, text in value.items()] if isinstance(value, dict) else value
+            words += [word for each in _listed(values) or ["none"] for word in (option, each)]
+    return shlex.join(map(str, words))
+
+
 def in_option_terms(message: object) -> str:
-    text = str(message)
+    text = re.sub(r"climspline\.open_stations\(.*\)", _as_command, str(message))
     for keyword, option in _OPTIONS.items():
         text = re.sub(keyword, option, text)
     return text

@@ -37,4 +37,4 @@ def open_files(paths: Paths, **reader_options: Any) -> xr.Dataset:
     if grids:
         other = next(path for path in files if path not in grids)
         raise InputError(f"{next(iter(grids))} is a NetCDF grid but {other} is not. Pass files of one kind.")
-    return open_stations(files, **reader_options)
+    return open_stations(paths, **reader_options)

@@ -34,6 +34,8 @@ class StationSeries:
     times: np.ndarray | None
     values: Floats
     attrs: dict[str, Any]
+    # For values whose heading names no quantity: their "element", "sheet" or "file", and what that is called.
+    source: tuple[str, str] | None = None
 
 
 @dataclass

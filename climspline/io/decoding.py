@@ -30,6 +30,8 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Western text has an accent here and there; other scripts fill whole words with high bytes.
 _OTHER_SCRIPT = re.compile("[\udc80-\udcff][^\x00-\x7f]{2}|[^\x00-\x7f]{2}[\udc80-\udcff]")
+_CODE_PAGES = ("cp932", "gb2312", "cp949", "cp950", "cp1251", "gb18030", "cp874", "cp1256", "cp1250")
+_UNLIKELY = re.compile("[\uff61-\uff9f\ue000-\uf8ff]")  # Half-width kana and private characters.
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\ufeff\u200b\u200e\u200f]")
 
 
@@ -39,13 +41,18 @@ def as_utf8(source: Source, encoding: str | None, report: Report) -> Source:
     for magic, description in _OTHER_FORMATS.items():
         if content.startswith(magic):
             raise InputError(f"{source.origin} is {description}.")
-    encoding = _declared_encoding(content) or encoding
+    # A station list in UTF-8 may go with records in a code page.
+    encoding = _declared_encoding(content) or (
+        encoding if content.isascii() or not _is_utf8(content) else None
+    )
     if encoding is not None:
         content = _recoded(source, encoding)
     head = content[:4096]
     if len(_CONTROL.findall(head)) > 2 + len(head) // 50:
-        raise InputError(f"{source.origin} is binary data in no known format. It may be corrupt.")
-    if not content.isascii():
+        raise InputError(
+            f"{source.origin} is binary data in no known format. Save it as CSV, .xlsx or NetCDF."
+        )
+    if not _is_utf8(content):
         content = _repaired(source.origin, content, report)
     content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     if b"\r" in content:
@@ -83,22 +90,26 @@ def _recoded(source: Source, encoding: str) -> bytes:
         return source.content.decode(encoding).encode()
     except UnicodeDecodeError as error:
         line = source.content[: error.start].decode(encoding, "replace").count("\n") + 1
-        cause = f"the text is not valid {encoding}. The file is cut off, or needs another encoding=."
-        raise line_error(source.origin, line, cause) from None
+        raise line_error(
+            source.origin, line, f"the text is not valid {encoding}. Try another encoding=."
+        ) from None
+
+
+def _is_utf8(content: bytes) -> bool:
+    return content.isascii() or len(content.decode("utf-8", "ignore").encode()) == len(content)
 
 
 def _repaired(origin: str, content: bytes, report: Report) -> bytes:
-    try:
-        content.decode()
-    except UnicodeDecodeError:
-        text = content.decode("utf-8", "surrogateescape")
-    else:
-        return content
+    text = content.decode("utf-8", "surrogateescape")
     if word := _OTHER_SCRIPT.search(text):
-        raise line_error(
-            origin,
-            text.count("\n", 0, word.start()) + 1,
-            "the text is not UTF-8. Name its encoding, as in encoding='gbk', 'cp1251' or 'shift_jis'.",
-        )
+        line = text.count("\n", 0, word.start())
+        # Only the user can tell which of the code pages that decode the whole file gives words.
+        fitting = [name for name in _CODE_PAGES if "\ufffd" not in content.decode(name, "replace")]
+        sample = re.sub(rb"^[\x00-\x7f]*", b"", content.split(b"\n")[line])
+        readings = {name: sample.decode(name, "replace")[:8].strip() for name in fitting}
+        fitting.sort(key=lambda name: bool(_UNLIKELY.search(readings[name])))
+        shown = ", ".join(f"{readings[name]!r} in {name}" for name in fitting)
+        cause = f"the text is not UTF-8, so it needs encoding=. It reads {shown}."
+        raise line_error(origin, line + 1, cause, encoding=fitting[0])
     report.name("Text that is not UTF-8 was read as Windows-1252 (encoding= sets another)", [origin])
     return _STRAY_BYTE.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text).encode()

@@ -19,7 +19,7 @@ from climspline.io.contents import (
     merge,
     require_room,
 )
-from climspline.io.report import UNPLACED, UNPLACED_STATIONS, Report, quoted, some
+from climspline.io.report import UNPLACED, UNPLACED_STATIONS, CurableError, Report, quoted, some
 from climspline.io.station_lists import in_force, locate
 
 
@@ -84,6 +84,7 @@ def _places(ids: list[str], found: Contents, listed: list[Station], report: Repo
     listed, own = (in_force(found.renamed(places), found.records) for places in (listed, found.places))
     places = locate(ids, listed, own, report)
     if places:
+        report.reading = None
         report.name(UNPLACED_STATIONS, [station for station in ids if station not in places])
         return places
     origin = found.records[0].origin
@@ -94,9 +95,10 @@ def _places(ids: list[str], found: Contents, listed: list[Station], report: Repo
             f"the list has {some([quoted(p.station) for p in listed], 3)}."
         )
     if not found.may_lack_positions:
-        raise InputError(
+        raise CurableError(
             f"{origin} gives no latitude and longitude for its stations ({some(ids, 3)}). Pass a station "
-            "list or GHCN inventory as stations=, or name the columns: columns={'lat': 'Y', 'lon': 'X'}."
+            "list or GHCN inventory as stations=, or name their columns with columns=.",
+            stations="stations.csv",
         )
     wanted = "ghcnd-stations.txt" if found.attrs.get("source") == "GHCN-Daily" else "a station list"
     report.name(f"Positions are unknown until {wanted} is passed as stations=", ids)

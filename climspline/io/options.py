@@ -5,24 +5,12 @@ from __future__ import annotations
 import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from climspline.errors import InputError, require_choice
+from climspline.errors import InputError, require_choice, require_whole
 
-ROLES = (
-    "station",
-    "name",
-    "lat",
-    "lon",
-    "elevation",
-    "time",
-    "year",
-    "month",
-    "dekad",
-    "day",
-    "hour",
-    "minute",
-    "element",
-)
+_ROLES = "station name lat lon elevation time year start_year end_year month dekad day hour minute"
+ROLES = [*_ROLES.split(), "element", "value", "units"]
 
 
 @dataclass(frozen=True)
@@ -30,13 +18,16 @@ class Options:
     """The keywords of `open_stations` that reach the readers."""
 
     variable: str | None = None
-    columns: Mapping[str, str] | None = None
+    columns: Mapping[str, Any] | None = None
     missing: Sequence[str | float] | None = None
     dayfirst: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     bad_flags: Sequence[str | float] | None = None
+    header: int | Sequence[str] | None = None
+    widths: Sequence[int] | None = None
+    date_format: str | None = None
     has_scale: bool = False
 
     def __post_init__(self) -> None:
@@ -48,6 +39,12 @@ class Options:
             raise InputError("columns must map roles to headings, as in columns={'station': 'Gauge'}.")
         for role in self.columns or {}:
             require_choice("role in columns", role, ROLES)
+        if self.header is not None and not isinstance(self.header, list):
+            require_whole("header, unless it is a list of headings,", self.header, 1)
+        for width in self.widths or ():
+            require_whole("Each of widths", width, 1)
+        if self.date_format is not None and "%y" not in str(self.date_format).lower():
+            raise InputError(f"date_format needs a year, as in '%d/%m/%y'. It is {self.date_format!r}.")
         if self.encoding is not None:
             try:
                 codecs.lookup(self.encoding)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -19,7 +20,8 @@ from climspline.io.contents import Contents, Station
 from climspline.io.decoding import as_utf8
 from climspline.io.joining import drop_unplaced, join_stations
 from climspline.io.options import Options
-from climspline.io.producers.formats import is_documentation
+from climspline.io.points import SHAPEFILE_PARTS, holds_points, read_points, with_parts, with_positions
+from climspline.io.producers.formats import encoding_of, is_documentation
 from climspline.io.report import Report, line_error, quoted, some
 from climspline.io.sources import Paths, Source, find_files, read_sources
 from climspline.io.station_lists import match_ids
@@ -30,6 +32,7 @@ from climspline.io.tables.excel import read_workbook
 from climspline.io.tables.headings import Heading, is_called
 from climspline.io.tables.layouts import read_table
 from climspline.io.tables.table import Table
+from climspline.io.tables.unnamed import told_apart
 from climspline.progress import progress
 
 
@@ -43,18 +46,19 @@ class StationReader:
     """Sends each file to the reader for its format, and gathers the results of one call."""
 
     def __init__(self, options: Options, report: Report) -> None:
-        self.options, self.report = options, report
-        self._found = Contents()
+        self.options = options
+        self.report = report
+        self.found = Contents()
         self._tables: list[Table] = []
         self._list_headings: list[Heading] = []
         self._datasets: list[tuple[xr.Dataset, str]] = []
 
-    def read_list(self, stations: Paths | pd.DataFrame) -> list[Station]:
+    def _read_list(self, stations: Paths | pd.DataFrame) -> list[Station]:
         """The stations of the lists that the user names."""
-        reader = StationReader(replace(self.options, sheet=None), self.report)
+        reader = StationReader(replace(self.options, sheet=None, header=None, widths=None), self.report)
         reader._gather(stations, "The station list")
         self._list_headings = [heading for table in reader._tables for heading in table.headings]
-        places = reader._found.places
+        places = reader.found.places
         for dataset, origin in reader._datasets:
             places += as_contents(dataset, origin, Report()).places
         # A workbook may hold the records too.
@@ -64,14 +68,16 @@ class StationReader:
             raise InputError(f"{describe(stations)} is not a station list: it gives no positions.")
         return places
 
-    def read(self, source: Paths | pd.DataFrame, listed: list[Station]) -> xr.Dataset:
-        """The records in `source`, at the places that are `listed` or that the files give."""
+    def read(self, source: Paths | pd.DataFrame, stations: Paths | pd.DataFrame | None) -> xr.Dataset:
+        """The records in `source`, at the places that the list of `stations` or the files give."""
+        listed = [] if stations is None else self._read_list(stations)
+        self.report.reading = None
         paths = self._gather(source, "The DataFrame")
         main = [table for table in self._tables if not table.format.companion]
         if listed or any(is_station_list(table, self.options) for table in main):
             self._tables = main
         self._require_named_columns()
-        found, options, report = self._found, self.options, self.report
+        found, options, report = self.found, self.options, self.report
         if len(self._datasets) == 1 and not (found.records or found.places or self._tables or listed):
             return drop_unplaced(self._datasets[0][0], report)
         for dataset, origin in self._datasets:
@@ -88,28 +94,39 @@ class StationReader:
             if not any(table is other for other in lists):
                 found.extend(read_table(table, known, options, report))
         if not found.records:
+            report.reading = None
             what = (
                 "only a station list. Pass the records, with this as stations="
                 if found.places
                 else "no values"
             )
             raise InputError(f"{describe(source)} holds {what}.")
+        told_apart(found.records, options, report)
         if not listed and not lists:
             self._add_lists_beside(paths)
         return join_stations(found, self._for_unnamed_station(listed), report)
 
+    def tables_in(self, source: Paths | pd.DataFrame, name: str) -> list[Table]:
+        """The tables of a file or a DataFrame that holds something other than records."""
+        self._gather(source, name)
+        if not self._tables:
+            raise InputError(f"{name} must be a table, which {describe(source)} is not.")
+        return self._tables
+
     def _for_unnamed_station(self, listed: list[Station]) -> list[Station]:
         """A list of one station is meant for a table of one that has no ID but its file's name."""
-        ids = {station for series in self._found.records for station in series.stations}
+        ids = {station for series in self.found.records for station in series.stations}
         labels = {table.label for table in self._tables}
-        if len(listed) != 1 or len(ids) != 1 or ids != labels or self._found.places or match_ids(ids, listed):
+        if len(listed) != 1 or len(ids) != 1 or ids != labels or self.found.places or match_ids(ids, listed):
             return listed
         self.report.name("The list's only station was taken for that of the file", [listed[0].station])
         return [replace(listed[0], station=min(ids))]
 
     def _require_named_columns(self) -> None:
         headings = [heading for table in self._tables for heading in table.headings] + self._list_headings
-        for text in (self.options.columns or {}).values():
+        for text in (
+            text for texts in (self.options.columns or {}).values() for text in np.ravel(texts).tolist()
+        ):
             if headings and not any(is_called(heading, text) for heading in headings):
                 found = some(list(dict.fromkeys(heading.text for heading in headings if heading.text)), 12)
                 raise InputError(f"columns= names {text!r}, but the columns are: {found}.")
@@ -118,7 +135,9 @@ class StationReader:
         if isinstance(source, pd.DataFrame):
             if source.empty:
                 raise InputError(f"{frame_name} is empty.")
-            self._tables.append(frame_table(source, frame_name))
+            if self.options.header or self.options.widths:
+                raise InputError("header= and widths= are for files. Rename the DataFrame's columns instead.")
+            self._tables.append(frame_table(with_positions(source, frame_name), frame_name))
             return []
         if isinstance(source, xr.Dataset | xr.DataArray | pd.Series | io.IOBase):
             hint = (
@@ -128,12 +147,17 @@ class StationReader:
             )
             raise InputError(f"Expected a path or a DataFrame, not a {type(source).__name__}. {hint}".strip())
         paths = find_files(source)
-        for path in progress(paths, "Reading files"):
+        points = []
+        for path in progress(with_parts(paths), "Reading files"):
             if netcdf.is_netcdf(path):
                 self._add_netcdf(path, str(path))
-            else:
-                for member in read_sources(path, self.report):
+                continue
+            for member in read_sources(path, self.report):
+                if member.origin.lower().endswith(SHAPEFILE_PARTS) or holds_points(member.content):
+                    points.append(member)
+                else:
                     self._add(member)
+        self._tables += read_points(points)
         return paths
 
     def _add_netcdf(self, path: Path, origin: str) -> None:
@@ -153,17 +177,17 @@ class StationReader:
             self._tables += read_workbook(source, self.options, self.report)
             return
         guesses = Report()
-        source = as_utf8(source, self.options.encoding, guesses)
-        head = source.content[:4096]
+        source = as_utf8(source, self.options.encoding or encoding_of(source.content), guesses)
+        head = b"" if self.options.header or self.options.widths else source.content[:4096]
         if ghcn.MONTHLY_LINE.match(head):
-            self._found.extend(ghcn.read_monthly(source, self.report))
+            self.found.extend(ghcn.read_monthly(source, self.report))
         elif ghcn.DAILY_LINE.match(head):
-            self._found.extend(ghcn.read_daily(source, self.report))
+            self.found.extend(ghcn.read_daily(source, self.report))
         elif ghcn.INVENTORY_LINE.match(head):
-            self._found.extend(ghcn.read_inventory(source))
+            self.found.extend(ghcn.read_inventory(source))
         elif crutem.FIRST_LINES.match(head):
-            self._found.extend(crutem.read_crutem(source, self.report))
-        elif _has_faulty_start(source):
+            self.found.extend(crutem.read_crutem(source, self.report))
+        elif head and _has_faulty_start(source):
             first = quoted(head.partition(b"\n")[0].decode(errors="replace"))
             raise line_error(
                 source.origin, 1, f"{first} is not a line of a GHCN file. It is cut off or corrupt."
@@ -176,7 +200,7 @@ class StationReader:
 
     def _add_lists_beside(self, paths: list[Path]) -> None:
         """Take what the files do not say of their stations from their producer's lists beside them."""
-        found = self._found
+        found = self.found
         placed = {place.station for place in found.places if not math.isnan(place.lat + place.lon)}
         wanted = {station for series in found.records for station in series.stations}
         wanted -= {place.station for place in found.places if not math.isnan(place.lat + place.elevation)}
@@ -201,15 +225,15 @@ class StationReader:
         )
         for source in read_sources(path, self.report):
             if ghcn.INVENTORY_NAME.search(source.file_name):
-                reader._found.extend(ghcn.read_inventory(as_utf8(source, self.options.encoding, self.report)))
+                reader.found.extend(ghcn.read_inventory(as_utf8(source, self.options.encoding, self.report)))
             else:
                 with suppress(InputError):
                     reader._add(source)
         for table in reader._tables:
             if is_station_list(table, reader.options):
                 with suppress(InputError):
-                    reader._found.extend(read_station_list(table, reader.options, reader.report))
-        return reader._found.places
+                    reader.found.extend(read_station_list(table, reader.options, reader.report))
+        return reader.found.places
 
 
 def _has_faulty_start(source: Source) -> bool:

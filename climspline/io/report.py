@@ -6,12 +6,20 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from itertools import islice
-from typing import NamedTuple, SupportsInt
+from typing import Any, NamedTuple, SupportsInt
 
 import numpy as np
 
 from climspline.cf.missing.account import count_values
 from climspline.errors import InputError
+
+
+class CurableError(InputError):
+    """A fault for which some keywords of `open_stations` may be the `cure`."""
+
+    def __init__(self, message: str, **cure: Any) -> None:
+        super().__init__(message)
+        self.cure = cure
 
 
 class Reason(NamedTuple):
@@ -26,6 +34,8 @@ _REPEATS = Reason("repeat another value")
 UNPLACED = Reason("were at stations with no position")
 UNPLACED_STATIONS = "Stations dropped for having no position"
 UNREAD_COLUMNS = "Columns that were not read"
+# A producer's file is sound although it has more than is read, so this finding alone gives no warning.
+UNLISTED_COLUMNS = "Columns of this format that are not read"
 MEANS_FAILURE = re.compile(r"(?i)(?<!not[_ ])(?<!no[_ ])(?<![a-z])(bad|fail|erroneous|invalid|reject|wrong)")
 _MOST_FINDINGS = 30  # About a screenful.
 
@@ -37,6 +47,8 @@ class Report:
         self._counts: dict[str, int] = {}
         self._examples: dict[str, dict[str, None]] = {}
         self.dropped: dict[str, Counter[str]] = defaultdict(Counter)
+        # The table that is being read, or its file until that has been split. A refusal shows its start.
+        self.reading: Any = None
 
     def drop(self, variable: object, reason: Reason, number: SupportsInt) -> None:
         """Record values of `variable` that were read but not kept."""
@@ -82,9 +94,9 @@ def quoted(cell: object) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
-def line_error(origin: str, line: int, cause: str) -> InputError:
+def line_error(origin: str, line: int, cause: str, **cure: Any) -> InputError:
     """The error for a fault on one line of a file."""
-    return InputError(f"{origin}, line {line}: {cause}")
+    return CurableError(f"{origin}, line {line}: {cause}", **cure)
 
 
 def _printable(text: str) -> str:

@@ -16,6 +16,10 @@ from climspline.io.report import Report, quoted
 
 # Two positions under one ID that are further apart than this are two stations, or a slip.
 _LARGEST_MOVE_DEGREES = 1.0
+_NOT_DEGREES = (
+    "If they are projected, pass a GeoDataFrame with their CRS. If they are degrees, minutes and seconds "
+    "run together, say so in their headings, as in 'lat (DDMMSS)'."
+)
 
 
 def match_ids(ids: Iterable[str], places: list[Station]) -> dict[str, str]:
@@ -128,7 +132,7 @@ def _reconciled(places: list[Station], report: Report) -> Station:
 def _check_range(place: Station) -> None:
     if abs(place.lat) > 90 or abs(place.lon) > 720:
         swapped = abs(place.lon) <= 90 and abs(place.lat) <= 360
-        cause = "Are they swapped?" if swapped else "Convert projected coordinates to degrees."
+        cause = "Are they swapped?" if swapped else _NOT_DEGREES
         raise InputError(
             f"{place.origin}: latitude {place.lat:g} and longitude {place.lon:g} are impossible. {cause}"
         )

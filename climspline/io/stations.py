@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import io
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from climspline.cf.missing.account import note_dropped
-from climspline.errors import DataWarning
+from climspline.errors import DataWarning, InputError
 from climspline.io.corrections import rescaled, set_units
 from climspline.io.limits import advice_on_memory
 from climspline.io.options import Options
 from climspline.io.reader import StationReader, describe
-from climspline.io.report import Report
+from climspline.io.refusal import refusal
+from climspline.io.report import UNLISTED_COLUMNS, Report
 from climspline.io.sources import Paths
 
 
@@ -25,7 +28,7 @@ def open_stations(
     stations: Paths | pd.DataFrame | None = None,
     variable: str | None = None,
     units: str | Mapping[str, str] | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
@@ -33,18 +36,21 @@ def open_stations(
     sheet: str | None = None,
     scale: float | Mapping[str, float] | None = None,
     bad_flags: str | float | Sequence[str | float] | None = None,
+    header: int | Sequence[str] | None = None,
+    widths: Sequence[int] | None = None,
+    date_format: str | None = None,
 ) -> xr.Dataset:
     """Read station records into a Dataset by station and time.
 
     Reads GHCN, CRUTEM, the files of many weather services (ECA&D, DWD, KNMI, NOAA and others), CF timeSeries
-    in NetCDF or Zarr, and CSV, TSV and Excel tables, long or wide. The format is found from the contents.
+    in NetCDF or Zarr, CSV, TSV and Excel tables, and files of points. The format is found from the contents.
     Files may be compressed, or in a tar or zip archive. Values that are stored in tenths come in whole units,
     and values that failed a quality check become NaN.
 
     Parameters
     ----------
     source : path, glob pattern, folder, list of them, or pandas.DataFrame
-        The records. Several files are joined; where they overlap, they must agree.
+        The records, also as a GeoDataFrame. Several files are joined; where they overlap, they must agree.
     stations : path, glob pattern, list of them, or pandas.DataFrame, optional
         A station list: a table with an ID, latitude and longitude, or a producer's own. A producer's list
         is found without this if it lies beside the files.
@@ -54,8 +60,8 @@ def open_stations(
         The units of the values, or of each variable by name. They are labelled, not converted.
     columns : dict, optional
         Headings that are not recognised, by role: ``station``, ``name``, ``lat``, ``lon``, ``elevation``,
-        ``time``, ``year``, ``month``, ``dekad``, ``day``, ``hour``, ``minute`` or ``element``.
-        For example ``{"station": "Gauge"}``.
+        ``time``, ``year`` (or ``start_year``, ``end_year``), ``month``, ``dekad``, ``day``, ``hour``,
+        ``minute``, ``element``, ``units`` or ``value`` (one or a list). For example ``{"station": "Gauge"}``.
     missing : str, number or list of them, optional
         More ways in which a table marks missing values. Codes such as -9999 are guessed unless this
         holds a number or is an empty list.
@@ -71,6 +77,12 @@ def open_stations(
         Multiplies the values, or those of each variable by name: 0.1 for tenths that a file does not declare.
     bad_flags : str, number or list of them, optional
         The quality flags that drop a value in a table, in place of the usual rule. An empty list keeps all.
+    header : int or list of str, optional
+        The line of the headings, counted from 1. Or a heading for each column, with "" to leave one out.
+    widths : list of int, optional
+        The number of characters in each column of a fixed-width table.
+    date_format : str, optional
+        How dates are written, in the codes of `datetime.strptime`, such as ``"%d/%m/%y"``.
 
     Returns
     -------
@@ -82,7 +94,7 @@ def open_stations(
     Raises
     ------
     InputError
-        If a file is cut off, corrupt or ambiguous. The message has the file, the line and the cause.
+        If a file cannot be read. For a table, it shows the first rows and a call that would read them.
 
     Warns
     -----
@@ -103,28 +115,28 @@ def open_stations(
     >>> ds["pr"].sel(station="007").values.tolist()
     [67.5, 71.2]
     """
-    options = Options(
-        variable,
-        columns,
-        _listed(missing),
-        dayfirst,
-        decimal,
-        encoding,
-        sheet,
-        _listed(bad_flags),
-        scale is not None,
+    source, stations = (
+        list(paths) if isinstance(paths, Iterator) and not isinstance(paths, io.IOBase) else paths
+        for paths in (source, stations)
     )
+    header = header if np.ndim(header) == 0 else _listed(header)
+    of_cells = (_listed(missing), dayfirst, decimal, encoding, sheet, _listed(bad_flags))
+    options = Options(variable, columns, *of_cells, header, _listed(widths), date_format, scale is not None)
     reader = StationReader(options, Report())
     with advice_on_memory():
-        listed = [] if stations is None else reader.read_list(stations)
-        dataset = rescaled(set_units(reader.read(source, listed), units), scale, options.guesses_codes)
+        try:
+            dataset = reader.read(source, stations)
+        except InputError as error:
+            others = {"stations": stations, "units": units, "scale": scale}
+            raise InputError(refusal(error, reader, source, others)) from error.__cause__
+        dataset = rescaled(set_units(dataset, units), scale, options.guesses_codes)
     for name in reader.report.dropped.keys() & dataset.data_vars.keys():
         for reason, count in reader.report.dropped[name].items():
             note_dropped(dataset[name].attrs, reason, count)
     findings = reader.report.lines()
     dataset.attrs |= {"featureType": "timeSeries" if "time" in dataset.dims else "point"}
     dataset.attrs["report"] = "\n".join(findings)
-    if findings:
+    if any(not finding.startswith(UNLISTED_COLUMNS) for finding in findings):
         warnings.warn("\n  ".join([f"In reading {describe(source)}:", *findings]), DataWarning, stacklevel=2)
     return dataset
 

@@ -17,6 +17,7 @@ from climspline.cf.time import reductions
 from climspline.cf.time.resampling import days_of_steps
 from climspline.cf.time.seasons import parse_season
 from climspline.errors import InputError
+from climspline.io.known_breaks import read_known_breaks
 from climspline.quality.breaks.adjustments import Adjustments
 from climspline.quality.breaks.departures import Departures
 from climspline.quality.breaks.search import find_breaks
@@ -100,7 +101,7 @@ def homogenise(
             "homogenise=True compares stations with their neighbours, and these data are a grid. "
             "Homogenise the station records from which it was made, or leave the option out."
         )
-    known, raw = read_history(history, raw.places, raw.timeline), _loaded(raw)
+    known, raw = read_history(read_known_breaks(history), raw.places, raw.timeline), _loaded(raw)
     by_ratio = breaks_are_ratios(raw, settings)
     arguments = (network, raw.timeline.cycle, int(raw.timeline.phase[0]), known, by_ratio)
     indices = list(np.ndindex(raw.values.shape[:-2]))

@@ -131,7 +131,9 @@ def test_rain_is_adjusted_by_ratios_and_dry_months_stay_dry():
 def test_a_known_break_is_sized_however_small(tmp_path):
     raw = synthetic.with_breaks(CLEAN, ("008", "1995-04", 0.06))
     (tmp_path / "history.csv").write_text("station,date\n008,1995-04-17\n999,1990-01-01\n008,1950-01-01\n")
-    with pytest.warns(DataWarning, match="1 stations that the data lack"):
+    with pytest.warns(
+        DataWarning, match="1 stations that the data lack.*1 known breaks that are not within.*1950"
+    ):
         [found] = raw.spline.fit(season="annual", known_breaks=tmp_path / "history.csv").breaks().itertuples()
     assert (found.station, found.time, found.probability) == ("008", pd.Timestamp("1995-04"), 1)
     assert abs(found.size - 0.06) < 3 * found.stderr

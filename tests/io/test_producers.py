@@ -79,6 +79,10 @@ def test_a_dataframe_of_a_producers_file_is_read_as_the_file_is(tmp_path, case):
     assert ds[name].sel(time=time).item() == value
 
 
+def test_the_word_latitude_is_no_name(tmp_path):
+    assert read(write_all(SAMPLES["nasa_power_monthly"]["files"], tmp_path))["name"].item() == ""
+
+
 def test_a_producers_code_page_is_no_guess(tmp_path):
     write_all({name: text.encode("cp1252") for name, text in SAMPLES["dwd_daily"]["files"].items()}, tmp_path)
     ds = read(tmp_path)
@@ -99,6 +103,9 @@ def test_a_producers_code_page_is_no_guess(tmp_path):
         ("canada_french", "djc", "amount"),
         ("summary_of_the_month", "emxp", "maximum"),
         ("cpt", "prcp", "amount"),
+        ("canada_service_monthly", "max_temperature", "maximum"),
+        ("nasa_power_monthly", "prectotcorr_sum", "amount"),
+        ("ideam", "ptpm_con", "amount"),
     ],
 )
 def test_a_fit_can_tell_how_to_combine_the_values(tmp_path, case, name, kind):
@@ -216,6 +223,7 @@ def test_entries_name_known_elements_and_units():
 
 
 nan = np.nan
+POWER = "POWER_Point_Monthly_20150101_20251231_018d97N_072d82E_UTC"
 REAL = {
     "ecad_tg": [
         (["1", 56.8667, 14.8, 166], [["tg", "1981-01-01", 0.5, "degC"]]),
@@ -288,9 +296,79 @@ REAL = {
         (["GHCN_BMXLT414882", 24.2, 96.97, 110], [["ta", "1887-01-01", 16.07, "degC"]]),
         (["GHCN_BMXLT414882", 24.2, 96.97, 110], [["ta", "1887-02-01", 17.91, "degC"]]),
     ],
+    "dwd_climat": [
+        (["01001", nan, nan, nan], [["t", "2003-03-01", -2.7, "degC"]]),
+        (["01008", nan, nan, nan], [["t", "2003-03-01", -17.3, "degC"]]),
+    ],
+    "nasa_power_monthly": [
+        (
+            [POWER, 18.9696, 72.8225, 97.15],
+            [["prectotcorr_sum", "2015-06-01", 804.71, "mm"], ["t2m", "2015-01-01", 22.89, "degC"]],
+        )
+    ],
+    "ideam_two_elements": [
+        (
+            ["21206260", 4.7986, -74.0497, 2570],
+            [
+                ["tmn_con", "2022-01-11", 4.6, "degC"],
+                ["tmx_con", "2022-01-11", 20.4, "degC"],
+                ["tmn_con", "2022-01-12", 9.2, "degC"],
+            ],
+        )
+    ],
+    "gsod_op": [
+        (
+            ["06600099999", nan, nan, nan],
+            [
+                ["temp", "1960-01-01", 34, "degF"],
+                ["prcp", "1960-01-03", 1.06, "inch"],
+                ["max", "1960-01-03", nan, "degF"],
+            ],
+        )
+    ],
+    "smn_mexico": [
+        (
+            ["1001", 21.8503, -102.2908, 1890.8],
+            [
+                ["tmax", "1878-01-01", 20.2, "degC"],
+                ["tmin", "1878-01-04", 8.1, "degC"],
+                ["tmax", "1878-01-06", nan, "degC"],
+            ],
+        )
+    ],
+    "jma_daily": [
+        (
+            ["東京", nan, nan, nan],
+            [
+                ["tas", "2013-10-20", 15.2, "degC"],
+                ["pr", "2013-10-20", 61, "mm"],
+                ["tas", "2013-10-21", 18.4, "degC"],
+            ],
+        )
+    ],
+    "aemet_observations": [
+        (
+            ["0009X", 41.2139, 0.9633, 406],
+            [["ta", "2025-05-28T05", 13.1, "degC"], ["hr", "2025-05-28T05", 98, "%"]],
+        )
+    ],
+    "imd_subdivisions": [
+        (
+            ["ANDAMAN & NICOBAR ISLANDS", nan, nan, nan],
+            [["rainfall", "2000-01-01", 53, "mm"], ["rainfall", "2000-05-01", 422.8, "mm"]],
+        ),
+        (["ARUNACHAL PRADESH", nan, nan, nan], [["rainfall", "2000-01-01", 54.1, "mm"]]),
+    ],
+    "nordklim": [
+        (
+            ["6193", 55.3, 14.7833, 11],
+            [["tas", "1891-01-01", -1.2, "degC"], ["tas", "1891-07-01", 16.9, "degC"]],
+        )
+    ],
 }
 TOTALS = {
     "ecad_rr": ("rr", "1981", {"32": 1009.2, "34": 989.9}),
+    "nasa_power_monthly": ("prectotcorr_sum", "2015", {POWER: 1706.89}),
     "dwd_daily": ("rsk", "2016", {"377": 789.5, "1072": 587.6}),
 }
 
@@ -306,10 +384,16 @@ def test_real_files(real_data, folder):
         np.testing.assert_allclose(found, list(totals.values()))
 
 
-def test_a_real_list_and_real_coded_reports(real_data):
+def test_real_lists(real_data):
     values = pd.DataFrame({"station": ["044997", "011084"], "year": 1990, "tas": [15.0, 18.0]})
     ds = read(values, stations=real_data / "producers" / "ushcn_list")
     assert_gives(ds, ["044997", 37.6922, -121.7692, 146.3], [])
     assert_gives(ds, ["011084", 31.0581, -87.0547, 25.9], [])
-    with pytest.raises(InputError, match="coded CLIMAT reports"):
-        read(real_data / "producers" / "dwd_climat")
+    ds = read(values.assign(station=["B051A", "B013X"]), stations=real_data / "producers" / "aemet_list")
+    assert_gives(ds, ["B051A", 39.7956, 2.6914, 5], [])
+
+
+def test_a_real_workbook_of_three_quantities(real_data):
+    ds = read(real_data / "producers" / "workbook_three_sheets").sel(time="1990-01-01")
+    cells = [("pt_4", "21200080"), ("ts_1", "11045010"), ("ql_1", "29037020")]
+    assert [ds[name].sel(station=station).item() for name, station in cells] == [70.8, 26.1, 6673]

@@ -3,27 +3,17 @@
 from __future__ import annotations
 
 import difflib
-import os
 import warnings
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from climspline.arrays import Ints
-from climspline.cf.names import as_text, identifiers, plain
+from climspline.cf.names import as_text, identifiers
 from climspline.cf.space.places import Places
 from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, InputError
-
-_STATION_COLUMNS = ("station", "station_id", "id", "site", "code", "station_name", "name")
-_TIME_COLUMNS = ("time", "date", "year")
-_FORMS = (
-    "Give a DataFrame or a CSV file with the columns 'station' and 'time', or a dict such as "
-    "{'A123': ['1985-06', '2001-03']}."
-)
 
 
 def station_ids(places: Places) -> np.ndarray:
@@ -67,44 +57,9 @@ def find_station(places: Places, station: Any) -> int:
     return known[name]
 
 
-def _column(table: pd.DataFrame, names: tuple[str, ...]) -> pd.Series:
-    columns = {plain(column): column for column in table.columns}
-    for name in names:
-        if name in columns:
-            return table[columns[name]]
-    raise InputError(f"known_breaks has no {names[0]!r} among its columns, {list(table.columns)}. {_FORMS}")
-
-
-def _pairs(history: Any) -> list[tuple[Any, Any]]:
-    if isinstance(history, str | os.PathLike):
-        if not (path := Path(history).expanduser()).is_file():
-            raise InputError(f"There is no file {history} of known breaks. {_FORMS}")
-        try:  # as text, which keeps the leading zeros of ids
-            history = pd.read_csv(path, dtype=str, sep=None, engine="python", encoding="utf-8-sig")
-        except Exception as error:
-            raise InputError(f"Cannot read the known breaks in {history} ({error}). {_FORMS}") from error
-    if isinstance(history, Mapping) and "station" in history:
-        history = pd.DataFrame(history)
-    if isinstance(history, pd.DataFrame):
-        table = history.reset_index() if set(history.index.names) - {None, *history.columns} else history
-        times = _column(table, _TIME_COLUMNS)
-        if plain(times.name) == "year" and "month" in map(plain, table.columns):
-            months = _column(table, ("month",)).fillna(1)
-            times = times.map(_as_name) + "-" + months.map(_as_name)
-        return list(zip(_column(table, _STATION_COLUMNS), times, strict=True))
-    if isinstance(history, Mapping | pd.Series):
-        return [(key, time) for key, item in history.items() for time in (item if np.ndim(item) else [item])]
-    try:
-        return [(station, time) for station, time in history]
-    except (TypeError, ValueError):
-        raise InputError(f"Cannot read known_breaks from {history!r:.60}. {_FORMS}") from None
-
-
 def _step(timeline: Timeline, station: Any, time: Any) -> int:
     """The step that holds a date. Any date before the records gives 0, and any after them their length."""
     try:
-        if time is None:
-            raise InputError("It has no date.")
         # Open at one end or the other, a slice reaches the records from any date that can be read.
         try:
             return int(timeline.select(slice(time, None))[0])
@@ -114,11 +69,12 @@ def _step(timeline: Timeline, station: Any, time: Any) -> int:
         raise InputError(f"A known break at station {_as_name(station)!r} is unclear. {error}") from None
 
 
-def read_history(history: Any, places: Places, timeline: Timeline) -> tuple[Ints, Ints]:
-    """The place and the time step of each break in ``known_breaks``."""
-    pairs, known = [] if history is None else _pairs(history), _places_by_name(places)
+def read_history(pairs: list[tuple[Any, Any]], places: Places, timeline: Timeline) -> tuple[Ints, Ints]:
+    """The place and the time step of each break, from its station and its time."""
+    known = _places_by_name(places)
     named = [(_as_name(station), time) for station, time in pairs]
-    found = [(known[name], _step(timeline, name, time)) for name, time in named if name in known]
+    found = [(name, time, _step(timeline, name, time)) for name, time in named if name in known]
+    ignored = []
     if strangers := list(dict.fromkeys(name for name, _ in named if name not in known)):
         examples = (
             f"such as {strangers[0]!r}, where the data have ids such as {str(station_ids(places)[0])!r}"
@@ -127,7 +83,18 @@ def read_history(history: Any, places: Places, timeline: Timeline) -> tuple[Ints
             raise InputError(
                 f"The data have none of the stations in known_breaks, {examples}. Use those ids."
             )
-        message = f"Ignored the known breaks of {len(strangers)} stations that the data lack, {examples}."
-        warnings.warn(message, DataWarning, stacklevel=2)
-    place, step = np.array(found, int).reshape(-1, 2).T
+        ignored.append(
+            f"Ignored the known breaks of {len(strangers)} stations that the data lack, {examples}."
+        )
+    # A break needs values on both sides of it.
+    if outside := [
+        f"{_as_name(time)} at {name!r}" for name, time, step in found if not 0 < step < timeline.size
+    ]:
+        ignored.append(
+            f"Ignored {len(outside)} known breaks that are not within the records of "
+            f"{timeline.year[0]}-{timeline.year[-1]}, such as {outside[0]}."
+        )
+    if ignored:
+        warnings.warn(" ".join(ignored), DataWarning, stacklevel=2)
+    place, step = np.array([(known[name], step) for name, _, step in found], int).reshape(-1, 2).T
     return place, step

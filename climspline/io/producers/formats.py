@@ -27,6 +27,8 @@ class VariableRule:
     element: str = ""
     # With their scale, as in "0.1 degC". By default, those of the heading or the preamble.
     units: str = ""
+    # Units that the producer states although they are wrong. Any others that a file states come first.
+    misstated: str = ""
     # The rule holds only if the start of the file, or its name, has this.
     when: str = ""
     # Replaces the heading as the variable's name.
@@ -36,6 +38,8 @@ class VariableRule:
     traces: Sequence[float] = ()
     # Where the units are unknown, whole numbers that go beyond this are reported as likely tenths.
     tenths_above: float = math.inf
+    # The column that counts the days from which each month's value was made.
+    valid_days: str = ""
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ class Format:
     header: str = ""  # Its match ends on the line of headings.
     first_row: str = ""  # For a file that has no such line.
     requires: str = ""  # Must also be found, in the first lines as they are written.
+    unless: str = ""  # Found there only in another of the producer's products.
+    encoding: str = ""  # The code page in which `requires` is sought, if the file is not UTF-8.
     file: str = ""  # The name of a file that has neither values nor positions, and is skipped.
     companion: bool = False  # A station list that is used only if there is no other.
     refusal: str = ""  # Why the format is not read.
@@ -69,14 +75,15 @@ class Format:
     split: Mapping[str, str] = field(default_factory=dict)  # By heading; the groups name new columns.
     missing: str = ""  # Cells that hold no value.
     censored: str = ""  # Cells that give only a bound. They are missing, and counted in the account.
-    marks: str = ""  # Characters after a number that do not change it.
+    rewrite: Mapping[str, str] = field(default_factory=dict)  # What replaces each pattern in the cells.
+    station_row: bool = False  # Stations are named above the headings, which go on in the rows below.
 
     # The meaning of the cells.
     roles: Mapping[str, str] = field(default_factory=dict)  # Where the usual spellings fail or mislead.
     ignore: str = ""  # Columns of bookkeeping.
     variables: Sequence[VariableRule] = ()
     flags: Sequence[FlagRule] = ()
-    only_listed: bool = False  # Other columns of numbers are not read.
+    only_listed: bool = False  # Other columns of numbers are not read, and the report lists them.
     stations_across: bool = False
     dayfirst: bool | None = None
     repeats: bool = False  # One time may have several reports, of which the first counts.
@@ -127,6 +134,16 @@ def is_documentation(file_name: str, content: bytes) -> bool:
     )
 
 
+def encoding_of(content: bytes) -> str | None:
+    """The code page of a producer whose files start like this."""
+    for entry in formats():
+        if entry.encoding and compiled(entry.requires).search(
+            content[:4096].decode(entry.encoding, "replace")
+        ):
+            return entry.encoding
+    return None
+
+
 def recognise(lines: Sequence[str], origin: str) -> tuple[Format, int | None]:
     """The format of a table that starts with `lines`, and the position of its header or first row."""
     lines = [unicodedata.normalize("NFC", line) for line in lines]
@@ -135,7 +152,11 @@ def recognise(lines: Sequence[str], origin: str) -> tuple[Format, int | None]:
     for entry in formats():
         pattern = entry.header or entry.first_row
         match = compiled(pattern).search(plain) if pattern else None
-        if match and compiled(entry.requires).search(written):
+        if (
+            match
+            and compiled(entry.requires).search(written)
+            and not (entry.unless and compiled(entry.unless).search(written))
+        ):
             if entry.refusal:
                 raise InputError(f"{origin} holds {entry.title}. {entry.refusal}")
             evidence = f"{Path(origin).name}\n{written}".replace('"', "")

@@ -32,17 +32,23 @@ def aligned_rows(lines: Sequence[tuple[int, str]], options: Options) -> tuple[li
     return _around_name(header.split(), body, options)
 
 
+def outline(lines: Sequence[str]) -> str:
+    """An x for each place at which any of the lines has a character, and a blank for the others."""
+    used = np.zeros(max(map(len, lines)), bool)
+    for text in lines:
+        used[: len(text)] |= np.frombuffer(text.encode("utf-32-le"), np.uint32) != ord(" ")
+    return "".join(np.where(used, "x", " "))
+
+
 def _spans(header: str, body: list[str]) -> list[slice]:
     """The columns between the gaps that run through every line."""
-    width = max(map(len, [header, *body]))
-    used = np.zeros(width, bool)
-    for text in body:
-        used[: len(text)] |= np.frombuffer(text.encode("utf-32-le"), np.uint32) != ord(" ")
-    outline = "".join(" x"[int(used[n] or header[n : n + 1].strip() != "")] for n in range(width))
+    used = outline(body)
     starts: list[int] = []
-    for run in re.finditer("x+", outline):
+    for run in re.finditer("x+", outline([header, used])):
         # With no heading it is the rest of a name, and with no values the rest of a heading.
-        continues = not used[run.start() : run.end()].any() and header[run.start() - 2 : run.start()].strip()
+        continues = (
+            not used[run.start() : run.end()].strip() and header[run.start() - 2 : run.start()].strip()
+        )
         if not starts or (header[run.start() : run.end()].strip() and not continues):
             starts.append(run.start())
     return [slice(start, end) for start, end in zip(starts, [*starts[1:], None], strict=True)]

@@ -13,7 +13,7 @@ from climspline.errors import InputError
 from climspline.io.contents import StationSeries, require_room, scatter
 from climspline.io.report import FLAGGED, Reason, quoted
 from climspline.io.tables.columns import Columns
-from climspline.io.tables.headings import Heading, parse_heading, stated_units
+from climspline.io.tables.headings import ANY_VALUE, Heading, parse_heading, stated_units
 from climspline.io.tables.meaning import decoded, meaning_of
 
 _REPEATED = Reason("were second reports of a time", "Second reports of a time, which differ and were dropped")
@@ -32,6 +32,8 @@ class ValueBlock:
     # The table's rows that these are, if not all.
     rows: Ints | None = None
     censored: int = 0
+    # What another column calls the values, where their own heading is only "Valor" or the like.
+    element: str = ""
 
 
 def read_values(columns: Columns, chosen: list[int], heading: Heading) -> Floats:
@@ -44,7 +46,12 @@ def may_have_traces(columns: Columns, heading: Heading) -> bool:
     preamble = columns.table.preamble
     names = list(columns.table.texts(columns.roles["element"])[1]) if "element" in columns.roles else []
     units = heading.units or preamble.units or preamble.units_of(heading)
-    names += [heading.name, preamble.variable, "" if heading.text else preamble.quantity()[0]]
+    names += [
+        columns.options.variable or "",
+        heading.name,
+        preamble.variable,
+        "" if heading.text else preamble.quantity()[0],
+    ]
     return any(columns.holds_precipitation(name, units) for name in names)
 
 
@@ -63,12 +70,13 @@ def by_element(columns: Columns, block: ValueBlock) -> Iterator[ValueBlock]:
         name = (
             heading.name if block.heading.name.endswith("value") else f"{heading.name}_{block.heading.name}"
         )
-        heading = Heading(element, name, heading.units or block.heading.units)
+        own = heading.name if columns.describes_values else ""
+        heading = Heading(element, block.heading.name if own else name, heading.units or block.heading.units)
         values, station, time, failed = (
             part if part is None or len(part) != len(rows) else part[rows]
             for part in (block.values, block.station, block.time, block.failed)
         )
-        yield ValueBlock(heading, values, station, time, failed, np.flatnonzero(rows))  # type: ignore[arg-type]
+        yield ValueBlock(heading, values, station, time, failed, np.flatnonzero(rows), element=own)  # type: ignore[arg-type]
 
 
 def as_series(columns: Columns, ids: np.ndarray, block: ValueBlock, alone: bool) -> StationSeries:
@@ -76,7 +84,7 @@ def as_series(columns: Columns, ids: np.ndarray, block: ValueBlock, alone: bool)
     table = columns.table
     rows = np.arange(len(table.lines)) if block.rows is None else block.rows
     units = block.heading.units or _units_in_rows(columns, rows[~np.isnan(block.values).all(axis=1)])
-    meaning = meaning_of(columns, replace(block.heading, units=units), alone)
+    meaning = meaning_of(columns, replace(block.heading, units=units), alone, block.element)
     name, stored = meaning.name, block.values
     columns.report.drop(name, _CENSORED, block.censored)
     if block.failed.any():
@@ -106,18 +114,19 @@ def as_series(columns: Columns, ids: np.ndarray, block: ValueBlock, alone: bool)
     if clash:
         first, second = rows[np.nonzero(known)[0][list(clash)]]
         station, at = divmod(cells[clash[0]], n_times)
-        when, fix = (
-            ("", "If the table has times, name their column, as in columns={'time': 'its heading'}.")
-            if times is None
-            else (f" on {str(times[at])[:10]}", "Give each row its own station and date, or remove one.")
-        )
+        when = "" if times is None else f" on {str(times[at])[:10]}"
+        fix = "If a column tells the two rows apart, name it in columns=. If not, remove one."
         one, other = found[list(clash)]
         raise InputError(
             f"{table.where(second)}: station {quoted(ids[station])} has {name} = {other:g}{when}, which "
             f"conflicts with {one:g} in {table.unit} {table.lines[first]}. {fix}"
         )
     columns.report.drop_repeats(name, [found], grid)
-    return StationSeries(table.origin, name, ids, times, grid.reshape(len(ids), n_times), attrs)
+    source = ("element", block.element) if block.element else None
+    is_unnamed = not block.heading.text or ANY_VALUE.fullmatch(block.heading.name)
+    if is_unnamed and not (source or table.format.title or table.label in ids):
+        source = ("sheet" if table.unit == "row" else "file", table.label)
+    return StationSeries(table.origin, name, ids, times, grid.reshape(len(ids), n_times), attrs, source)
 
 
 def _units_in_rows(columns: Columns, rows: Ints) -> str:

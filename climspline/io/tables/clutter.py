@@ -9,7 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from climspline.errors import InputError
+from climspline.io.options import Options
 from climspline.io.report import Report, line_error
+from climspline.io.sources import Source
 from climspline.io.tables.headings import (
     IGNORED,
     find_roles,
@@ -28,6 +30,7 @@ _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|
 
 def data_rows(table: Table, report: Report) -> Table:
     """Drop empty rows, repeated headers and rows of totals, and move a row of units into the headings."""
+    report.reading = table
     filled = table.filled()
     # A note in a spare column to the right makes no row.
     spare = np.array([not heading.text or heading.role == IGNORED for heading in table.headings])
@@ -58,6 +61,7 @@ def data_rows(table: Table, report: Report) -> Table:
         table = replace(table.select(slice(1, None)), headings=headings)
     if not len(table.lines):
         raise InputError(f"{table.origin} has a header but no rows of data.")
+    report.reading = table
     return table
 
 
@@ -83,28 +87,33 @@ def _without_scale(cell: str) -> str:
 
 
 def even_rows(
-    origin: str, rows: Iterable[tuple[int, list[str]]], header: list[str], at_blanks: bool, report: Report
+    source: Source, rows: Iterable[Row], header: list[str], at_blanks: bool, options: Options, report: Report
 ) -> Iterator[Row]:
     """Rows as wide as the header. One with fields too few or too many would put values in wrong columns."""
     width = len(header)
-    needed = max((n + 1 for n, text in enumerate(header) if not _OPTIONAL.fullmatch(text.strip())), default=0)
+    needed = max(
+        (n + 1 for n, text in enumerate(header) if not _OPTIONAL.fullmatch(str(text).strip())), default=0
+    )
     remark: InputError | None = None
     started = False
-    for line, row in rows:
+    for line, fields in rows:
+        row = list(fields)
         if len(row) != width or row[0].startswith("# "):
             filled = [position for position, text in enumerate(row) if text.strip()]
             if not filled or row[0].startswith(("#", "```")):
                 continue
-            if not started and len(row) < width and all(is_unit(_without_scale(row[n])) for n in filled):
+            if not started and len(filled) < width and all(is_unit(_without_scale(row[n])) for n in filled):
                 # Columns of time have no units, and come first.
-                row = [""] * (width - len(row)) * at_blanks + row
+                row = ([""] * (width - len(row)) * at_blanks + row)[-width:]
+            elif len(row) < needed and options.header and not at_blanks and not is_remark(row[0]):
+                report.count("Short rows whose last values were taken to be missing", 1)
             elif filled[-1] >= width and _is_note(row[width:]) and _is_value(row[width - 1]):
                 report.name("Notes after the values that were skipped", [" ".join(row[width:]).strip()])
             elif len(row) < needed or filled[-1] >= width:
-                error = _wrong_width(origin, line, len(row), needed)
+                error = _wrong_width(source, line, len(row), needed)
                 if len(row) > 2 or not is_remark(row[0]) or re.match(r"\s*-?\d", "".join(row[1:])):
                     raise error
-                report.name("Remarks below a table that were skipped", [f"{origin}, line {line}"])
+                report.name("Remarks below a table that were skipped", [f"{source.origin}, line {line}"])
                 remark = remark or error
                 continue
             row = (row + [""] * width)[:width]
@@ -124,10 +133,9 @@ def _is_note(fields: list[str]) -> bool:
     return bool(re.match(r"#|[(\[*]* ?[^\W\d]{3}", first)) and not is_missing(first)
 
 
-def _wrong_width(origin: str, line: int, found: int, expected: int) -> InputError:
-    fix = (
-        "The file is cut off, or a field is left out."
-        if found < expected
-        else "Put quotation marks around any name or number that holds the separator."
-    )
-    return line_error(origin, line, f"{found} fields, where the header has {expected}. {fix}")
+def _wrong_width(source: Source, line: int, found: int, expected: int) -> InputError:
+    cause = f"{found} fields, where the header has {expected}."
+    if found < expected and line > source.content.count(b"\n"):
+        return InputError(f"{source.origin}, line {line}: {cause} The file is cut off: this line has no end.")
+    why = "A field is left out." if found < expected else "A field has no heading, or holds the separator."
+    return line_error(source.origin, line, f"{cause} {why}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,24 +14,35 @@ from climspline.errors import InputError
 from climspline.io.contents import Station, position_id
 from climspline.io.options import Options
 from climspline.io.producers.formats import compiled
-from climspline.io.report import Report, quoted, some
-from climspline.io.tables.headings import FLAGS, IGNORED, could_be, find_roles, month_number, stored_scale
+from climspline.io.report import Report, quoted
+from climspline.io.tables.headings import (
+    ANY_VALUE,
+    FLAGS,
+    IGNORED,
+    VALUES,
+    could_be,
+    find_roles,
+    month_number,
+    stored_scale,
+)
 from climspline.io.tables.numbers import Numbers, is_missing
 from climspline.io.tables.positions import angle_parts, angles, elevations, is_sensor_height
 from climspline.io.tables.table import Table, as_text
-from climspline.io.tables.written_dates import date_headings, looks_like_date
+from climspline.io.tables.written_dates import clock_seconds, date_headings, looks_like_date
 
 
 class Columns:
     """A table whose columns have been given their roles."""
 
     def __init__(self, table: Table, options: Options, report: Report) -> None:
-        self.table, self.options, self.report = table, options, report
+        self.table = replace(table, headings=list(table.headings))
+        self.options = options
+        self.report = report
         self.numbers = Numbers(table, options, report)
         self.roles = find_roles(table.headings, options.columns)
         if ("lat" in self.roles) != ("lon" in self.roles):
             found, absent = ("latitude", "lon") if "lat" in self.roles else ("longitude", "lat")
-            raise self.absent(f"has a {found} but no column for {absent}", absent)
+            raise self.absent(f"has a {found} but no column for {absent}")
         for role in ("lat", "lon", "elevation", "time", "station", "year", "month"):
             if role in self.roles:
                 self.require_single(self.roles[role])
@@ -39,6 +51,7 @@ class Columns:
             self._taken |= set(angle_parts(table, role, self.roles[role]).values())
         self._settle_time()
         self._settle_elevation()
+        self.describes_values = self._settle_element()
 
     @property
     def dayfirst(self) -> bool | None:
@@ -54,13 +67,9 @@ class Columns:
         taken = self._taken | set(self.roles.values())
         return [n for n, heading in enumerate(self.table.headings) if n not in taken and heading.text]
 
-    def absent(self, cause: str, role: str) -> InputError:
+    def absent(self, cause: str) -> InputError:
         """The error for a column that was not found."""
-        headings = some([heading.text for heading in self.table.headings if heading.text], 12)
-        return InputError(
-            f"{self.table.origin} {cause}. Its columns are: {headings}. "
-            f"Name the right one, as in columns={{{role!r}: 'its heading'}}."
-        )
+        return InputError(f"{self.table.origin} {cause}. Name it with columns=.")
 
     def require_single(self, column: int) -> None:
         """Refuse a heading that stands over two columns."""
@@ -70,7 +79,7 @@ class Columns:
         ]
         if heading.name and len(twins) > 1:
             raise InputError(
-                f"{self.table.origin} has two columns called {quoted(heading.text)}. Rename one."
+                f"{self.table.origin} has two columns called {quoted(heading.text)}. header= renames them."
             )
 
     def stations(self) -> tuple[Ints, np.ndarray]:
@@ -155,6 +164,10 @@ class Columns:
                 is_missing(text) or (role, text) == ("day", "0") for text in self.table.texts(roles[role])[1]
             ):
                 self._taken.add(roles.pop(role))
+        for role in roles.keys() & {"day", "hour"} - chosen.keys():
+            if self._is_measured(role):
+                column = roles.pop(role)
+                self.table.headings[column] = replace(self.table.headings[column], role=VALUES)
         after = roles.get("year", -2) + 1
         is_mm = "month" not in roles and after in self.others() and self.table.headings[after].key == "mm"
         if is_mm and all(re.fullmatch(r"0?[1-9]|1[0-2]", text) for text in self.table.texts(after)[1]):
@@ -177,7 +190,19 @@ class Columns:
                     roles["time"] = column
                     return
             if "month" in roles and not date_headings(self.table.headings):
-                raise self.absent("has months but no column for the year", "year")
+                raise self.absent("has months but no column for the year")
+
+    def _is_measured(self, role: str) -> bool:
+        """Outside English, "hr" is relative humidity. Beside a whole date, "dd" is the wind's direction."""
+        column = self.roles[role]
+        if self.table.headings[column].key not in ("hr", "dd") or self.numbers.share(column) < 1:
+            return False
+        texts = [text for text in self.table.texts(column)[1] if not is_missing(text)]
+        if role == "hour":
+            return 2 * sum(clock_seconds(text) is None for text in texts) > len(texts)
+        return "time" in self.roles and not all(
+            re.fullmatch(r"([0-2]?\d|3[01])(\.0*)?", text) for text in texts
+        )
 
     def _holds_dates(self, column: int) -> bool:
         texts = [as_text(cell) for cell in self.table.cells[self.table.codes[:50, column]] if cell != ""]
@@ -188,10 +213,7 @@ class Columns:
         below = as_text(self.table.cells[self.table.codes[0, column]])
         # Rainfall in millimetres can look like years, so a year alone proves nothing except at the left.
         if looks_like_date(text) and looks_like_date(below) and (len(below) > 4 or not column):
-            raise InputError(
-                f"{self.table.origin} has no header: the date {quoted(text)} stands where the name of a "
-                "column should. Add a first row such as: station,lat,lon,date,tas."
-            )
+            raise InputError(f"{self.table.origin} has no header that could be found. Give one as header=.")
 
     def _settle_elevation(self) -> None:
         column = self.roles.get("elevation")
@@ -200,6 +222,21 @@ class Columns:
             finding = "Heights taken for those of sensors, not of stations (columns= can name the elevation)"
             self.report.name(finding, [self.table.headings[column].text])
             self._taken.add(self.roles.pop("elevation"))
+
+    def _settle_element(self) -> bool:
+        """Whether the values are headed only "Valor" or the like, and another column says what they are."""
+        headings, others = self.table.headings, self.others()
+        if not any(ANY_VALUE.fullmatch(headings[n].name) for n in others):
+            return False
+        if "element" in self.roles:
+            is_chosen = "element" in (self.options.columns or {})
+            return headings[self.roles["element"]].role == "element" and not is_chosen
+        for column in others:
+            texts = self.table.texts(column)[1]
+            if 0 < len(texts) < 30 and all(identify(text, {}).subject for text in texts):
+                self.roles["element"] = column
+                return True
+        return False
 
     def _position(self, role: str) -> Floats:
         if role not in self.roles:

@@ -7,7 +7,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import accumulate, chain, islice, pairwise
 
 from climspline.io.options import Options
 from climspline.io.producers.formats import Format, compiled, matches, recognise
@@ -16,7 +16,7 @@ from climspline.io.sources import Source
 from climspline.io.tables.aligned import aligned_rows
 from climspline.io.tables.clutter import even_rows
 from climspline.io.tables.entries import with_entry
-from climspline.io.tables.table import HEADER_ROWS, Row, Table, build_table, find_header
+from climspline.io.tables.table import HEADER_ROWS, Row, Table, build_table, find_header, header_as_told
 from climspline.progress import progress
 
 _BLANKS = " "
@@ -26,14 +26,20 @@ _LONGEST_HEADER = 4000  # Characters that patterns are tried on. Those of ISD, t
 def read_delimited(source: Source, options: Options, report: Report) -> Table:
     """The table in a UTF-8 text file."""
     head = list(islice(_lines(source), HEADER_ROWS))
-    entry, position = recognise([line.rstrip("\n")[:_LONGEST_HEADER] for line in head], source.origin)
+    starts = [line.rstrip("\n")[:_LONGEST_HEADER] for line in head]
+    entry, position = (
+        (Format(), None) if options.header or options.widths else recognise(starts, source.origin)
+    )
+    report.reading = source
     n_lines = source.content.count(b"\n")
     with progress(_lines(source), source.file_name, total=n_lines, unit=" lines", unit_scale=True) as lines:
         above, header, rows = _rows(source, head, lines, entry, position, options, report)
         table = build_table(source.origin, source.stem, header, rows, "line")
     if not source.content.endswith(b"\n") and _ends_early(table):
         report.name("Last lines that may be cut off in their final number", [table.where(-1)])
-    return with_entry(table, entry, head[:above])
+    table = with_entry(table, entry, head[:above])
+    report.reading = None
+    return table
 
 
 def _rows(
@@ -46,6 +52,8 @@ def _rows(
     report: Report,
 ) -> tuple[int, list[str], Iterable[Row]]:
     """How many lines the preamble has, the headings, and the rows."""
+    if options.widths or isinstance(options.header, list):
+        return _as_told(source, head, lines, options, report)
     if position is not None and entry.row:
         start = position + bool(entry.header)
         # A list that a spreadsheet has saved again no longer fits the pattern, and is an ordinary table.
@@ -55,7 +63,9 @@ def _rows(
         separator = next((mark for mark in "\t;," if mark in head[position].strip()), _BLANKS)
         header, line, above = list(entry.headings), position, position
     else:
-        separator, line, header = _dialect(source, head, options, position)
+        separator, line, header = _dialect(
+            source, head, options, options.header - 1 if isinstance(options.header, int) else position
+        )
         above = line - 1
         if separator == _BLANKS and (aligned := _aligned(source, head, options)):
             return aligned
@@ -67,7 +77,34 @@ def _rows(
                 "or a table with a header and several columns.",
             )
     rows = _split(source.origin, islice(lines, line, None), separator, line)
-    return above, header, even_rows(source.origin, rows, header, separator == _BLANKS, report)
+    return above, header, even_rows(source, rows, header, separator == _BLANKS, options, report)
+
+
+def _as_told(
+    source: Source, head: list[str], lines: Iterable[str], options: Options, report: Report
+) -> tuple[int, list[str], Iterable[Row]]:
+    """As `_rows`, for a table whose widths or headings the user gives."""
+    rows: Iterator[Row]
+    if options.widths:
+        # The last column runs to the end of the line, so that nothing is lost.
+        spans = [slice(*ends) for ends in pairwise([0, *accumulate(options.widths[:-1]), None])]
+        numbered = ((n, line.expandtabs()) for n, line in enumerate(lines, 1) if re.match(r"(?!#).*\w", line))
+        rows = ((n, [line[span].strip() for span in spans]) for n, line in numbered)
+    else:
+        separator = separator_of(head)
+        rows = (row for row in _split(source.origin, lines, separator, 0) if any(row[1]))
+    if not (top := list(islice(rows, HEADER_ROWS))):
+        raise line_error(source.origin, 1, "there are no rows of data.")
+    position, header, start = header_as_told(source.origin, top, options)
+    at_blanks = not options.widths and separator == _BLANKS
+    even = even_rows(source, chain(top[start:], rows), list(header), at_blanks, options, report)
+    return top[position][0] - 1, list(header), even
+
+
+def separator_of(head: list[str]) -> str:
+    """The separator that most of the later lines have."""
+    later = [line.strip() for line in head[len(head) // 2 :] if line.strip()]
+    return next((mark for mark in "\t;|," if 2 * sum(mark in line for line in later) > len(later)), _BLANKS)
 
 
 def _matched(source: Source, lines: Iterable[str], start: int, entry: Format) -> Iterator[Row]:
@@ -77,7 +114,7 @@ def _matched(source: Source, lines: Iterable[str], start: int, entry: Format) ->
         if match := compiled(entry.row).fullmatch(text):
             yield number, match.groups("")
         elif text.strip("# ") and not matches(entry.skip, text):
-            cause = f"{quoted(text.strip())} is no row of {entry.title}. The file is cut off or corrupt."
+            cause = f"{quoted(text.strip())} is not written like the rows of {entry.title}."
             raise line_error(source.origin, number, cause)
 
 
@@ -140,6 +177,9 @@ def _dialect(source: Source, head: list[str], options: Options, at: int | None) 
         if rows:
             position, known = find_header(rows, options.columns)
             line, header = rows[position]
+            named = list(filter(None, header))
+            if separator == "\t" and header[0] and widths[len(named)] >= max(widths[len(header)], 1):
+                header = named  # Extra tabs line the headings up with wide columns.
             if len(header) > 1 and (known or usual > 1):
                 sure = known > 0 or at is not None
                 rank = (usual > 1, sure, separator != _BLANKS, known, len(header) == usual, len(header))
@@ -172,7 +212,5 @@ def _split(origin: str, lines: Iterable[str], separator: str, offset: int) -> It
             line = offset + reader.line_num  # type: ignore[attr-defined]
             yield line, row
     except csv.Error as error:
-        cause = (
-            f"a quotation mark is unmatched or a field has no end ({error}). The file is cut off or corrupt."
-        )
+        cause = f"a quotation mark is unmatched or a field has no end ({error})."
         raise line_error(origin, line + 1, cause) from None

@@ -14,7 +14,7 @@ from climspline.io.report import UNREAD_COLUMNS, Report
 from climspline.io.tables.clutter import data_rows
 from climspline.io.tables.columns import Columns, describes_station
 from climspline.io.tables.entries import with_role
-from climspline.io.tables.headings import find_roles, parse_heading
+from climspline.io.tables.headings import could_be, find_roles, parse_heading
 from climspline.io.tables.table import Table, as_text
 from climspline.io.tables.written_dates import date_headings
 
@@ -28,15 +28,16 @@ def is_station_list(table: Table, options: Options) -> bool:
 
 def read_station_list(table: Table, options: Options, report: Report) -> Contents:
     """The stations that a table describes. Its other columns of numbers are kept as their extras."""
+    report.reading = table
     if table.format.title and (ids := find_roles(table.headings, options.columns).get("station")) is not None:
         # Producers add footnotes, and list some stations that have no ID of this kind.
         table = table.select(table.filled()[:, ids])
     columns = Columns(data_rows(table, report), options, report)
     if "lat" not in columns.roles:
-        raise columns.absent("is not a station list: it has no latitude and longitude", "lat")
+        raise columns.absent("is not a station list: it has no latitude and longitude")
     if not columns.roles.keys() & {"station", "name"}:
         if 0 in columns.roles.values():
-            raise columns.absent("is not a station list: it has no station IDs", "station")
+            raise columns.absent("is not a station list: it has no station IDs")
         columns.roles["station"] = 0
     extras = {}
     for column in [] if table.format.only_listed else columns.others():
@@ -98,4 +99,11 @@ def split_off_descriptions(table: Table, options: Options, report: Report) -> tu
         "column",
     )
     rest = table.select(~np.isin(np.arange(len(table.lines)), list(rows.values())))
-    return data_rows(rest, report), read_station_list(turned, options, report).places
+    places = read_station_list(turned, options, report).places
+    # The first heading labels the row of IDs, whatever it says. Below it are the times.
+    rest = (
+        replace(rest, headings=[replace(table.headings[0], role="time"), *table.headings[1:]])
+        if could_be(table.headings[0], "station")
+        else rest
+    )
+    return data_rows(rest, report), places

@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
 
+from climspline.io.decoding import tidy
 from climspline.io.producers.formats import Format, compiled, matches, recognise
 from climspline.io.tables.headings import FLAGS, IGNORED, VALUES, Heading, parse_heading
 from climspline.io.tables.numbers import DASHES
@@ -21,12 +23,13 @@ _ROWS_RECOGNISED = 5  # Entries look at no more than the first rows of values.
 def with_entry(table: Table, entry: Format, preamble: Sequence[str]) -> Table:
     """The table with its packed columns split, its codes blanked and its headings given their roles."""
     table = replace(table, format=entry, preamble=read_preamble(preamble, entry))
+    table = _stations_down(table, next((line for line in reversed(preamble) if line.strip()), ""))
     if not entry.title:
         return table
     for name, pattern in entry.split.items():
         if name in (names := [heading.name for heading in table.headings]):
             table = _split(table, names.index(name), compiled(pattern))
-    if entry.missing or entry.marks:
+    if entry.missing or entry.rewrite:
         table = replace(table, cells=np.array([_cleaned(cell, entry) for cell in table.cells], object))
     headings: list[Heading] = []
     for heading in table.headings:
@@ -62,7 +65,41 @@ def with_role(heading: Heading, entry: Format) -> Heading:
 def _cleaned(cell: str | float, entry: Format) -> str | float:
     if matches(entry.missing, as_text(cell).translate(DASHES)):
         return ""
-    return cell.rstrip(entry.marks) if isinstance(cell, str) and entry.marks else cell
+    for pattern, replacement in entry.rewrite.items():
+        if compiled(pattern).search(as_text(cell)):
+            return compiled(pattern).sub(replacement, as_text(cell))
+    return cell
+
+
+def _stations_down(table: Table, above: str) -> Table:
+    """Where the line `above` the headings names the station of each group of columns, rows for each."""
+    texts = [heading.text for heading in table.headings]
+    names = [tidy(name.strip('"')) for name in re.split("[,;\t]", above)] + [""] * len(texts)
+    names = list(accumulate(["", *names[1 : len(texts)]], lambda last, name: name or last))
+    ids = list(dict.fromkeys(filter(None, names)))
+    groups = {tuple(text for text, name in zip(texts, names, strict=True) if name == id_) for id_ in ids}
+    if not (ids and table.format.station_row) and (
+        len(ids) < 2 or len(groups) > 1 or not 1 < len(set(min(groups))) == len(min(groups))
+    ):
+        return table
+    top = int(np.argmax(table.filled()[:, 0])) if table.format.station_row and len(table.lines) else 0
+    for n, below in enumerate(table.cells[table.codes[:top].T]):
+        texts[n] = (
+            " ".join([table.headings[n].name, *map(as_text, below)]).strip() if any(below) else texts[n]
+        )
+    kept = list(dict.fromkeys(texts))
+    # The last of the new cells is empty, for the columns that a station lacks.
+    codes = np.full((len(ids), len(table.lines) - top, len(kept) + 1), len(table.cells) + len(ids), np.int32)
+    codes[..., -1] = len(table.cells) + np.arange(len(ids))[:, None]
+    for n, (name, text) in enumerate(zip(names, texts, strict=True)):
+        codes[ids.index(name) if name else slice(None), :, kept.index(text)] = table.codes[top:, n]
+    return replace(
+        table,
+        headings=[*map(parse_heading, [*kept, "station"])],
+        codes=codes.reshape(-1, len(kept) + 1),
+        cells=np.concatenate([table.cells, np.array([*ids, ""], object)]),
+        lines=np.tile(table.lines[top:], len(ids)),
+    )
 
 
 def _split(table: Table, column: int, pattern: re.Pattern[str]) -> Table:
@@ -71,7 +108,7 @@ def _split(table: Table, column: int, pattern: re.Pattern[str]) -> Table:
     for number, text in enumerate(texts):
         match = pattern.fullmatch(text)
         if text and not match:
-            cause = f"is not written as in {table.format.title}. The file is corrupt."
+            cause = f"is not written as in {table.format.title}."
             raise table.error(int(np.argmax(index == number)), column, cause)
         parts += match.groups("") if match else [""] * pattern.groups
     codes = len(table.cells) + pattern.groups * index[:, None] + np.arange(pattern.groups)

@@ -14,12 +14,12 @@ from typing import Any
 
 from climspline.errors import InputError
 from climspline.io.options import Options
-from climspline.io.producers.formats import recognise
+from climspline.io.producers.formats import Format, recognise
 from climspline.io.report import Report, quoted, some
 from climspline.io.sources import Source, check_workbook
 from climspline.io.tables.entries import with_entry
 from climspline.io.tables.headings import find_roles
-from climspline.io.tables.table import HEADER_ROWS, Row, Table, as_line, build_table, find_header
+from climspline.io.tables.table import HEADER_ROWS, Row, Table, as_line, build_table, header_as_told
 
 _RESULT = re.compile(rb"(?:</f>|<f(?: [^<>]*)?/>)(?:<v>([^<]*)</v>)?")
 _MOST_ROWS = 2**20  # Excel's own limit.
@@ -34,7 +34,7 @@ def read_workbook(source: Source, options: Options, report: Report) -> list[Tabl
         raise
     except Exception as error:  # openpyxl passes on whatever its ZIP and XML parsers raise.
         raise InputError(
-            f"{source.origin} is corrupt or not an .xlsx workbook ({error}). Save it as .xlsx or CSV."
+            f"{source.origin} is not an .xlsx workbook that can be read ({error}). Save it as .xlsx or CSV."
         ) from error
     if options.sheet is not None and options.sheet not in sheets:
         raise InputError(
@@ -80,11 +80,15 @@ def _sheets(source: Source, options: Options) -> dict[str, Table]:
                 continue
             origin = f"{source.origin}, sheet {quoted(sheet.title)}"
             lines = [as_line(row) for _, row in head]
-            entry, position = recognise(lines, origin)
-            position = find_header(head, options.columns)[0] if position is None else position
-            width = len(entry.headings) or max(len(row) for _, row in head[position:])
-            padded = _padded(chain(head[position:], rows), width)
-            header = entry.headings or next(padded)[1]
+            entry, position = (Format(), None) if options.header else recognise(lines, origin)
+            if position is None:
+                position, header, start = header_as_told(origin, head, options)
+            else:
+                header = entry.headings or head[position][1]
+                start = position + (not entry.headings)
+            width = max([len(header), *(len(row) for _, row in head[start:] if not entry.headings)])
+            header = [*header, *[None] * (width - len(header))]
+            padded = _padded(chain(head[start:], rows), width)
             label = sheet.title if len(book.worksheets) > 1 else source.stem
             table = replace(build_table(origin, label, header, padded, "row"), epoch=f"{book.epoch:%Y-%m-%d}")
             tables[sheet.title] = with_entry(table, entry, lines[:position])

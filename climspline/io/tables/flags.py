@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from climspline.arrays import Bools, Floats
+from climspline.io.elements import ATTRIBUTES
 from climspline.io.producers.formats import matches
 from climspline.io.report import MEANS_FAILURE
 from climspline.io.tables.columns import Columns
@@ -19,6 +20,7 @@ _QUALITY = r"qc?_?flags?|qc|quality(?:_flag|_code)?"
 _HEADING = re.compile(rf"(?:{_QUALITY})|(.+?)_(?:{_QUALITY}|attributes)|(?:{_QUALITY}|q)_(.+)")
 # These may as well say where a value came from, or that it is a trace.
 _PLAIN_HEADING = re.compile(r"(?:(.+)_)?flags?")
+_VALID_DAYS = r"(n_?|num_)?(valid_?days|days_(with_)?(valid|data|observed)|n_?days|obs_days)(_.*)?"
 _AFFIXES = re.compile(r"^(q_?|indicateur_)|_(flag|indicateur|quality|attributes)$")
 _MEANS_SUCCESS = re.compile(r"(?i)ok(ay)?|good|pass(ed)?|valid|approved|correct")
 _MEANS_DOUBT = re.compile(r"(?i)suspect|missing|doubtful|questionable")
@@ -77,9 +79,33 @@ def entry_failures(columns: Columns, column: int, values: Floats) -> Bools:
                 bad = np.array([matches(pattern, text) for text in texts])
                 doubtful = np.array([matches(rule.doubtful, text) for text in texts]) & ~bad
                 failed |= bad[index, None]
+                kept = index[doubtful[index] & ~np.isnan(values[:, 0])]
                 finding = f"Values kept although {heading.text} casts doubt on them (bad_flags= drops them)"
-                columns.report.count(finding, np.count_nonzero(doubtful[index] & ~np.isnan(values[:, 0])))
+                columns.report.count(
+                    f"{finding}, flagged {', '.join(sorted(texts[np.unique(kept)]))}", len(kept)
+                )
     return failed
+
+
+def short_months(columns: Columns, column: int, values: Floats, time: np.ndarray | None) -> Bools:
+    """Which monthly `values` were made from too few days, by the WMO's rule: a total needs every day."""
+    table, rule = columns.table, columns.table.format.rule_for(columns.table.headings[column].name)
+    pattern = rule.valid_days if rule else _VALID_DAYS
+    counts = [n for n, heading in enumerate(table.headings) if matches(pattern, heading.name)]
+    short = np.zeros(values.shape, bool)
+    if not counts or column in counts or time is None or columns.options.bad_flags == []:
+        return short
+    month = time.astype("datetime64[M]")
+    lacking = ((month + 1).astype("datetime64[D]") - month) / np.timedelta64(1, "D") - columns.numbers.read(
+        counts
+    )
+    is_total = rule and "sum" in ATTRIBUTES.get(rule.element, {}).get("cell_methods", "")
+    if (time == month).all():
+        short = (lacking > (0 if is_total else 10)).any(axis=1, keepdims=True) & ~np.isnan(values)
+    fate = "dropped (bad_flags=[] keeps them)" if rule else "kept"
+    columns.report.count(f"Monthly values with too few valid days, which were {fate}", short.sum())
+    # Only an entry says for certain which values the days were counted for.
+    return short & bool(rule)
 
 
 def _flags_of(table: Table, column: int) -> Iterator[int]:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from climspline.cf.quantities.units import parse_units, split_scale, standard_units
 from climspline.cf.space import vocabulary
@@ -14,7 +15,7 @@ from climspline.cf.space import vocabulary
 _SPELLINGS = {
     "station": "stationid stationcode stationnumber stationno stnid staid siteid sitecode siteno "
     "climateid climateidentifier stationsid station stn site id wmoid wmo gaugeid gauge code "
-    "estacion stazione location locationid",
+    "estacion stazione location locationid codigoestacion indicativo",
     "name": "stationname name sitename stnname staname locationname stationsname nom nombre namn naam city",
     "lat": f"{vocabulary.LATITUDES} {vocabulary.RARER_LATITUDES}",
     "lon": f"{vocabulary.LONGITUDES} {vocabulary.RARER_LONGITUDES}",
@@ -27,7 +28,7 @@ _SPELLINGS = {
     "day": "day dy dd tag jour dia giorno dayofmonth dayofyear doy yday jday julianday",
     "hour": "hour hr hh stunde heure hora obstime hourutc horautc",
     "minute": "minute",
-    "units": "units unit",
+    "units": "units unit unidad unidades unidadmedida unidade einheit unite",
     "element": "element variable parameter datatype",
 }
 _ROLES = {word: (role, rank) for role, words in _SPELLINGS.items() for rank, word in enumerate(words.split())}
@@ -56,6 +57,8 @@ _SIDES = {
 SUFFIX_UNITS = ("degC", "degF", "K", "mm", "cm", "inch", "hPa", "m", "ft", "km")
 # The roles that only a producer's entry gives.
 VALUES, FLAGS, IGNORED = "values", "flags", "ignored"
+# Headings that say nothing of what was measured.
+ANY_VALUE = re.compile(r"value|valor|valore|valeur|wert|messwert|waarde|verdi|värde|valorobservado")
 _ABOVE_GROUND = re.compile(r"(?i)ground|\bagl\b|a\.g\.l|grund|marken|\bsol\b")
 _TRAILING_UNITS = re.compile(r"(?i)(.+?)[ ,_]*(?:in )?((?<![\d.])(?:0[.,]0*1(?!\d)|1/10|tenths).*|°\s?[CF])")
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
@@ -131,7 +134,7 @@ def month_number(text: str) -> int | None:
     return _MONTHS.get(vocabulary.spelling(text))
 
 
-def find_roles(headings: Iterable[Heading], chosen: Mapping[str, str] | None) -> dict[str, int]:
+def find_roles(headings: Iterable[Heading], chosen: Mapping[str, Any] | None) -> dict[str, int]:
     """The position of the column that plays each role. The user's choices come first."""
     candidates = []
     for position, heading in enumerate(headings):
@@ -140,7 +143,9 @@ def find_roles(headings: Iterable[Heading], chosen: Mapping[str, str] | None) ->
             vocabulary.spelling(heading.name.rpartition("_")[0]) if heading.units in ("m", "ft", "km") else ""
         )
         if wanted:
-            candidates.append((-2, position, wanted[0]))
+            candidates += [
+                (-2, position, re.sub("start_|end_", "", role)) for role in wanted if role != "value"
+            ]
         elif heading.role:
             candidates += [] if heading.role in (VALUES, FLAGS, IGNORED) else [(-1, position, heading.role)]
         elif (found := _ROLES.get(heading.key) or _ROLES.get(stem)) and not _ABOVE_GROUND.search(
@@ -159,5 +164,6 @@ def could_be(heading: Heading, role: str) -> bool:
 
 
 def is_called(heading: Heading, text: object) -> bool:
-    """Whether `text` is this heading, give or take letter case and units."""
-    return str(text).strip().casefold() in (heading.text.casefold(), heading.name)
+    """Whether `text`, or one in a list, is this heading, give or take letter case and units."""
+    texts = text if isinstance(text, list | tuple) else [text]
+    return any(str(one).strip().casefold() in (heading.text.casefold(), heading.name) for one in texts)

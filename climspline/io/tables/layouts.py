@@ -12,15 +12,15 @@ from climspline.arrays import Ints
 from climspline.errors import InputError
 from climspline.io.contents import Contents, Station
 from climspline.io.options import Options
-from climspline.io.report import UNREAD_COLUMNS, Report
+from climspline.io.report import UNLISTED_COLUMNS, UNREAD_COLUMNS, Report
 from climspline.io.station_lists import match_ids
 from climspline.io.tables import wide
 from climspline.io.tables.blocks import ValueBlock, as_series, by_element, may_have_traces, read_values
 from climspline.io.tables.clutter import data_rows
 from climspline.io.tables.columns import Columns, describes_station
 from climspline.io.tables.descriptions import preamble_stations, split_off_descriptions
-from climspline.io.tables.flags import entry_failures, failures, variable_of_flags
-from climspline.io.tables.headings import VALUES
+from climspline.io.tables.flags import entry_failures, failures, short_months, variable_of_flags
+from climspline.io.tables.headings import VALUES, is_called
 from climspline.io.tables.row_times import row_times
 from climspline.io.tables.table import Table
 
@@ -43,6 +43,7 @@ def read_table(table: Table, known: list[Station], options: Options, report: Rep
         blocks = wide.by_time(columns, station, time) or list(_by_variable(columns, station, time))
     if not blocks and time is not None:
         raise InputError(f"{table.origin} has no column of numbers to read, besides stations and times.")
+    _report_unheaded(columns)
     blocks = [part for block in blocks for part in by_element(columns, block)]
     contents = Contents([as_series(columns, ids, block, len(blocks) == 1) for block in blocks], places)
     if (entry := table.format).title:
@@ -51,6 +52,13 @@ def read_table(table: Table, known: list[Station], options: Options, report: Rep
             contents.aliases = dict.fromkeys(filter(None, [table.preamble.alias, table.label]), ids[0])
         report.name(entry.assumption, [table.origin] * bool(entry.assumption))
     return contents
+
+
+def _report_unheaded(columns: Columns) -> None:
+    """The first column may only number the rows, and the user may leave one out."""
+    for n, heading in enumerate([] if isinstance(columns.options.header, list) else columns.table.headings):
+        if n and not heading.text and n not in columns.roles.values() and columns.numbers.share(n) > 0.5:
+            columns.report.name(UNREAD_COLUMNS, [f"column {n + 1}, which has no heading"])
 
 
 def _label(table: Table, stated: list[Station], known: list[Station]) -> str:
@@ -74,6 +82,8 @@ def _with_stated(
 def _has_station_columns(columns: Columns, known: list[Station], stated: list[Station]) -> bool:
     if columns.table.format.title:
         return columns.table.format.stations_across
+    if "value" in (columns.options.columns or {}):
+        return False
     if columns.roles.keys() & {"station", "name", "lat"} or wide.has_time_columns(columns):
         return False
     headings = [columns.table.headings[n] for n in columns.others()]
@@ -118,14 +128,20 @@ def _by_variable(columns: Columns, station: Ints, time: np.ndarray | None) -> It
     repeated = [n for n in chosen if list(names.values()).count(names[n]) > 1]
     if len(repeated) < len(chosen):
         chosen = [n for n in chosen if n not in repeated or n in listed or _MEASURED.match(names[n])]
-    if (time is not None or chosen) and not table.format.only_listed:
-        unread = [table.headings[n].text for n in names if n not in (*chosen, *flags)]
-        columns.report.name(UNREAD_COLUMNS, unread)
+    if wanted := (columns.options.columns or {}).get("value"):
+        chosen = [n for n in names if is_called(table.headings[n], wanted)]
+    elif table.format.only_listed:
+        unread = [n for n in names if n not in chosen and any(table.texts(n)[1])]
+        columns.report.name(UNLISTED_COLUMNS, [table.headings[n].text for n in unread])
+    elif time is not None or chosen:
+        columns.report.name(
+            UNREAD_COLUMNS, [table.headings[n].text for n in names if n not in (*chosen, *flags)]
+        )
     times = None if time is None else time[:, None]
     for column in chosen:
         columns.require_single(column)
         values = read_values(columns, [column], table.headings[column])
-        failed = entry_failures(columns, column, values)
+        failed = entry_failures(columns, column, values) | short_months(columns, column, values, times)
         for flag in (flag for flag, name in flags.items() if name in ("", names[column])):
             failed |= failures(columns, [flag], values, times)
         yield ValueBlock(

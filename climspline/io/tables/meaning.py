@@ -9,15 +9,19 @@ import numpy as np
 
 from climspline.arrays import Floats
 from climspline.cf.quantities.quantity import identify
+from climspline.cf.quantities.units import measures, same_units
 from climspline.io.elements import ATTRIBUTES
-from climspline.io.producers.formats import VariableRule
+from climspline.io.producers.formats import VariableRule, matches
 from climspline.io.report import Reason
 from climspline.io.tables.columns import Columns
-from climspline.io.tables.headings import Heading, parse_heading, stored_scale
+from climspline.io.tables.headings import Heading, is_unit, parse_heading, stored_scale
 
 # Such as 990 for a variable wind. The producer defines them, so they need no warning.
 _CODES = Reason("were codes")
 _COUNT = re.compile(r"days|tage\b|jours|dias")
+_RAIN = re.compile(
+    r"(?i)(?<![a-z])(?:rain(?:fall)?|pr[eé]cip[^\W_]*|prcp|niederschlag|lluvia|chuva|pluie)(?![a-z])"
+)
 # A preamble that mentions these at all means them for its temperatures or its rain.
 _USUAL = ("degC", "degF", "mm", "inch")
 
@@ -36,21 +40,47 @@ class Meaning:
     long_name: str = ""
 
 
-def meaning_of(columns: Columns, heading: Heading, alone: bool) -> Meaning:
+def meaning_of(columns: Columns, heading: Heading, alone: bool, element: str) -> Meaning:
     """What the values under `heading` are. `alone` says that the table has no others."""
     preamble = columns.table.preamble
     unnamed = not heading.text or heading.name == "value"
     stated = (preamble.variable or "value") if unnamed else heading.name
-    rule = columns.table.format.rule_for(stated)
+    rule = _as_declared(columns, columns.table.format.rule_for(element or stated), heading)
     name = (rule and rule.name) or (heading.name if stated == "value" else stated)
     units = (rule and rule.units) or heading.units or preamble.units
-    if unnamed and not (rule or preamble.variable or columns.options.variable):
+    entry = columns.table.format
+    if entry.title and not (rule or units or preamble.units_of(heading) or entry.stations_across):
+        finding = f"Columns not known from {entry.title}, whose units, scale and statistic need checking"
+        columns.report.name(finding, [element or name])
+    if unnamed and not (rule or element or preamble.variable or columns.options.variable):
         return _unnamed(columns, heading, name, units, alone)
     if not (rule and rule.units) and stored_scale(units)[0] == 1:
         units = _with_legend(columns, heading, units, alone)
     if not rule and _COUNT.search(name) and stored_scale(units)[0] != 1:
         units = ""  # As in "wet days (0.1 mm)", which gives a threshold.
-    return Meaning((alone and columns.options.variable) or name, units, rule, alone)
+    # A code such as PRECTOT may be explained in the preamble, and "Valor" in another column.
+    texts = (
+        [] if rule or identify(name, {}).subject else [element.replace("_", " "), *preamble.legend(heading)]
+    )
+    words = next(
+        (text.strip(" :=-,;\t") for text in texts if identify(None, {"long_name": text}).subject), ""
+    )
+    return Meaning((alone and columns.options.variable) or name, units, rule, alone, words)
+
+
+def _as_declared(columns: Columns, rule: VariableRule | None, heading: Heading) -> VariableRule | None:
+    """An entry's rule, with the units that the file states. None if those are of another quantity."""
+    stated = heading.units or columns.table.preamble.units_of(heading)
+    if not (rule and rule.units and is_unit(stated)) or matches(rule.misstated, stated):
+        return rule
+    scale, units = stored_scale(stated)
+    usual_scale, usual = stored_scale(rule.units)
+    # A legend is prose, in which the scale may be missed, or the unit of something else be found.
+    if not measures(units, usual):
+        return None if heading.units else rule
+    if same_units(units, usual) and (scale == usual_scale or (scale == 1 and not heading.units)):
+        return rule
+    return replace(rule, units=stated)
 
 
 def _unnamed(columns: Columns, heading: Heading, name: str, units: str, alone: bool) -> Meaning:
@@ -61,9 +91,14 @@ def _unnamed(columns: Columns, heading: Heading, name: str, units: str, alone: b
         units = (
             _with_legend(columns, about, units or stated, alone) if stored_scale(stated)[0] == 1 else stated
         )
-    quantity = identify(None, {"long_name": words, "units": stored_scale(units)[1]})
-    if name == "tas" and words and not quantity.is_temperature:
-        columns.report.name("Values that are called tas by default (variable= names them), but are", [words])
+    # The name of a file or a sheet is too weak to be believed, but enough for a doubt.
+    said = words or "".join(_RAIN.findall(columns.table.label)[:1])
+    if (
+        name == "tas"
+        and said
+        and not identify(None, {"long_name": said, "units": stored_scale(units)[1]}).is_temperature
+    ):
+        columns.report.name("Values that are called tas by default (variable= names them), but are", [said])
     return Meaning(name, units, None, alone, words)
 
 

@@ -31,6 +31,7 @@ _NOTATIONS = {
 }
 DASHES = str.maketrans("−–—‒‐", "-----")
 _TRACE = re.compile(r"(?i:tr\.?|traces?|spur(en)?)|T|Ip|< ?0[.,]\d+")
+_MARKED = re.compile(r"[(\[]?([-+]?\d[\d.,]*) ?([A-Za-z]|[*#$!?)\]]{1,2})")
 # No number with a decimal comma is padded with zeros.
 _VALUE_AND_FLAG = re.compile(r"[+-]?0\d+,\w")
 
@@ -63,9 +64,9 @@ class Numbers:
         """Columns that hold one quantity, as rows by columns. With `trace`, T means a trace of rain."""
         index, cells = self.table.distinct(columns)
 
-        def fail(cell: int | np.integer, cause: str) -> InputError:
+        def fail(cell: int | np.integer, cause: str, **cure: object) -> InputError:
             row, column = np.argwhere(index == cell)[0]
-            return self.table.error(row, columns[column], cause)
+            return self.table.error(row, columns[column], cause, **cure)
 
         readings = [self.readings(cell) for cell in cells]
         traces = np.array(
@@ -73,7 +74,21 @@ class Numbers:
         )
         readings = [(0.0, 0.0) if is_trace else r for r, is_trace in zip(readings, traces, strict=True)]
         if None in readings:
-            raise fail(word := readings.index(None), _why_no_number(cells[word]))
+            words = [cell for cell, reading in zip(cells, readings, strict=True) if reading is None]
+            cause, cure = _why_no_number(words)
+            # A column that holds only words is no column of values with a word for "missing".
+            has_numbers = (
+                self.share(columns[np.argwhere(index == readings.index(None))[0, 1]], trace=True) > 0
+            )
+            raise fail(readings.index(None), cause, **(cure if has_numbers or "missing" not in cure else {}))
+        marks = {
+            match[2]
+            for cell in cells
+            if self.options.bad_flags is not None and (match := _MARKED.fullmatch(str(cell)))
+        }
+        self.report.name(
+            "Marks after numbers, which drop a value only if bad_flags= lists them", sorted(marks)
+        )
         point, comma = np.array(readings, float).reshape(-1, 2).T
         for cell in np.flatnonzero(np.isinf(point) | np.isinf(comma))[:1]:
             raise fail(cell, "is infinite. Correct it, or list it in missing=.")
@@ -87,9 +102,8 @@ class Numbers:
             mark = self._mark_elsewhere()
             grouped = [cell for cell in unsure if (mark or ".") not in cells[cell]]
             if grouped and mark is None:
-                raise fail(
-                    grouped[0], "could have a decimal comma or a thousands comma. Pass decimal=',' or '.'."
-                )
+                cause = "could have a decimal comma or a thousands comma. Pass decimal=',' or '.'."
+                raise fail(grouped[0], cause, decimal=",")
             finding = "Numbers read as grouped thousands (decimal= sets the decimal mark)"
             self.report.name(finding, cells[grouped[:3]])
         if mark == "," and self.options.decimal is None:
@@ -116,7 +130,11 @@ class Numbers:
             return cell, cell
         if cell not in self._seen:
             absent = _is_listed(cell, self.options.missing) or self._is_censored(cell)
-            self._seen[cell] = (np.nan, np.nan) if absent else _parse(cell)
+            number = cell
+            if self.options.bad_flags is not None and (marked := _MARKED.fullmatch(str(cell))):
+                number = marked[1]
+                absent |= marked[2] in self.options.bad_flags
+            self._seen[cell] = (np.nan, np.nan) if absent else _parse(number)
         return self._seen[cell]
 
     def count_censored(self, column: int) -> int:
@@ -155,10 +173,19 @@ def _is_trace(cell: str | float) -> bool:
     return isinstance(cell, str) and bool(_TRACE.fullmatch(cell))
 
 
-def _why_no_number(cell: str) -> str:
-    if cell.startswith("="):
-        return "is a formula that was never evaluated. Open the file in a spreadsheet program and save it."
-    return "is not a number. Correct it, or list it in missing=."
+def _why_no_number(cells: list[str]) -> tuple[str, dict[str, object]]:
+    """What is wrong with the first of the cells, and the option that would read them."""
+    if cells[0].startswith("="):
+        return "is a formula that was never evaluated. Open the file in a spreadsheet and save it.", {}
+    if _is_trace(cells[0]):
+        return "is not a number. It is a trace if variable= names precipitation.", {"variable": "pr"}
+    if _MARKED.fullmatch(cells[0]):
+        return "is not a number, for its mark. List the marks that drop a value in bad_flags=.", {
+            "bad_flags": []
+        }
+    words = [cell for cell in cells if not re.search(r"\d", cell)]
+    is_code = words[:1] == cells[:1] and len(words) <= 5
+    return "is not a number. Correct it, or list it in missing=.", {"missing": words} if is_code else {}
 
 
 def _is_listed(cell: str | float, codes: Sequence[str | float] | None) -> bool:

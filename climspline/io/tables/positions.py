@@ -20,6 +20,12 @@ _ANGLE = re.compile(
     r"([NSEW]?) ?([-+]?)(\d+(?:[.,]\d+)?)"
     r"(?: ?[°o: ] ?(?:([\d.,]+)['′:]? ?(?:([\d.,]+)[\"′']*)?)?)? ?([NSEW]?)"
 )
+_PACKED = re.compile(r"([-+]?)(\d{1,7}) ?([NSEW]?)")
+_PAIRS = [
+    re.compile(r"(?P<NS>\d.*[NS])[ ,;/]*(?P<EW>\d.*[EW])"),
+    re.compile(r"\(?(?P<NS>-?\d+\.\d+)[ ,;/]+(?P<EW>-?\d+\.\d+)\)?"),
+    re.compile(r"POINT ?\((?P<EW>\S+) (?P<NS>\S+)\)"),
+]
 _PART = re.compile(
     r"(lat|lon)[a-z]*?_?(?:(?P<minutes>m|min|minutes)|(?P<seconds>s|sec|seconds)|dir|hem\w*|ns|ew)"
 )
@@ -92,7 +98,7 @@ def _stated_side(heading: Heading) -> str:
 def _degrees(numbers: Numbers, column: int, sides: str) -> Floats:
     index, cells = numbers.table.distinct(column)
     degrees = np.empty(len(cells))
-    for number, cell in enumerate(cells):
+    for number, cell in enumerate(_unpacked(numbers, column, [_own_half(cell, sides) for cell in cells])):
         readings = numbers.readings(cell)
         # No angle reaches a thousand, so either mark is a decimal mark.
         angle = _sexagesimal(as_text(cell), sides) if readings is None else np.fmin(*np.abs(readings))
@@ -101,6 +107,29 @@ def _degrees(numbers: Numbers, column: int, sides: str) -> Floats:
         degrees[number] = angle if readings is None else np.copysign(angle, np.fmin(*readings))
         numbers.marks_in_angles |= set(re.findall(r"[.,]", cell) if isinstance(cell, str) else ())
     return degrees[index]
+
+
+def _own_half(cell: str | float, sides: str) -> str | float:
+    """The latitude or the longitude, from a cell that may hold both."""
+    pair = next(filter(None, (pattern.fullmatch(as_text(cell)) for pattern in _PAIRS)), None)
+    return pair[sides] if pair else cell
+
+
+def _unpacked(numbers: Numbers, column: int, cells: list[str | float]) -> list[str | float]:
+    """39:47:44N for 394744N. Without its letter such a number could be metres, unless the heading says."""
+    heading = numbers.table.headings[column].text
+    stated = re.search("(?i)[dg]mm(ss)?", heading)
+    found = [_PACKED.fullmatch(as_text(cell)) for cell in cells]
+    packed = {
+        n: match for n, match in enumerate(found) if match and (stated or (match[3] and len(match[2]) > 3))
+    }
+    has_seconds = stated[1] if stated else any(len(match[2]) > 5 for match in packed.values())
+    if packed and not (stated or has_seconds):
+        numbers.report.name("Positions such as 4030N were read as degrees and minutes", [heading])
+    for n, match in packed.items():
+        digits = match[2].zfill(7) if has_seconds else match[2].zfill(5) + "00"
+        cells[n] = f"{match[1]}{digits[:3]}:{digits[3:5]}:{digits[5:]}{match[3]}"
+    return cells
 
 
 def _sexagesimal(text: str, sides: str) -> float | None:

@@ -106,14 +106,18 @@ class Preamble:
     traces: Sequence[float] = ()
     alias: str = ""
 
-    def units_of(self, heading: Heading) -> str:
-        """The units, with any scale, that a legend gives for one column."""
+    def legend(self, heading: Heading) -> list[str]:
+        """What follows each mention of a column."""
         words = re.escape(heading.name).replace("_", r"[\W_]{1,3}")
         # One or two letters could be anything, unless they start a line.
         start = r"(?<![\w.])" if len(heading.name) > 2 else r"^[\W\d]*"
         mention = re.compile(rf"(?i){start}{words}\b(.*)")
         found = (mention.search(line) for line in self.lines if heading.name and not _gives_height(line))
-        return next((units for match in found if match and (units := _units_in(match[1]))), "")
+        return [match[1] for match in found if match]
+
+    def units_of(self, heading: Heading) -> str:
+        """The units, with any scale, that a legend gives for one column."""
+        return next(filter(None, map(_units_in, self.legend(heading))), "")
 
     def unassigned_units(self) -> list[str]:
         """Units that are stated for no column in particular: under a key such as "Units", or with a scale."""
@@ -236,7 +240,7 @@ def _identity(lines: Sequence[str]) -> Description:
         key, value = parse_heading(match[1]), match[2].strip()
         roles = find_roles([key], None)
         if key.key in ("station", "site", "location") and not value.isdigit():
-            roles = {} if re.search(r"\d\d", value) else {"name": 0}
+            roles = {} if re.search(r"(?i)\d\d|^(lat|lon)(g?itude)?\b", value) else {"name": 0}
         for role in roles.keys() & {"station", "name"}:
             found.setdefault(role, value)
     return found

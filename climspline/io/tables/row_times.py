@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -30,26 +32,37 @@ def row_times(columns: Columns) -> np.ndarray | None:
 def _dates(columns: Columns) -> np.ndarray | None:
     roles = columns.roles
     if "time" in roles:
-        return _written(columns, roles["time"])
+        dates = _written(columns, roles["time"])
+        # A column such as YYYYMM leaves the days to another.
+        starts = dates.astype("datetime64[M]")
+        if not roles.keys() & {"dekad", "day"} or (dates > starts).any() or not _repeats_days(columns, dates):
+            return dates
+        return _days(columns, starts) if "day" in roles else _dekads(columns, starts)
     if "year" not in roles:
         return None
     if not roles.keys() & {"month", "dekad", "day"}:
         return _written(columns, roles["year"])
-    # Without a month, days are counted through the year.
-    starts = np.datetime64("1970") + (columns.whole("year", 1000, 9999) - 1970).astype("timedelta64[Y]")
+    if columns.options.date_format:
+        starts = _written(columns, roles["year"]).astype("datetime64[Y]")
+    else:
+        starts = np.datetime64("1970") + (columns.whole("year", 1000, 9999) - 1970).astype("timedelta64[Y]")
     if "month" in roles:
         starts = starts + (columns.whole("month", 1, 12) - 1).astype("timedelta64[M]")
-    if "dekad" in roles and "day" not in roles:
-        return _dekads(columns, starts)
-    if "day" not in roles:
-        return starts.astype("datetime64[s]")
-    elapsed = columns.whole("day", 1, 31 if "month" in roles else 366) - 1
+    if "day" in roles:
+        return _days(columns, starts)
+    return _dekads(columns, starts) if "dekad" in roles else starts.astype("datetime64[s]")
+
+
+def _days(columns: Columns, starts: np.ndarray) -> np.ndarray:
+    """Days, which are counted through the month or through the year."""
+    in_years = starts.dtype == "datetime64[Y]"
+    elapsed = columns.whole("day", 1, 366 if in_years else 31) - 1
     if (
-        "month" not in roles
-        and columns.table.headings[roles["day"]].key in ("day", "dd")
+        in_years
+        and columns.table.headings[columns.roles["day"]].key in ("day", "dd")
         and not (elapsed > 30).any()
     ):
-        raise columns.absent("has years and days but no column for the month", "month")
+        raise columns.absent("has years and days but no column for the month")
     days = starts.astype("datetime64[s]") + elapsed.astype("timedelta64[D]")
     return np.where(days.astype(starts.dtype) == starts, days, NOT_A_TIME)
 
@@ -58,19 +71,21 @@ def _dekads(columns: Columns, starts: np.ndarray) -> np.ndarray:
     """The first days of ten-day periods, which are numbered through the month or through the year."""
     elapsed = columns.whole("dekad", 1, 36) - 1
     months = starts.astype("datetime64[M]")
-    if "month" not in columns.roles:
+    if starts.dtype == "datetime64[Y]":
         months = months + (elapsed // 3).astype("timedelta64[M]")
     return months.astype("datetime64[s]") + (10 * (elapsed % 3)).astype("timedelta64[D]")
 
 
 def _written(columns: Columns, column: int) -> np.ndarray:
     index, texts = columns.labels(column)
+    if "start_year" in (columns.options.columns or {}):
+        texts = np.array([text[:4] for text in texts], object)  # Such a year may be written 1990/91.
     return parse_dates(
         ["" if is_missing(text) else text for text in texts],
-        columns.dayfirst,
+        replace(columns.options, dayfirst=columns.dayfirst),
         columns.table.epoch,
         columns.report,
-        lambda cell, cause: columns.table.error(int(np.argmax(index == cell)), column, cause),
+        lambda cell, cause, **cure: columns.table.error(int(np.argmax(index == cell)), column, cause, **cure),
     )[index]
 
 

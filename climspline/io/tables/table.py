@@ -7,7 +7,7 @@ import itertools
 import numbers
 import re
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -20,14 +20,15 @@ from climspline.arrays import Bools, Ints
 from climspline.errors import InputError
 from climspline.io import limits
 from climspline.io.decoding import tidy
+from climspline.io.options import Options
 from climspline.io.producers.formats import Format
-from climspline.io.report import quoted
+from climspline.io.report import CurableError, quoted
 from climspline.io.tables.headings import Heading, find_roles, month_number, parse_heading
 from climspline.io.tables.preamble import Preamble
 
 Row: TypeAlias = tuple[int, Sequence[Any]]
 HEADER_ROWS = 200  # Rows searched for the header. Preambles run to about a hundred lines.
-_NUMERIC = re.compile(r"[-+]?\d[-\d.,:/ T]*")
+NUMERIC = re.compile(r"[-+]?\d[-\d.,:/ T]*")
 
 
 @dataclass(frozen=True)
@@ -73,10 +74,11 @@ class Table:
         """A row's place, as the user would look it up."""
         return f"{self.origin}, {self.unit} {self.lines[row]}"
 
-    def error(self, row: int, column: int, cause: str) -> InputError:
+    def error(self, row: int, column: int, cause: str, **cure: Any) -> InputError:
         """The error for one cell."""
         cell = quoted(self.cells[self.codes[row, column]])
-        return InputError(f"{self.where(row)}: {cell} in column {quoted(self.headings[column].text)} {cause}")
+        heading = quoted(self.headings[column].text)
+        return CurableError(f"{self.where(row)}: {cell} in column {heading} {cause}", **cure)
 
 
 def as_cell(value: Any) -> str | float:
@@ -128,6 +130,32 @@ def find_header(rows: Sequence[Row], chosen: Any) -> tuple[int, int]:
     return best, count
 
 
+def header_as_told(origin: str, rows: Sequence[Row], options: Options) -> tuple[int, Sequence[Any], int]:
+    """The position of the header among the first rows, its headings, and the position of the data."""
+    if isinstance(options.header, list):
+        start = first_data_row(rows)
+        return start, options.header, start
+    lines = [line for line, _ in rows]
+    if options.header and options.header not in lines:
+        raise InputError(f"{origin} has no headings on line {options.header}, which header= names.")
+    position = lines.index(options.header) if options.header else find_header(rows, options.columns)[0]
+    return position, rows[position][1], position + 1
+
+
+def first_data_row(rows: Sequence[Row]) -> int:
+    """The position of the first row that has numbers where the later rows have them."""
+    texts = [[as_text(as_cell(value)) for value in row] for _, row in rows]
+    numeric = [{n for n, text in enumerate(row) if NUMERIC.match(text)} for row in texts]
+    words = [{n for n, text in enumerate(row) if re.match(r"[^\W\d]{3}", text)} for row in texts]
+    usual = Counter(n for row in numeric[len(rows) // 2 :] for n in row)
+    first = min((n for n in usual if usual[n] == max(usual.values())), default=0)
+    fits = (
+        first in found and 2 * len(usual.keys() & others) < len(usual)
+        for found, others in zip(numeric, words, strict=True)
+    )
+    return next((n for n, fit in enumerate(fits) if fit and len(texts[n]) > len(usual) / 2), 0)
+
+
 def _known_headings(row: Sequence[Any], chosen: Any) -> tuple[set[str], int]:
     """The roles and months that a row names, and how many of its cells are filled."""
     texts = [text for text in (as_text(as_cell(value)) for value in row[:500]) if text]
@@ -135,13 +163,13 @@ def _known_headings(row: Sequence[Any], chosen: Any) -> tuple[set[str], int]:
         return set(), len(texts)
     # "Date:" labels a detail of the export, not a column.
     labels = [text for text in texts if not text.endswith(":") and len(text) < 80]
-    headings = [parse_heading(text) for text in labels if chosen or not _NUMERIC.fullmatch(text)]
+    headings = [parse_heading(text) for text in labels if chosen or not NUMERIC.fullmatch(text)]
     months = {str(month) for heading in headings if (month := month_number(heading.name))}
     return set(find_roles(headings, chosen)) | (months if len(months) > 2 else set()), len(texts)
 
 
 def _is_all_text(row: Sequence[Any]) -> bool:
-    return not any(_NUMERIC.fullmatch(as_text(as_cell(value))) for value in row[:500])
+    return not any(NUMERIC.fullmatch(as_text(as_cell(value))) for value in row[:500])
 
 
 def build_table(origin: str, label: str, header: Sequence[Any], rows: Iterable[Row], unit: str) -> Table:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from climspline.arrays import Ints
 from climspline.errors import InputError
-from climspline.io.report import UNREAD_COLUMNS, quoted
+from climspline.io.report import UNREAD_COLUMNS, CurableError, quoted
 from climspline.io.tables.blocks import ValueBlock, read_values
 from climspline.io.tables.columns import Columns
 from climspline.io.tables.flags import failures, flagged_variable
@@ -55,7 +54,7 @@ def by_time(columns: Columns, station: Ints, time: np.ndarray | None) -> list[Va
         if "flag" in name or flagged_variable(name) is not None:
             continue
         numbers = np.array(list(group.values()))
-        times = _months(columns.table, time, numbers) if months else _days(time, numbers)
+        times = _months(columns, time, numbers) if months else _days(time, numbers)
         blocks.append(_block(columns, name, list(group), station[:, None], times))
         used |= set(group)
         for other, flags in groups.items():
@@ -64,6 +63,8 @@ def by_time(columns: Columns, station: Ints, time: np.ndarray | None) -> list[Va
                 used |= set(flags)
     if blocks:
         _report_unread(columns, used)
+    if months and len(blocks) == 1 and not columns.table.format.title:
+        _report_sums(columns, blocks[0], used)
     return blocks
 
 
@@ -78,10 +79,12 @@ def _by_date(columns: Columns, station: Ints) -> list[ValueBlock]:
     if not texts:
         return []
 
-    def fail(cell: int, cause: str) -> InputError:
-        return InputError(f"{table.origin}: the heading {quoted(list(texts.values())[cell])} {cause}")
+    def fail(cell: int, cause: str, **cure: object) -> InputError:
+        return CurableError(
+            f"{table.origin}: the heading {quoted(list(texts.values())[cell])} {cause}", **cure
+        )
 
-    times = parse_dates(list(texts.values()), columns.dayfirst, table.epoch, columns.report, fail)[None, :]
+    times = parse_dates(list(texts.values()), columns.options, table.epoch, columns.report, fail)[None, :]
     if "month" in columns.roles:
         months = (columns.whole("month", 1, 12)[:, None] - 1).astype("timedelta64[M]")
         times = (times.astype("datetime64[Y]") + months).astype("datetime64[s]")
@@ -133,13 +136,17 @@ def _numbered(columns: Columns, count: int, words: set[str]) -> Groups:
     }
 
 
-def _months(table: Table, time: np.ndarray, months: Ints) -> np.ndarray:
-    steps = [later - earlier for earlier, later in pairwise(months)]
-    if set(steps) == {1, -11}:
-        raise InputError(
-            f"{table.origin} has months that run on from December to January, so a row spans two years and "
-            "its year could be either. Give each calendar year a row, with January first."
-        )
+def _months(columns: Columns, time: np.ndarray, months: Ints) -> np.ndarray:
+    chosen = columns.options.columns or {}
+    if set(np.diff(months)) == {1, -11}:
+        if not chosen.keys() & {"start_year", "end_year"}:
+            year = columns.table.headings[columns.roles.get("year", columns.roles.get("time", 0))].text
+            raise CurableError(
+                f"{columns.table.origin} has months that run on from December to January, so a row spans two "
+                "years. Name its year in columns= as the 'start_year' or the 'end_year'.",
+                columns={"end_year": year},
+            )
+        months = months + 12 * (months < months[0]) - 12 * ("end_year" in chosen)
     return (time.astype("datetime64[Y]").astype("datetime64[M]")[:, None] + months - 1).astype(
         "datetime64[s]"
     )
@@ -167,6 +174,22 @@ def _block(columns: Columns, name: str, chosen: list[int], station: Ints, time: 
 
 def _has_digits(table: Table, column: int) -> bool:
     return all(re.match(r"\W*\d", text) or is_missing(text) for text in table.texts(column)[1])
+
+
+def _report_sums(columns: Columns, block: ValueBlock, used: set[int]) -> None:
+    """Months that add up to a column for the year are totals, even if their units are those of a rate."""
+    if not any(
+        re.search(r"/ ?d(ay)?$| d(ay)?-1$", text)
+        for text in (block.heading.units, *columns.table.preamble.all_units())
+    ):
+        return
+    for n in set(columns.others()) - used:
+        year = pd.to_numeric(columns.table.cells[columns.table.codes[:, n]], errors="coerce")
+        if (np.isclose(block.values.sum(axis=1), year, rtol=0.01) & (year > 0)).any():
+            finding = (
+                "Months that are labelled per day add up to this column, so they may be totals (see units=)"
+            )
+            columns.report.name(finding, [columns.table.headings[n].text])
 
 
 def _report_unread(columns: Columns, used: set[int]) -> None:

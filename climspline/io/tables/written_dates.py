@@ -11,10 +11,11 @@ import numpy as np
 
 from climspline.cf.time.clock import own_clock, split_offset
 from climspline.errors import InputError
+from climspline.io.options import Options
 from climspline.io.report import Report
 from climspline.io.tables.headings import Heading, month_number
 
-Fail = Callable[[int, str], InputError]
+Fail = Callable[..., InputError]
 
 _CLOCK = re.compile(
     r"(.+?)(?:T|,? +)(\d{1,2})(?::|(?=\d\d ?(?:Z|UTC|GMT|LST)))(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AP]M)? ?"
@@ -66,14 +67,14 @@ def clock_seconds(text: str) -> int | None:
     return seconds if rest == "day" else None
 
 
-def parse_dates(
-    texts: Sequence[str], dayfirst: bool | None, epoch: str, report: Report, fail: Fail
-) -> np.ndarray:
+def parse_dates(texts: Sequence[str], options: Options, epoch: str, report: Report, fail: Fail) -> np.ndarray:
     """The times of one column's distinct cells. NaT for a blank and for a day such as 30 February.
 
     Serial numbers count days from `epoch`. Clock times stay local.
     `fail` makes the error for the cell at a position.
     """
+    if options.date_format:
+        return _in_format(texts, options.date_format, fail)
     present = [text for text in texts if text]
     if present and all(_SERIAL.fullmatch(text) for text in present):
         numbers = np.array([float(text or "nan") for text in texts])
@@ -87,7 +88,7 @@ def parse_dates(
     split = [_without_clock(_middle_month(text)) for text in texts]
     if all(seconds == 86_400 for date, seconds in split if date):
         split = [(date, 0) for date, _ in split]  # A day that ends at 24:00 is still that day.
-    if dayfirst is None:
+    if (dayfirst := options.dayfirst) is None:
         dayfirst = _day_comes_first([date for date, _ in split], report, fail)
     times = np.full(len(texts), NOT_A_TIME)
     for position, (date, seconds) in enumerate(split):
@@ -95,15 +96,30 @@ def parse_dates(
             continue
         fields = _fields(date, dayfirst)
         if fields is None and _SHORT_YEAR.fullmatch(date):
-            raise fail(position, "has a year of two digits, so its century is unknown. Write all four.")
+            cause = "has a year of two digits. With date_format=, it is the last such year that has begun."
+            raise fail(position, cause, date_format=_short_format(date, [other for other, _ in split]))
         if fields is None or not (fields[0] > 0 and 1 <= fields[1] <= 12 and 1 <= fields[2] <= 31):
             order = f" with dayfirst={dayfirst}" if _YEAR_LAST.fullmatch(date) else ""
-            raise fail(position, f"is not a date{order}. Write it like 1990-01-31, 1990-01 or 1990.")
+            raise fail(
+                position, f"is not a date{order}. Correct it, or say how it is written with date_format=."
+            )
         try:
             times[position] = np.datetime64(datetime.date(*fields), "s") + np.timedelta64(seconds, "s")
         except ValueError:
             continue
     return _in_one_zone(times, texts) if any(seconds for _, seconds in split) else times
+
+
+def _in_format(texts: Sequence[str], written: str, fail: Fail) -> np.ndarray:
+    times = np.full(len(texts), NOT_A_TIME)
+    for position, text in ((position, text) for position, text in enumerate(texts) if text):
+        try:
+            time = datetime.datetime.strptime(text, written).replace(tzinfo=None)
+            is_ahead = "%y" in written and time.year > datetime.date.today().year
+            times[position] = time.replace(year=time.year - 100 * is_ahead)
+        except (ValueError, re.error):
+            raise fail(position, f"is not a date in the format {written!r}.") from None
+    return times
 
 
 def _in_one_zone(times: np.ndarray, texts: Sequence[str]) -> np.ndarray:
@@ -168,7 +184,25 @@ def _day_comes_first(dates: list[str], report: Report, fail: Fail) -> bool:
             "Dates with full stops were read day first (dayfirst= sets the order)", [dates[unsure[0]]]
         )
         return True
-    raise fail(unsure[0], "is ambiguous: the day or the month could come first. Pass dayfirst=True or False.")
+    cause = "is ambiguous: the day or the month could come first. Pass dayfirst=True or False."
+    raise fail(unsure[0], cause, dayfirst=_day_seems_first(dates))
+
+
+def _day_seems_first(dates: list[str]) -> bool:
+    """A guess for a refusal to suggest. In monthly records the day is the number that never changes."""
+    pairs = [
+        (int(match[1]), int(match[2])) for date in dates if (match := re.match(r"(\d+)\W+(\d+)\W", date))
+    ]
+    firsts, seconds = ({pair[n] for pair in pairs} for n in (0, 1))
+    return max(seconds, default=0) <= 12 and (
+        len(seconds) > 1 or len(firsts) == 1 or max(firsts, default=13) > 12
+    )
+
+
+def _short_format(date: str, dates: list[str]) -> str:
+    """The likeliest `date_format` for a date that ends in a year of two digits."""
+    codes = ["%d", "%b" if re.search(r"[^\W\d]", date) else "%m"][1 - len(re.split("[-/. ]", date)) :]
+    return date[-3].join([*(codes if _day_seems_first(dates) else reversed(codes)), "%y"])
 
 
 def _decimal_years(texts: Sequence[str], years: np.ndarray, fail: Fail) -> np.ndarray:

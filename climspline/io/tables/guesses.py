@@ -1,0 +1,177 @@
+"""Options that may read a table which was refused. They are only ever suggested."""
+
+from __future__ import annotations
+
+import calendar
+import re
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from climspline.cf.quantities.quantity import identify
+from climspline.io.options import Options
+from climspline.io.sources import Source
+from climspline.io.tables.aligned import outline
+from climspline.io.tables.delimited import separator_of
+from climspline.io.tables.headings import find_roles
+from climspline.io.tables.numbers import is_missing
+from climspline.io.tables.table import HEADER_ROWS, NUMERIC, Table, as_text, first_data_row
+from climspline.io.tables.written_dates import looks_like_date
+
+_KEYS = (
+    "time",
+    "year",
+    "month",
+    "dekad",
+    "day",
+    "hour",
+    "minute",
+    "station",
+    "name",
+    "lat",
+    "lon",
+    "element",
+)
+_UNNAMED = "?"
+_SEARCHED = 24  # Columns. Those that are not values come first.
+
+
+def guess_layout(source: Source, options: Options) -> dict[str, Any]:
+    """For text that could not be split: the widths of its columns, or its header."""
+    written = source.content[: 2**20].decode(errors="replace").split("\n")[:-1]
+    lines = [line for line in written if re.match(r"(?!#).*\w", line)]
+    if len(lines) < 2 or options.widths or options.header:
+        return {}
+    separator = separator_of(lines)
+    rows = [[cell.strip() for cell in line.split(separator.strip() or None)] for line in lines]
+    start = first_data_row(list(enumerate(rows[:HEADER_ROWS])))
+    counts = set(map(len, rows[start:]))
+    if separator == " ":
+        # The line above the values counts if it is their header, and does not fill the gaps as a title would.
+        for first in (max(start - 1, 0), start):
+            ends = [
+                run.end()
+                for run in re.finditer("x+", outline([line.expandtabs().rstrip() for line in lines[first:]]))
+            ]
+            if len(ends) >= max(min(counts) + (len(counts) > 1), 2):
+                return {"widths": np.diff([0, *ends]).tolist()}
+    header = rows[start - 1] if start else []
+    if separator != " " and len(counts) > 1 and len(header) == max(counts):
+        return {"header": written.index(lines[start - 1]) + 1}  # It lets short rows pass.
+    # Surplus fields could also be the halves of numbers with decimal commas.
+    if len(counts) > 1 or (separator == "," and "." not in "".join(lines[start:])):
+        return {}
+    if len(header) == max(counts) - 1 and not NUMERIC.match(rows[start][-1]):
+        return {"header": [*header, "flag"]}
+    return {"header": [_UNNAMED] * max(counts)}
+
+
+def guess_columns(table: Table, options: Options) -> dict[str, Any]:
+    """The roles of the columns whose headings are unknown, or headings for a table that has none."""
+    texts = [heading.text for heading in table.headings]
+    known = find_roles(table.headings, options.columns)
+    if not len(table.lines) or table.format.title:
+        return {}
+    first = [as_text(cell) for cell in table.cells[table.codes[0]]]
+    over_numbers = [text for text, cell in zip(texts, first, strict=True) if NUMERIC.fullmatch(cell)]
+    is_data = over_numbers and all(NUMERIC.fullmatch(text) or is_missing(text) for text in over_numbers)
+    if set(texts) != {_UNNAMED} and not (is_data and table.label and not known):
+        found = {
+            role: texts[n]
+            for role, n in _Search(table, known).roles.items()
+            if role not in known and texts[n]
+        }
+        return {"columns": found} if found else {}
+    names = {n: role for role, n in _Search(table, {}).roles.items()}
+    rest = [n for n in range(len(texts)) if n not in names and any(map(NUMERIC.match, table.texts(n)[1]))]
+    others = [f"value{n + 1}" for n in range(len(rest))] if len(rest) > 1 else ["value"]
+    if "year" in names.values() and "month" not in names.values() and len(rest) in (12, 13):
+        others = [*calendar.month_abbr[1:], "annual"]
+    names |= dict(zip(rest, others, strict=False))
+    return {"header": [names.get(n, "") for n in range(len(texts))]}
+
+
+class _Search:
+    """Finds `roles` from what the columns hold."""
+
+    def __init__(self, table: Table, known: dict[str, int]) -> None:
+        self.table = table
+        self.roles = dict(known)
+        self.codes = pd.DataFrame(table.codes).drop_duplicates()
+        numbers = pd.to_numeric([as_text(cell).replace(",", ".") for cell in table.cells], errors="coerce")
+        self.numbers = pd.DataFrame(
+            numbers[self.codes.to_numpy()[:, :_SEARCHED]], self.codes.index, dtype=float
+        )
+        self._find_time()
+        for role, letter, limit in (("lon", "x", 360), ("lat", "y", 90)):
+            self._take(
+                role, lambda n, a=letter, b=limit: table.headings[n].key == a and self._reaches(n) <= b
+            )
+        self._find_labels()
+        self._find_position()
+
+    def _free(self) -> list[int]:
+        return [n for n in self.numbers if n not in self.roles.values()]
+
+    def _take(self, role: str, fits: Callable[..., Any]) -> None:
+        if role not in self.roles and (found := list(filter(fits, self._free()))):
+            self.roles[role] = found[0]
+
+    def _has(self, *roles: str) -> bool:
+        return bool(self.roles.keys() & set(roles))
+
+    def _reaches(self, n: int) -> float:
+        return float(self.numbers[n].abs().max())
+
+    def _counts(self, n: int, lowest: int, highest: int) -> bool:
+        return n in self.numbers and bool(self.numbers[n].isin(range(lowest, highest + 1)).all())
+
+    def _find_time(self) -> None:
+        if not self._has("time", "year"):
+            self._take(
+                "time",
+                lambda n: all(
+                    len(text) > 4 and looks_like_date(text) for text in self.table.texts(n)[1][:20]
+                ),
+            )
+        if not self._has("time"):
+            # IDs may look like years too, but they come first.
+            self._take("year", lambda n: self._counts(n, 1700, 2100) and not self._counts(n + 1, 1700, 2100))
+        for role, larger, highest in (("month", "year", 12), ("day", "month", 31), ("hour", "day", 24)):
+            for n in (self.roles[larger] + 1, self.roles[larger] - 1) if larger in self.roles else ():
+                if n in self._free() and self._counts(n, role != "hour", highest) and self._repeats([]) > 0.4:
+                    self.roles.setdefault(role, n)
+
+    def _repeats(self, more: Sequence[int]) -> float:
+        """The share of the rows that neither the roles nor `more` columns tell from an earlier one."""
+        keys = [*(self.roles[role] for role in _KEYS if role in self.roles), *more]
+        return float(self.codes.duplicated(keys).mean()) if keys else 0.0
+
+    def _find_labels(self) -> None:
+        """Stations and elements are the words or whole numbers that tell apart the rows of one time."""
+        whole = [n for n in self._free() if not (self.numbers[n] % 1 > 0).any()]
+        labels = [n for n in whole if self.codes[n].nunique() <= 0.7 * len(self.codes)][:8]
+        if self._has("time", "year") and self._repeats([]) > 0.2:
+            sets = [*combinations(labels, 1), *combinations(labels, 2)]
+            for n in next((each for each in sets if self._repeats(each) < 0.01), ()):
+                is_quantity = all(identify(text, {}).subject for text in self.table.texts(n)[1])
+                self.roles.setdefault(
+                    "element" if is_quantity or self._has("station", "name") else "station", n
+                )
+        elif not self._has("name", "lat"):
+            self._take("station", lambda n: n == 0 and (n in labels or self.numbers[n].isna().all()))
+
+    def _find_position(self) -> None:
+        """A position is a pair of fractions that stay the same at each station."""
+        station = self.codes.get(self.roles.get("station", self.roles.get("name", -1)))
+        if station is None or (self._has("time", "year") and station.is_unique):
+            return
+        fixed = [n for n in self._free() if (self.numbers[n].groupby(station).nunique() == 1).all()]
+        angles = [n for n in fixed if (self.numbers[n] % 1 > 0).any() and self._reaches(n) <= 360]
+        if len(angles) + self._has("lat", "lon") > 1:
+            self._take("lat", lambda n: n in angles and self._reaches(n) <= 90)
+            self._take("lon", lambda n: n in angles)
+            self._take("elevation", lambda n: n in fixed and n - 1 in angles and self._has("time", "year"))
