@@ -66,6 +66,16 @@ def test_values_are_described_by_another_column(opened):
     }
 
 
+def test_other_numbers_beside_described_values_stay_apart(opened):
+    rows = "A,1990-01,Temperatura,Temperatura máxima,21,50\nA,1990-01,Temperatura,Temperatura mínima,9,50\n"
+    found = opened("id,fecha,tipo,serie,valor,grado\n" + rows, stations=LIST)
+    assert [found[f"temperatura_{name}"].item() for name in ("máxima", "mínima", "mínima_grado")] == [
+        21,
+        9,
+        50,
+    ]
+
+
 def test_a_legend_says_what_a_code_stands_for(opened):
     found = opened("Q7X: total precipitation (mm)\nid,date,Q7X\nA,1990-01,80\n", stations=LIST)
     assert identify("q7x", found["q7x"].attrs).kind == "amount"

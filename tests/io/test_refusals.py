@@ -185,7 +185,7 @@ def test_the_command_line_suggests_a_command(refused):
         ),
         ("id,yyyymm,dekad,tas\nA,199001,1,-105\nA,199001,3,20\n", {}),
         ("id,year,month,tas\nA,90,1,-105\nA,90,2,20\n", {"date_format": "%y"}),
-        ("id,date,tas\nA,199001,-105E\nA,199002,(20)\nA,199003,7?\n", {"bad_flags": "?"}),
+        ("id,date,tas\nA,199001,-105E\nA,199002,20)\nA,199003,7?\n", {"bad_flags": "?"}),
     ],
 )
 def test_options_describe_any_regular_table(tmp_path, text, options):

@@ -70,7 +70,7 @@ def by_element(columns: Columns, block: ValueBlock) -> Iterator[ValueBlock]:
         name = (
             heading.name if block.heading.name.endswith("value") else f"{heading.name}_{block.heading.name}"
         )
-        own = heading.name if columns.describes_values else ""
+        own = (heading.name if ANY_VALUE.fullmatch(block.heading.name) else name) * columns.describes_values
         heading = Heading(element, block.heading.name if own else name, heading.units or block.heading.units)
         values, station, time, failed = (
             part if part is None or len(part) != len(rows) else part[rows]

@@ -231,12 +231,13 @@ class Columns:
         if "element" in self.roles:
             is_chosen = "element" in (self.options.columns or {})
             return headings[self.roles["element"]].role == "element" and not is_chosen
-        for column in others:
-            texts = self.table.texts(column)[1]
-            if 0 < len(texts) < 30 and all(identify(text, {}).subject for text in texts):
-                self.roles["element"] = column
-                return True
-        return False
+        texts = {n: self.table.texts(n)[1] for n in others if self.numbers.share(n) == 0}
+        found = [
+            n for n in texts if len(texts[n]) < 30 and all(identify(text, {}).subject for text in texts[n])
+        ]
+        if found:  # "Daily maximum temperature" says more than "Temperature".
+            self.roles["element"] = max(found, key=lambda n: len("".join(texts[n])))
+        return bool(found)
 
     def _position(self, role: str) -> Floats:
         if role not in self.roles:

@@ -74,7 +74,7 @@ def _cleaned(cell: str | float, entry: Format) -> str | float:
 def _stations_down(table: Table, above: str) -> Table:
     """Where the line `above` the headings names the station of each group of columns, rows for each."""
     texts = [heading.text for heading in table.headings]
-    names = [tidy(name.strip('"')) for name in re.split("[,;\t]", above)] + [""] * len(texts)
+    names = [tidy(name).strip('"') for name in re.split("[,;\t]", above)] + [""] * len(texts)
     names = list(accumulate(["", *names[1 : len(texts)]], lambda last, name: name or last))
     ids = list(dict.fromkeys(filter(None, names)))
     groups = {tuple(text for text, name in zip(texts, names, strict=True) if name == id_) for id_ in ids}

@@ -14,7 +14,7 @@ from climspline.io.elements import ATTRIBUTES
 from climspline.io.producers.formats import VariableRule, matches
 from climspline.io.report import Reason
 from climspline.io.tables.columns import Columns
-from climspline.io.tables.headings import Heading, is_unit, parse_heading, stored_scale
+from climspline.io.tables.headings import ANY_VALUE, Heading, is_unit, parse_heading, stored_scale
 
 # Such as 990 for a variable wind. The producer defines them, so they need no warning.
 _CODES = Reason("were codes")
@@ -60,7 +60,9 @@ def meaning_of(columns: Columns, heading: Heading, alone: bool, element: str) ->
         units = ""  # As in "wet days (0.1 mm)", which gives a threshold.
     # A code such as PRECTOT may be explained in the preamble, and "Valor" in another column.
     texts = (
-        [] if rule or identify(name, {}).subject else [element.replace("_", " "), *preamble.legend(heading)]
+        []
+        if rule or identify(name, {}).subject
+        else [element.replace("_", " ") * bool(ANY_VALUE.fullmatch(name)), *preamble.legend(heading)]
     )
     words = next(
         (text.strip(" :=-,;\t") for text in texts if identify(None, {"long_name": text}).subject), ""

@@ -31,7 +31,7 @@ _NOTATIONS = {
 }
 DASHES = str.maketrans("−–—‒‐", "-----")
 _TRACE = re.compile(r"(?i:tr\.?|traces?|spur(en)?)|T|Ip|< ?0[.,]\d+")
-_MARKED = re.compile(r"[(\[]?([-+]?\d[\d.,]*) ?([A-Za-z]|[*#$!?)\]]{1,2})")
+_MARKED = re.compile(r"([-+]?\d[\d.,]*) ?([A-Za-z]|[*#$!?)\]]{1,2})")
 # No number with a decimal comma is padded with zeros.
 _VALUE_AND_FLAG = re.compile(r"[+-]?0\d+,\w")
 
