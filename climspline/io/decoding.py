@@ -42,17 +42,14 @@ def as_utf8(source: Source, encoding: str | None, report: Report) -> Source:
         if content.startswith(magic):
             raise InputError(f"{source.origin} is {description}.")
     # A station list in UTF-8 may go with records in a code page.
-    encoding = _declared_encoding(content) or (
-        encoding if content.isascii() or not _is_utf8(content) else None
-    )
+    is_unicode = not content.isascii() and _is_utf8(content)
+    encoding = _declared_encoding(content) or (None if is_unicode else encoding)
     if encoding is not None:
         content = _recoded(source, encoding)
     head = content[:4096]
     if len(_CONTROL.findall(head)) > 2 + len(head) // 50:
-        raise InputError(
-            f"{source.origin} is binary data in no known format. Save it as CSV, .xlsx or NetCDF."
-        )
-    if not _is_utf8(content):
+        raise InputError(f"{source.origin} is binary data in no known format. Save it as CSV or NetCDF.")
+    if not (is_unicode or encoding or content.isascii()):
         content = _repaired(source.origin, content, report)
     content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     if b"\r" in content:
@@ -90,9 +87,8 @@ def _recoded(source: Source, encoding: str) -> bytes:
         return source.content.decode(encoding).encode()
     except UnicodeDecodeError as error:
         line = source.content[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise line_error(
-            source.origin, line, f"the text is not valid {encoding}. Try another encoding=."
-        ) from None
+        cause = f"the text is not valid {encoding}. Try another encoding=."
+        raise line_error(source.origin, line, cause) from None
 
 
 def _is_utf8(content: bytes) -> bool:

@@ -81,7 +81,7 @@ def read_daily(source: Source, report: Report) -> Contents:
     failed = text.bytes[:, 27::8] != SPACE
 
     span = np.arange(months.min(), months.max() + 1).astype("datetime64[M]")
-    days = span[:, None].astype("datetime64[D]") + np.arange(31)
+    days = span[:, None].astype("datetime64[D]") + np.arange(31).astype("timedelta64[D]")
     exists = days.astype("datetime64[M]") == span[:, None]
     impossible = (stored != _MISSING) & ~exists[months - months.min()]
     slots = codes * len(span) + months - months.min()

@@ -72,21 +72,23 @@ def _pairs(history: Any, report: Report) -> list[tuple[Any, Any]]:
         raise InputError(f"Cannot read known_breaks from {history!r:.60}. {_FORMS}") from None
 
 
-def _rows(table: Table, report: Report) -> list[tuple[str, str]]:
-    columns = Columns(data_rows(table, report), Options(), report)
+def _rows(table: Table, report: Report) -> list[tuple[str, Any]]:
+    rows = data_rows(table, report)
+    columns = Columns(rows, Options(), report)
     roles = columns.roles
     for needed, other in (("station", "name"), ("time", "year")):
         if not roles.keys() & {needed, other}:
             headings = some([heading.text for heading in table.headings])
             raise InputError(f"{table.origin} has no {needed!r} among its columns, {headings}. {_FORMS}")
+    if rows.headings != table.headings:
+        # With no digit in it, the row was taken for one of units.
+        raise InputError(f"The first break in {table.origin} has no date. Give it one, or remove it.")
     index, ids = columns.stations()
-    cells = columns.table.cells[columns.table.codes]
+    cells = rows.cells[rows.codes]
     times = [as_text(cell) for cell in cells[:, roles["time"] if "time" in roles else roles["year"]]]
     if "time" not in roles and "month" in roles:
-        times = [
-            f"{year}-{as_text(month) or 1}"
-            for year, month in zip(times, cells[:, roles["month"]], strict=True)
-        ]
+        months = [as_text(cell) or 1 for cell in cells[:, roles["month"]]]
+        times = [f"{year}-{month}" for year, month in zip(times, months, strict=True)]
     return [
         (id_, float(time) if re.fullmatch(r"\d{1,4}(\.\d+)?", time) else time)
         for id_, time in zip(ids[index], times, strict=True)

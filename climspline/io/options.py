@@ -25,7 +25,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     bad_flags: Sequence[str | float] | None = None
-    header: int | Sequence[str] | None = None
+    header: int | list[str] | None = None
     widths: Sequence[int] | None = None
     date_format: str | None = None
     has_scale: bool = False
@@ -41,6 +41,8 @@ class Options:
             require_choice("role in columns", role, ROLES)
         if self.header is not None and not isinstance(self.header, list):
             require_whole("header, unless it is a list of headings,", self.header, 1)
+        if isinstance(self.header, list) and not all(isinstance(text, str) for text in self.header or [0]):
+            raise InputError(f"header must be a line's number or a list of headings, not {self.header}.")
         for width in self.widths or ():
             require_whole("Each of widths", width, 1)
         if self.date_format is not None and "%y" not in str(self.date_format).lower():

@@ -31,11 +31,8 @@ def holds_points(content: bytes) -> bool:
 def with_parts(paths: list[Path]) -> list[Path]:
     """The paths, and the other parts of each shapefile among them."""
     shapes = [path for path in paths if path.suffix.lower() == ".shp"]
-    parts = [
-        p.with_suffix(end if p.suffix.islower() else end.upper())
-        for p in shapes
-        for end in SHAPEFILE_PARTS[:5]
-    ]
+    ends = {True: SHAPEFILE_PARTS, False: [end.upper() for end in SHAPEFILE_PARTS]}
+    parts = [path.with_suffix(end) for path in shapes for end in ends[path.suffix.islower()]]
     return list(dict.fromkeys([*paths, *filter(Path.is_file, parts)]))
 
 
@@ -49,15 +46,17 @@ def with_positions(frame: pd.DataFrame, origin: str) -> pd.DataFrame:
 
 def read_points(sources: list[Source]) -> list[Table]:
     """The table of each file of points. The parts of a shapefile share their name."""
+    whole = [each for each in sources if holds_points(each.content) or each.origin.lower().endswith(".shp")]
+    if sources and not whole:
+        raise InputError(f"{sources[0].origin} is part of a shapefile. Pass the .shp file.")
     tables = []
-    for source in sources:
-        if holds_points(source.content) or source.origin.lower().endswith(".shp"):
-            try:
-                frame, points, crs = _features(source, sources)
-            except Exception as error:  # GDAL, GEOS and the JSON parser each have their own.
-                advice = "Are all its parts there? geopandas.read_file can choose a layer, to pass as it is."
-                raise InputError(f"Cannot read the points in {source.origin} ({error}). {advice}") from error
-            tables.append(frame_table(_placed(frame, points, crs, source.origin), source.origin))
+    for source in whole:
+        try:
+            frame = _placed(*_features(source, sources), "the file")
+        except Exception as error:  # GDAL, GEOS, PROJ and the JSON parser each have their own.
+            advice = "Are all its parts there? geopandas.read_file can choose a layer, to pass as it is."
+            raise InputError(f"Cannot read the points in {source.origin} ({error}). {advice}") from error
+        tables.append(frame_table(frame, source.origin))
     return tables
 
 
@@ -67,10 +66,9 @@ def _features(source: Source, sources: list[Source]) -> tuple[pd.DataFrame, list
 
     if _GEOJSON.match(content := source.content):  # GDAL would follow the links that such a file may hold.
         collection = json.loads(content)
-        frame = pd.DataFrame([feature.get("properties") or {} for feature in collection["features"]])
-        points = [
-            each["geometry"] and shapely.geometry.shape(each["geometry"]) for each in collection["features"]
-        ]
+        features = collection["features"]
+        frame = pd.DataFrame([each.get("properties") or {} for each in features])
+        points = [each["geometry"] and shapely.geometry.shape(each["geometry"]) for each in features]
         return frame, points, (collection.get("crs") or {}).get("properties", {}).get("name")
     if not _GEOPACKAGE.match(content):
         with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
@@ -83,11 +81,8 @@ def _features(source: Source, sources: list[Source]) -> tuple[pd.DataFrame, list
         if len(layers) != 1:
             raise ValueError(f"it has {len(layers)} layers of points")
         meta, _, stored, columns = pyogrio.raw.read(content, layer=layers[0])
-    return (
-        pd.DataFrame(dict(zip(meta["fields"], columns, strict=True))),
-        list(shapely.from_wkb(stored)),
-        meta["crs"],
-    )
+    frame = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)))
+    return frame, list(shapely.from_wkb(stored)), meta["crs"]
 
 
 def _placed(frame: pd.DataFrame, points: list[Any], crs: Any, origin: str) -> pd.DataFrame:

@@ -124,9 +124,8 @@ class StationReader:
 
     def _require_named_columns(self) -> None:
         headings = [heading for table in self._tables for heading in table.headings] + self._list_headings
-        for text in (
-            text for texts in (self.options.columns or {}).values() for text in np.ravel(texts).tolist()
-        ):
+        chosen = (self.options.columns or {}).values()
+        for text in (text for texts in chosen for text in np.ravel(texts).tolist()):
             if headings and not any(is_called(heading, text) for heading in headings):
                 found = some(list(dict.fromkeys(heading.text for heading in headings if heading.text)), 12)
                 raise InputError(f"columns= names {text!r}, but the columns are: {found}.")

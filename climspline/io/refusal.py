@@ -73,14 +73,15 @@ def _with(options: Options, cure: dict[str, Any]) -> Options:
         cure = cure | {"columns": cure["columns"] | dict(options.columns or {})}
     if "missing" in cure:
         cure = cure | {"missing": list(dict.fromkeys([*(options.missing or ()), *cure["missing"]]))}
+    if "variable" in cure and options.variable:
+        return options
     return replace(options, **cure)
 
 
 def _understood(table: Table | Source | None, options: Options) -> list[str]:
     if isinstance(table, Source):
-        lines = list(filter(str.strip, table.content[:50_000].decode(errors="replace").split("\n")))[
-            :HEADER_ROWS
-        ]
+        lines = table.content[:50_000].decode(errors="replace").split("\n")[:HEADER_ROWS]
+        lines = list(filter(str.strip, lines))
         start = max(first_data_row([(0, re.split(r"[\s,;|]+", line.strip())) for line in lines]) - 2, 0)
         return [_UNSPLIT, *(f"  {line[:100]!r}" for line in lines[start : start + 5])]
     if table is None:
@@ -114,7 +115,8 @@ def _suggestion(reader: StationReader, source: Any, others: dict[str, Any]) -> l
     records = reader.found.records
     names = some(list(dict.fromkeys(series.variable for series in records)), 5)
     ids = some(list(dict.fromkeys(quoted(id_) for series in records for id_ in series.stations)), 3)
-    days = [str(time)[:10] for time in np.ravel(common_times(records)) if time is not None]
+    times = common_times(records)
+    days = [] if times is None else [str(time)[:10] for time in times]
     return [
         "This call reads it. What it adds to yours is a guess from the contents, so check it:",
         f"  climspline.open_stations({', '.join([_written(source, 'table'), *keywords])})",

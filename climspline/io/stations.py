@@ -115,13 +115,11 @@ def open_stations(
     >>> ds["pr"].sel(station="007").values.tolist()
     [67.5, 71.2]
     """
-    source, stations = (
-        list(paths) if isinstance(paths, Iterator) and not isinstance(paths, io.IOBase) else paths
-        for paths in (source, stations)
-    )
-    header = header if np.ndim(header) == 0 else _listed(header)
+    source = _repeatable(source)
+    stations = _repeatable(stations)
+    headings: Any = _listed(header) if np.iterable(header) and not isinstance(header, str) else header
     of_cells = (_listed(missing), dayfirst, decimal, encoding, sheet, _listed(bad_flags))
-    options = Options(variable, columns, *of_cells, header, _listed(widths), date_format, scale is not None)
+    options = Options(variable, columns, *of_cells, headings, _listed(widths), date_format, scale is not None)
     reader = StationReader(options, Report())
     with advice_on_memory():
         try:
@@ -139,6 +137,11 @@ def open_stations(
     if any(not finding.startswith(UNLISTED_COLUMNS) for finding in findings):
         warnings.warn("\n  ".join([f"In reading {describe(source)}:", *findings]), DataWarning, stacklevel=2)
     return dataset
+
+
+def _repeatable(paths: Any) -> Any:
+    """A refusal reads the paths again, which an iterator would not allow."""
+    return list(paths) if isinstance(paths, Iterator) and not isinstance(paths, io.IOBase) else paths
 
 
 def _listed(value: Any) -> list[Any] | None:

@@ -47,6 +47,17 @@ def test_sheets_of_different_quantities_stay_apart(tmp_path, sheets, levels, fin
     assert finding in found.attrs["report"] and bool(finding) == bool(found.attrs["report"])
 
 
+def test_one_stations_sheets_of_different_quantities_stay_apart(tmp_path):
+    table = pd.DataFrame({"lat": 4, "lon": 5, "date": MONTHS, "value": 20})
+    found = read(workbook(tmp_path, {"Rain": table, "Temperature": table}))
+    assert (list(found), found.sizes["station"]) == (["rain", "temperature"], 1)
+
+
+def test_a_row_of_units_keeps_its_place_before_a_spare_separator(opened):
+    found = opened("id,date,a,b\n,,mm,°C,\nA,1990-01,1,2\nA,1990-02,3,4\n", stations=LIST)
+    assert [array.attrs["units"] for array in found.values()] == ["mm", "degC"]
+
+
 def test_files_of_different_quantities_stay_apart(tmp_path):
     across("AB", 20).to_csv(tmp_path / "rainfall.csv", index=False)
     across("CD", 15).to_csv(tmp_path / "temperature.csv", index=False)
@@ -229,6 +240,8 @@ def test_known_breaks_in_other_forms(tmp_path):
     assert read_known_breaks(workbook(tmp_path, {"History": table})) == [("A", "1966-11"), ("B", "1970-1")]
     assert read_known_breaks({"A": [1966, "25 Nov 1970"]}) == [("A", 1966), ("A", "1970-11")]
     assert read_known_breaks(table[:0]) == []
+    with pytest.raises(InputError, match="has no date"):
+        read_known_breaks(pd.DataFrame({"station": ["A", "B"], "time": ["unknown", "1990"]}))
     with pytest.warns(DataWarning, match="day first"):
         assert read_known_breaks({"A": "02.03.1966"}) == [("A", "1966-03")]
     with pytest.raises(InputError, match=r"'A' is unclear.*ambiguous"):

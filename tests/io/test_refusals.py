@@ -200,4 +200,4 @@ def test_options_describe_any_regular_table(tmp_path, text, options):
     "options", [{"header": 0}, {"header": "id"}, {"header": 900}, {"widths": [3, 0]}, {"date_format": "%d"}]
 )
 def test_a_mistaken_layout_is_refused(refused, options):
-    assert re.search(f"{next(iter(options))}|starts no format", refused(csv(LONG), **options).split("\n")[0])
+    assert re.search(next(iter(options)), refused(csv(LONG), **options).split("\n")[0])

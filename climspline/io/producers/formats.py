@@ -62,7 +62,7 @@ class Format:
     header: str = ""  # Its match ends on the line of headings.
     first_row: str = ""  # For a file that has no such line.
     requires: str = ""  # Must also be found, in the first lines as they are written.
-    unless: str = ""  # Found there only in another of the producer's products.
+    unless: str = "(?!)"  # Found there only in another of the producer's products. By default, never.
     encoding: str = ""  # The code page in which `requires` is sought, if the file is not UTF-8.
     file: str = ""  # The name of a file that has neither values nor positions, and is skipped.
     companion: bool = False  # A station list that is used only if there is no other.
@@ -137,9 +137,8 @@ def is_documentation(file_name: str, content: bytes) -> bool:
 def encoding_of(content: bytes) -> str | None:
     """The code page of a producer whose files start like this."""
     for entry in formats():
-        if entry.encoding and compiled(entry.requires).search(
-            content[:4096].decode(entry.encoding, "replace")
-        ):
+        head = content[:4096].decode(entry.encoding, "replace") if entry.encoding else ""
+        if head and compiled(entry.requires).search(head):
             return entry.encoding
     return None
 
@@ -152,11 +151,7 @@ def recognise(lines: Sequence[str], origin: str) -> tuple[Format, int | None]:
     for entry in formats():
         pattern = entry.header or entry.first_row
         match = compiled(pattern).search(plain) if pattern else None
-        if (
-            match
-            and compiled(entry.requires).search(written)
-            and not (entry.unless and compiled(entry.unless).search(written))
-        ):
+        if match and compiled(entry.requires).search(written) and not compiled(entry.unless).search(written):
             if entry.refusal:
                 raise InputError(f"{origin} holds {entry.title}. {entry.refusal}")
             evidence = f"{Path(origin).name}\n{written}".replace('"', "")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from climspline.arrays import Bools, Floats, Ints
+from climspline.cf.quantities.quantity import identify
 from climspline.errors import InputError
 from climspline.io.contents import StationSeries, require_room, scatter
 from climspline.io.report import FLAGGED, Reason, quoted
@@ -46,12 +47,9 @@ def may_have_traces(columns: Columns, heading: Heading) -> bool:
     preamble = columns.table.preamble
     names = list(columns.table.texts(columns.roles["element"])[1]) if "element" in columns.roles else []
     units = heading.units or preamble.units or preamble.units_of(heading)
-    names += [
-        columns.options.variable or "",
-        heading.name,
-        preamble.variable,
-        "" if heading.text else preamble.quantity()[0],
-    ]
+    names += [heading.name, preamble.variable, "" if heading.text else preamble.quantity()[0]]
+    if columns.options.variable and not identify(heading.name, {}).subject:
+        names.append(columns.options.variable)
     return any(columns.holds_precipitation(name, units) for name in names)
 
 
@@ -70,7 +68,8 @@ def by_element(columns: Columns, block: ValueBlock) -> Iterator[ValueBlock]:
         name = (
             heading.name if block.heading.name.endswith("value") else f"{heading.name}_{block.heading.name}"
         )
-        own = (heading.name if ANY_VALUE.fullmatch(block.heading.name) else name) * columns.describes_values
+        own = heading.name if ANY_VALUE.fullmatch(block.heading.name) else name
+        own = own if columns.describes_values else ""
         heading = Heading(element, block.heading.name if own else name, heading.units or block.heading.units)
         values, station, time, failed = (
             part if part is None or len(part) != len(rows) else part[rows]
@@ -124,8 +123,8 @@ def as_series(columns: Columns, ids: np.ndarray, block: ValueBlock, alone: bool)
     columns.report.drop_repeats(name, [found], grid)
     source = ("element", block.element) if block.element else None
     is_unnamed = not block.heading.text or ANY_VALUE.fullmatch(block.heading.name)
-    if is_unnamed and not (source or table.format.title or table.label in ids):
-        source = ("sheet" if table.unit == "row" else "file", table.label)
+    if is_unnamed and not (source or table.format.title):
+        source = ("sheet", table.sheet) if table.sheet else ("file", table.label)
     return StationSeries(table.origin, name, ids, times, grid.reshape(len(ids), n_times), attrs, source)
 
 

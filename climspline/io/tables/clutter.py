@@ -91,9 +91,7 @@ def even_rows(
 ) -> Iterator[Row]:
     """Rows as wide as the header. One with fields too few or too many would put values in wrong columns."""
     width = len(header)
-    needed = max(
-        (n + 1 for n, text in enumerate(header) if not _OPTIONAL.fullmatch(str(text).strip())), default=0
-    )
+    needed = max((n + 1 for n, text in enumerate(header) if not _OPTIONAL.fullmatch(text.strip())), default=0)
     remark: InputError | None = None
     started = False
     for line, fields in rows:
@@ -104,7 +102,7 @@ def even_rows(
                 continue
             if not started and len(filled) < width and all(is_unit(_without_scale(row[n])) for n in filled):
                 # Columns of time have no units, and come first.
-                row = ([""] * (width - len(row)) * at_blanks + row)[-width:]
+                row = [""] * (width - len(row)) * at_blanks + row[max(filled[-1] + 1 - width, 0) :]
             elif len(row) < needed and options.header and not at_blanks and not is_remark(row[0]):
                 report.count("Short rows whose last values were taken to be missing", 1)
             elif filled[-1] >= width and _is_note(row[width:]) and _is_value(row[width - 1]):

@@ -198,11 +198,10 @@ class Columns:
         if self.table.headings[column].key not in ("hr", "dd") or self.numbers.share(column) < 1:
             return False
         texts = [text for text in self.table.texts(column)[1] if not is_missing(text)]
-        if role == "hour":
-            return 2 * sum(clock_seconds(text) is None for text in texts) > len(texts)
-        return "time" in self.roles and not all(
-            re.fullmatch(r"([0-2]?\d|3[01])(\.0*)?", text) for text in texts
-        )
+        odd = [text for text in texts if clock_seconds(text) is None]
+        if role == "day":
+            odd = [text for text in texts if not re.fullmatch(r"([0-2]?\d|3[01])(\.0*)?", text)]
+        return bool(odd) if "time" in self.roles else role == "hour" and 2 * len(odd) > len(texts)
 
     def _holds_dates(self, column: int) -> bool:
         texts = [as_text(cell) for cell in self.table.cells[self.table.codes[:50, column]] if cell != ""]
@@ -232,9 +231,8 @@ class Columns:
             is_chosen = "element" in (self.options.columns or {})
             return headings[self.roles["element"]].role == "element" and not is_chosen
         texts = {n: self.table.texts(n)[1] for n in others if self.numbers.share(n) == 0}
-        found = [
-            n for n in texts if len(texts[n]) < 30 and all(identify(text, {}).subject for text in texts[n])
-        ]
+        few = [n for n in texts if len(texts[n]) < 30]
+        found = [n for n in few if all(identify(text, {}).subject for text in texts[n])]
         if found:  # "Daily maximum temperature" says more than "Temperature".
             self.roles["element"] = max(found, key=lambda n: len("".join(texts[n])))
         return bool(found)

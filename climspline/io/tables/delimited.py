@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import accumulate, chain, islice, pairwise
 
+from climspline.errors import InputError
 from climspline.io.options import Options
 from climspline.io.producers.formats import Format, compiled, matches, recognise
 from climspline.io.report import Report, line_error, quoted
@@ -27,9 +28,8 @@ def read_delimited(source: Source, options: Options, report: Report) -> Table:
     """The table in a UTF-8 text file."""
     head = list(islice(_lines(source), HEADER_ROWS))
     starts = [line.rstrip("\n")[:_LONGEST_HEADER] for line in head]
-    entry, position = (
-        (Format(), None) if options.header or options.widths else recognise(starts, source.origin)
-    )
+    is_told = options.header or options.widths
+    entry, position = (Format(), None) if is_told else recognise(starts, source.origin)
     report.reading = source
     n_lines = source.content.count(b"\n")
     with progress(_lines(source), source.file_name, total=n_lines, unit=" lines", unit_scale=True) as lines:
@@ -63,11 +63,14 @@ def _rows(
         separator = next((mark for mark in "\t;," if mark in head[position].strip()), _BLANKS)
         header, line, above = list(entry.headings), position, position
     else:
-        separator, line, header = _dialect(
-            source, head, options, options.header - 1 if isinstance(options.header, int) else position
-        )
+        position = options.header - 1 if options.header else position
+        separator, line, header = _dialect(source, head, options, position)
+        if options.header and not header:
+            raise InputError(
+                f"{source.origin} has no headings on line {options.header}, which header= names."
+            )
         above = line - 1
-        if separator == _BLANKS and (aligned := _aligned(source, head, options)):
+        if separator == _BLANKS and not options.header and (aligned := _aligned(source, head, options)):
             return aligned
         if not header:
             raise line_error(
@@ -169,7 +172,7 @@ def _dialect(source: Source, head: list[str], options: Options, at: int | None) 
             rows = [(number, row[1:] if row[0] == "#" else row) for number, row in rows]
         if at is not None:
             # CPT leaves the heading of its first column empty.
-            pad = separator == _BLANKS
+            pad = separator == _BLANKS and not options.header
             rows = [(n, [""] * (pad and len(row) == usual - 1) + row) for n, row in rows if n == at + 1]
         elif separator == _BLANKS:
             # Any sentence splits at blanks, so here the header must be as wide as the data.

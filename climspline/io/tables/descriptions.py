@@ -100,10 +100,7 @@ def split_off_descriptions(table: Table, options: Options, report: Report) -> tu
     )
     rest = table.select(~np.isin(np.arange(len(table.lines)), list(rows.values())))
     places = read_station_list(turned, options, report).places
-    # The first heading labels the row of IDs, whatever it says. Below it are the times.
-    rest = (
-        replace(rest, headings=[replace(table.headings[0], role="time"), *table.headings[1:]])
-        if could_be(table.headings[0], "station")
-        else rest
-    )
+    # The first heading may label the row of IDs, although below it are the times.
+    if could_be(table.headings[0], "station"):
+        rest = replace(rest, headings=[replace(table.headings[0], role="time"), *table.headings[1:]])
     return data_rows(rest, report), places

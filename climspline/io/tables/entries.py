@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -74,19 +73,20 @@ def _cleaned(cell: str | float, entry: Format) -> str | float:
 def _stations_down(table: Table, above: str) -> Table:
     """Where the line `above` the headings names the station of each group of columns, rows for each."""
     texts = [heading.text for heading in table.headings]
-    names = [tidy(name).strip('"') for name in re.split("[,;\t]", above)] + [""] * len(texts)
-    names = list(accumulate(["", *names[1 : len(texts)]], lambda last, name: name or last))
+    names = [""]
+    for cell in [*re.split("[,;\t]", above), *[""] * len(texts)][1 : len(texts)]:
+        names.append(tidy(cell).strip('"') or names[-1])  # A merged cell is named only once.
     ids = list(dict.fromkeys(filter(None, names)))
-    groups = {tuple(text for text, name in zip(texts, names, strict=True) if name == id_) for id_ in ids}
-    if not (ids and table.format.station_row) and (
-        len(ids) < 2 or len(groups) > 1 or not 1 < len(set(min(groups))) == len(min(groups))
+    groups = [[text for text, name in zip(texts, names, strict=True) if name == id_] for id_ in ids]
+    are_alike = len(ids) > 1 and all(group == groups[0] for group in groups)
+    if not (ids and table.format.station_row) and not (
+        are_alike and 1 < len(set(groups[0])) == len(groups[0])
     ):
         return table
     top = int(np.argmax(table.filled()[:, 0])) if table.format.station_row and len(table.lines) else 0
     for n, below in enumerate(table.cells[table.codes[:top].T]):
-        texts[n] = (
-            " ".join([table.headings[n].name, *map(as_text, below)]).strip() if any(below) else texts[n]
-        )
+        if any(below):
+            texts[n] = " ".join([table.headings[n].name, *map(as_text, below)]).strip()
     kept = list(dict.fromkeys(texts))
     # The last of the new cells is empty, for the columns that a station lacks.
     codes = np.full((len(ids), len(table.lines) - top, len(kept) + 1), len(table.cells) + len(ids), np.int32)

@@ -91,7 +91,7 @@ def _sheets(source: Source, options: Options) -> dict[str, Table]:
             padded = _padded(chain(head[start:], rows), width)
             label = sheet.title if len(book.worksheets) > 1 else source.stem
             table = replace(build_table(origin, label, header, padded, "row"), epoch=f"{book.epoch:%Y-%m-%d}")
-            tables[sheet.title] = with_entry(table, entry, lines[:position])
+            tables[sheet.title] = with_entry(replace(table, sheet=sheet.title), entry, lines[:position])
     return tables
 
 

@@ -81,9 +81,7 @@ def entry_failures(columns: Columns, column: int, values: Floats) -> Bools:
                 failed |= bad[index, None]
                 kept = index[doubtful[index] & ~np.isnan(values[:, 0])]
                 finding = f"Values kept although {heading.text} casts doubt on them (bad_flags= drops them)"
-                columns.report.count(
-                    f"{finding}, flagged {', '.join(sorted(texts[np.unique(kept)]))}", len(kept)
-                )
+                columns.report.count(f"{finding}, flagged {', '.join(sorted(set(texts[kept])))}", len(kept))
     return failed
 
 
@@ -96,9 +94,8 @@ def short_months(columns: Columns, column: int, values: Floats, time: np.ndarray
     if not counts or column in counts or time is None or columns.options.bad_flags == []:
         return short
     month = time.astype("datetime64[M]")
-    lacking = ((month + 1).astype("datetime64[D]") - month) / np.timedelta64(1, "D") - columns.numbers.read(
-        counts
-    )
+    length = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - month
+    lacking = length / np.timedelta64(1, "D") - columns.numbers.read(counts)
     is_total = rule and "sum" in ATTRIBUTES.get(rule.element, {}).get("cell_methods", "")
     if (time == month).all():
         short = (lacking > (0 if is_total else 10)).any(axis=1, keepdims=True) & ~np.isnan(values)

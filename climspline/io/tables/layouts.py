@@ -56,8 +56,10 @@ def read_table(table: Table, known: list[Station], options: Options, report: Rep
 
 def _report_unheaded(columns: Columns) -> None:
     """The first column may only number the rows, and the user may leave one out."""
-    for n, heading in enumerate([] if isinstance(columns.options.header, list) else columns.table.headings):
-        if n and not heading.text and n not in columns.roles.values() and columns.numbers.share(n) > 0.5:
+    header = columns.options.header
+    for n in range(len(header) if isinstance(header, list) else 1, len(columns.table.headings)):
+        is_spare = not columns.table.headings[n].text and n not in columns.roles.values()
+        if is_spare and columns.numbers.share(n) > 0.5:
             columns.report.name(UNREAD_COLUMNS, [f"column {n + 1}, which has no heading"])
 
 
@@ -130,13 +132,12 @@ def _by_variable(columns: Columns, station: Ints, time: np.ndarray | None) -> It
         chosen = [n for n in chosen if n not in repeated or n in listed or _MEASURED.match(names[n])]
     if wanted := (columns.options.columns or {}).get("value"):
         chosen = [n for n in names if is_called(table.headings[n], wanted)]
-    elif table.format.only_listed:
-        unread = [n for n in names if n not in chosen and any(table.texts(n)[1])]
-        columns.report.name(UNLISTED_COLUMNS, [table.headings[n].text for n in unread])
     elif time is not None or chosen:
-        columns.report.name(
-            UNREAD_COLUMNS, [table.headings[n].text for n in names if n not in (*chosen, *flags)]
-        )
+        unread = [n for n in names if n not in (*chosen, *flags)]
+        if table.format.only_listed:
+            unread = [n for n in unread if any(table.texts(n)[1])]
+        finding = UNLISTED_COLUMNS if table.format.only_listed else UNREAD_COLUMNS
+        columns.report.name(finding, [table.headings[n].text for n in unread])
     times = None if time is None else time[:, None]
     for column in chosen:
         columns.require_single(column)

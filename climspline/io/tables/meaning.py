@@ -59,14 +59,10 @@ def meaning_of(columns: Columns, heading: Heading, alone: bool, element: str) ->
     if not rule and _COUNT.search(name) and stored_scale(units)[0] != 1:
         units = ""  # As in "wet days (0.1 mm)", which gives a threshold.
     # A code such as PRECTOT may be explained in the preamble, and "Valor" in another column.
-    texts = (
-        []
-        if rule or identify(name, {}).subject
-        else [element.replace("_", " ") * bool(ANY_VALUE.fullmatch(name)), *preamble.legend(heading)]
-    )
-    words = next(
-        (text.strip(" :=-,;\t") for text in texts if identify(None, {"long_name": text}).subject), ""
-    )
+    texts = [element.replace("_", " ")] if ANY_VALUE.fullmatch(name) else []
+    texts += [text.strip(" :=-,;\t") for text in preamble.legend(heading)]
+    known = (text for text in texts if identify(None, {"long_name": text}).subject)
+    words = "" if rule or identify(name, {}).subject else next(known, "")
     return Meaning((alone and columns.options.variable) or name, units, rule, alone, words)
 
 
@@ -95,11 +91,8 @@ def _unnamed(columns: Columns, heading: Heading, name: str, units: str, alone: b
         )
     # The name of a file or a sheet is too weak to be believed, but enough for a doubt.
     said = words or "".join(_RAIN.findall(columns.table.label)[:1])
-    if (
-        name == "tas"
-        and said
-        and not identify(None, {"long_name": said, "units": stored_scale(units)[1]}).is_temperature
-    ):
+    quantity = identify(None, {"long_name": said, "units": stored_scale(units)[1]})
+    if name == "tas" and said and not quantity.is_temperature:
         columns.report.name("Values that are called tas by default (variable= names them), but are", [said])
     return Meaning(name, units, None, alone, words)
 

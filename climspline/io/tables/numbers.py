@@ -74,21 +74,15 @@ class Numbers:
         )
         readings = [(0.0, 0.0) if is_trace else r for r, is_trace in zip(readings, traces, strict=True)]
         if None in readings:
-            words = [cell for cell, reading in zip(cells, readings, strict=True) if reading is None]
-            cause, cure = _why_no_number(words)
+            first = readings.index(None)
+            cause, cure = _why_no_number([c for c, r in zip(cells, readings, strict=True) if r is None])
             # A column that holds only words is no column of values with a word for "missing".
-            has_numbers = (
-                self.share(columns[np.argwhere(index == readings.index(None))[0, 1]], trace=True) > 0
-            )
-            raise fail(readings.index(None), cause, **(cure if has_numbers or "missing" not in cure else {}))
-        marks = {
-            match[2]
-            for cell in cells
-            if self.options.bad_flags is not None and (match := _MARKED.fullmatch(str(cell)))
-        }
-        self.report.name(
-            "Marks after numbers, which drop a value only if bad_flags= lists them", sorted(marks)
-        )
+            if "missing" in cure and not self.share(columns[np.argwhere(index == first)[0, 1]]):
+                cure = {}
+            raise fail(first, cause, **cure)
+        if self.options.bad_flags is not None:
+            marks = sorted({match[2] for cell in cells if (match := _MARKED.fullmatch(str(cell)))})
+            self.report.name("Marks after numbers, which drop a value only if bad_flags= lists them", marks)
         point, comma = np.array(readings, float).reshape(-1, 2).T
         for cell in np.flatnonzero(np.isinf(point) | np.isinf(comma))[:1]:
             raise fail(cell, "is infinite. Correct it, or list it in missing=.")
@@ -180,9 +174,7 @@ def _why_no_number(cells: list[str]) -> tuple[str, dict[str, object]]:
     if _is_trace(cells[0]):
         return "is not a number. It is a trace if variable= names precipitation.", {"variable": "pr"}
     if _MARKED.fullmatch(cells[0]):
-        return "is not a number, for its mark. List the marks that drop a value in bad_flags=.", {
-            "bad_flags": []
-        }
+        return "has a mark. List the marks that drop a value in bad_flags=.", {"bad_flags": []}
     words = [cell for cell in cells if not re.search(r"\d", cell)]
     is_code = words[:1] == cells[:1] and len(words) <= 5
     return "is not a number. Correct it, or list it in missing=.", {"missing": words} if is_code else {}

@@ -47,6 +47,7 @@ class Table:
     unit: str = "line"
     format: Format = field(default_factory=Format)
     preamble: Preamble = field(default_factory=Preamble)
+    sheet: str = ""
     # The day from which serial numbers count.
     epoch: str = "1899-12-30"
 
@@ -138,7 +139,11 @@ def header_as_told(origin: str, rows: Sequence[Row], options: Options) -> tuple[
     lines = [line for line, _ in rows]
     if options.header and options.header not in lines:
         raise InputError(f"{origin} has no headings on line {options.header}, which header= names.")
-    position = lines.index(options.header) if options.header else find_header(rows, options.columns)[0]
+    position = (
+        lines.index(options.header)
+        if isinstance(options.header, int)
+        else find_header(rows, options.columns)[0]
+    )
     return position, rows[position][1], position + 1
 
 
@@ -146,14 +151,12 @@ def first_data_row(rows: Sequence[Row]) -> int:
     """The position of the first row that has numbers where the later rows have them."""
     texts = [[as_text(as_cell(value)) for value in row] for _, row in rows]
     numeric = [{n for n, text in enumerate(row) if NUMERIC.match(text)} for row in texts]
-    words = [{n for n, text in enumerate(row) if re.match(r"[^\W\d]{3}", text)} for row in texts]
     usual = Counter(n for row in numeric[len(rows) // 2 :] for n in row)
     first = min((n for n in usual if usual[n] == max(usual.values())), default=0)
-    fits = (
-        first in found and 2 * len(usual.keys() & others) < len(usual)
-        for found, others in zip(numeric, words, strict=True)
-    )
-    return next((n for n, fit in enumerate(fits) if fit and len(texts[n]) > len(usual) / 2), 0)
+    for n, row in enumerate(texts):
+        if first in numeric[n] and (len(row) == len(texts[-1]) or 2 * len(numeric[n]) > len(usual)):
+            return n
+    return 0
 
 
 def _known_headings(row: Sequence[Any], chosen: Any) -> tuple[set[str], int]:

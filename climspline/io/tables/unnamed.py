@@ -20,50 +20,44 @@ _UNLIKE = 3
 
 def told_apart(records: list[StationSeries], options: Options, report: Report) -> None:
     """Rename the series that share a default name, after their element, sheet or file, if they differ."""
-    groups = defaultdict(list)
+    groups: dict[tuple[str, str], list[tuple[str, StationSeries]]] = defaultdict(list)
     for series in records:
-        if (
-            series.source
-            and series.times is not None
-            and (series.source[0] != "file" or len(series.stations) > 1)
-        ):
+        # A file with one station is named after that, and its size depends on the climate there.
+        if series.source and (series.source[0] != "file" or len(series.stations) > 1):
             groups[series.variable, series.source[0]].append((series.source[1], series))
     for (name, kind), group in groups.items():
         titles = list(dict.fromkeys(title for title, _ in group))
         parts = [series for _, series in group]
-        if len(titles) < 2:
+        if len(titles) < 2 or len({part.times is None for part in parts}) > 1:
             continue
-        found = [identify(title, series.attrs) for title, series in group if len(series.stations) > 1]
-        is_named = len({(each.subject, each.of_each_day) for each in found if each.subject}) > 1
+        is_network = any(len(part.stations) > 1 for part in parts)
+        found = [identify(title, series.attrs) for title, series in group]
+        named = [(each.subject, each.of_each_day) for each in found if each.subject]
+        is_named = len(set(named)) > 1 and (is_network or len(named) == len(found))
         sizes = [np.nanpercentile(np.abs(p.values), 90) for p in parts if np.isfinite(p.values).any()]
-        is_unlike = bool(found and sizes) and max(sizes) > _UNLIKE * min(sizes)
-        if (
-            kind == "element"
-            or is_named
-            or (kind == "sheet" and ((is_unlike and not options.variable) or _clash(parts)))
-        ):
+        is_unlike = is_network and max(sizes, default=0) > _UNLIKE * min(sizes, default=0)
+        is_apart = kind == "sheet" and ((is_unlike and not options.variable) or _clash(parts))
+        if kind == "element" or is_named or is_apart:
             for title, series in group:
                 heading = parse_heading(title)
                 series.variable = heading.name or name
                 series.attrs = ({"units": heading.units} if heading.units else {}) | series.attrs
-            report.name(
-                f"Each of these {kind}s was read as a variable of its own", titles * (kind != "element")
-            )
-        elif is_unlike or (
-            kind == "sheet" and found and len(common_times(parts)) < sum(len(p.times) for p in parts)
-        ):
-            report.name(
-                f"These {kind}s were joined as {name}. If they hold different quantities, open each alone",
-                titles,
-            )
+            if kind != "element":
+                report.name(f"Each of these {kind}s was read as a variable of its own", titles)
+        elif is_unlike or (kind == "sheet" and is_network and _overlap(parts)):
+            finding = f"These {kind}s were joined as {name}. Open each alone if their quantities differ"
+            report.name(finding, titles)
+
+
+def _overlap(parts: list[StationSeries]) -> bool:
+    return pd.Index(np.concatenate([np.asarray(part.times).ravel() for part in parts])).has_duplicates
 
 
 def _clash(parts: list[StationSeries]) -> bool:
     """Whether they have different values for one station and time."""
+    stations = pd.Index(np.concatenate([part.stations for part in parts])).unique()
     try:
-        merge(
-            parts, pd.Index(np.concatenate([part.stations for part in parts])).unique(), common_times(parts)
-        )
+        merge(parts, stations, common_times(parts))
     except InputError:
         return True
     return False

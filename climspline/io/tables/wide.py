@@ -147,14 +147,13 @@ def _months(columns: Columns, time: np.ndarray, months: Ints) -> np.ndarray:
                 columns={"end_year": year},
             )
         months = months + 12 * (months < months[0]) - 12 * ("end_year" in chosen)
-    return (time.astype("datetime64[Y]").astype("datetime64[M]")[:, None] + months - 1).astype(
-        "datetime64[s]"
-    )
+    elapsed = (months - 1).astype("timedelta64[M]")
+    return (time.astype("datetime64[Y]")[:, None] + elapsed).astype("datetime64[s]")
 
 
 def _days(time: np.ndarray, days: Ints) -> np.ndarray:
     months = time.astype("datetime64[M]")[:, None]
-    dates = months.astype("datetime64[D]") + days - 1
+    dates = months.astype("datetime64[D]") + (days - 1).astype("timedelta64[D]")
     return np.where(dates.astype("datetime64[M]") == months, dates.astype("datetime64[s]"), NOT_A_TIME)
 
 
@@ -178,17 +177,12 @@ def _has_digits(table: Table, column: int) -> bool:
 
 def _report_sums(columns: Columns, block: ValueBlock, used: set[int]) -> None:
     """Months that add up to a column for the year are totals, even if their units are those of a rate."""
-    if not any(
-        re.search(r"/ ?d(ay)?$| d(ay)?-1$", text)
-        for text in (block.heading.units, *columns.table.preamble.all_units())
-    ):
-        return
-    for n in set(columns.others()) - used:
+    units = (block.heading.units, *columns.table.preamble.all_units())
+    is_rate = any(re.search(r"/ ?d(ay)?$| d(ay)?-1$", text) for text in units)
+    for n in set(columns.others()) - used if is_rate else ():
         year = pd.to_numeric(columns.table.cells[columns.table.codes[:, n]], errors="coerce")
         if (np.isclose(block.values.sum(axis=1), year, rtol=0.01) & (year > 0)).any():
-            finding = (
-                "Months that are labelled per day add up to this column, so they may be totals (see units=)"
-            )
+            finding = "Months labelled per day add up to this column, so they may be totals (see units=)"
             columns.report.name(finding, [columns.table.headings[n].text])
 
 

@@ -100,9 +100,7 @@ def parse_dates(texts: Sequence[str], options: Options, epoch: str, report: Repo
             raise fail(position, cause, date_format=_short_format(date, [other for other, _ in split]))
         if fields is None or not (fields[0] > 0 and 1 <= fields[1] <= 12 and 1 <= fields[2] <= 31):
             order = f" with dayfirst={dayfirst}" if _YEAR_LAST.fullmatch(date) else ""
-            raise fail(
-                position, f"is not a date{order}. Correct it, or say how it is written with date_format=."
-            )
+            raise fail(position, f"is not a date{order}. Correct it, or give its date_format=.")
         try:
             times[position] = np.datetime64(datetime.date(*fields), "s") + np.timedelta64(seconds, "s")
         except ValueError:
@@ -190,13 +188,10 @@ def _day_comes_first(dates: list[str], report: Report, fail: Fail) -> bool:
 
 def _day_seems_first(dates: list[str]) -> bool:
     """A guess for a refusal to suggest. In monthly records the day is the number that never changes."""
-    pairs = [
-        (int(match[1]), int(match[2])) for date in dates if (match := re.match(r"(\d+)\W+(\d+)\W", date))
-    ]
-    firsts, seconds = ({pair[n] for pair in pairs} for n in (0, 1))
-    return max(seconds, default=0) <= 12 and (
-        len(seconds) > 1 or len(firsts) == 1 or max(firsts, default=13) > 12
-    )
+    found = list(filter(None, (re.match(r"(\d+)\W+(\d+)\W", date) for date in dates)))
+    firsts, seconds = ({int(match[n]) for match in found} for n in (1, 2))
+    is_monthly = len(seconds) == 1 and len(firsts) > 1 and max(firsts) <= 12
+    return not is_monthly and max(seconds, default=0) <= 12
 
 
 def _short_format(date: str, dates: list[str]) -> str:
