@@ -43,7 +43,7 @@ def mean_interval(
     return _described(fields, parts, averaging, level)
 
 
-def _fit_and_members(
+def fit_and_members(
     fields: Fields, where: Averaging | Averagings, yardstick: Yardstick | None
 ) -> tuple[xr.DataArray, ...]:
     means = (products.mean_over(source, where, yardstick) for source in (fields, fields.error_ensemble))
@@ -54,7 +54,7 @@ def interval_over(
     fields: Fields, where: Averaging | Averagings, yardstick: Yardstick | None, level: float
 ) -> dict[str, xr.DataArray]:
     """Of the means, or of their anomalies in the data's units."""
-    mean, members = _fit_and_members(fields, where, yardstick)
+    mean, members = fit_and_members(fields, where, yardstick)
     stderr = np.sqrt(((members - mean) ** 2).mean(fields.member_dim, skipna=False))
     reach = scipy.special.stdtrit(members.sizes[fields.member_dim], (1 + level) / 2)
     lower, upper = mean - reach * stderr, mean + reach * stderr
@@ -69,7 +69,7 @@ def interval_over(
 def _standing_interval(
     fields: Fields, averaging: Averaging, ranking: Ranking, level: float
 ) -> dict[str, xr.DataArray]:
-    mean, members = (series.values[..., None] for series in _fit_and_members(fields, averaging, None))
+    mean, members = (series.values[..., None] for series in fit_and_members(fields, averaging, None))
     timeline = fields.timeline
     figures = np.full((len(_WORDS), *mean.shape), np.nan)
     for phase in np.unique(timeline.phase[timeline.observed]):

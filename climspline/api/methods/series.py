@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from climspline.api.methods.base import FitBase
 from climspline.results import (
     intervals,
     products,
+    table,
 )
 from climspline.results.fields import Years
 
@@ -109,3 +111,48 @@ class SeriesMethods(FitBase):
         ['mean', 'lower', 'upper', 'stderr']
         """
         return intervals.mean_interval(self._fields, region, baseline, level, kind, extrapolate)
+
+    def table(
+        self,
+        regions: Any = None,
+        time: Any = None,
+        baseline: Years = None,
+        *,
+        period: Years = None,
+        level: float = 0.95,
+        extrapolate: bool | None = None,
+    ) -> pd.DataFrame:
+        """For each region, how unusual one year, season or month was, and its trend.
+
+        Parameters
+        ----------
+        regions : optional
+            As for `means`. By default, the area that the default map shows.
+        time : optional
+            A year; or for a monthly fit also a month such as ``"1997-07"``, or a run of months such as
+            ``("1997-06", "1997-08")``. Every column is for that same part of the year, as `season` gives it.
+            So a year whose data stop in May is compared with January to May of the others. By default the
+            last whole year.
+        baseline : (int, int), optional
+            By default 1961-1990 if the fit covers it, else the whole period.
+        period : (int, int), optional
+            The years of the trend. By default the whole fit.
+        level : float
+            The coverage of the intervals.
+        extrapolate : bool, optional
+            As for `mean`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The baseline's ``normal``, the ``value``, and the ``anomaly`` with its ``lower`` and ``upper``
+            bounds. The ``rank`` among all the fitted years, with ``rank_lower`` and ``rank_upper``: 1 is the
+            highest. The ``trend`` per decade, its ``trend_stderr`` and its ``pvalue``. The ``attrs`` give
+            the units, the season and the years.
+
+        Examples
+        --------
+        >>> fit.table(["Colorado"], 1990).columns[:5].tolist()
+        ['normal', 'value', 'anomaly', 'lower', 'upper']
+        """
+        return table.table(self._fields, regions, time, baseline, period, level, extrapolate)

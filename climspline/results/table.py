@@ -1,0 +1,111 @@
+"""A table by region of one month, season or year: how unusual it was, and how it is changing."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from climspline.errors import InputError, require_share
+from climspline.regions.containing import holds
+from climspline.results import intervals, products, regressions, time_weights
+from climspline.results.assessment import Side, figures
+from climspline.results.averaging import Averaging, Averagings
+from climspline.results.fields import Fields, Years
+from climspline.results.ranks import standing_interval
+from climspline.results.relative import Yardstick
+from climspline.results.seasons import as_seasons
+
+_CELLS = 40_000
+"""Shared by all the regions. Up to four or so keep the very grids of their `mean`."""
+_ERROR_CELLS, _FEWEST_ERROR_CELLS = 1500, 30
+"""The same for the members, each of which costs as much as the fit; and the fewest in one region."""
+_ERROR_CELLS_PER_STATION = 6
+"""Errors change from one gap between stations to the next. A coarser grid would not average them out."""
+
+
+def _for_errors(fields: Fields, averaging: Averaging, regions: int) -> Averaging:
+    if not averaging.has_own_grid or averaging.region is None:
+        return averaging
+    places = fields.records.places
+    stations = np.count_nonzero(holds(averaging.region, averaging.targets.places, places.lat, places.lon))
+    cells = max(_ERROR_CELLS / regions, _FEWEST_ERROR_CELLS, _ERROR_CELLS_PER_STATION * stations)
+    if cells >= np.count_nonzero(averaging.area):
+        return averaging
+    return Averaging.over(averaging.region, places, fields.schedule.covariates, averaging.extrapolate, cells)
+
+
+def _together(fields: Fields, parts: tuple[Averaging, ...]) -> Averagings:
+    if not any(part.has_own_grid for part in parts):
+        return Averagings(parts)
+    coarse = tuple(_for_errors(fields, part, len(parts)) for part in parts)
+    return Averagings(parts, for_errors=Averagings(coarse, in_one_pass=True))
+
+
+def _one_season(fields: Fields, time: Any) -> tuple[Fields, int]:
+    """The fields of the month, season or year that `time` names, and its step among them."""
+    time = time_weights.last_whole_year(fields.timeline) if time is None else time
+    found = as_seasons(fields, time_weights.observed_selection(fields.timeline, time))
+    if found is None or len(found[1]) != 1:
+        raise InputError(
+            f"A table is for one year, season or month, and the time {time} is none. Give a year such as "
+            "1997, a month such as '1997-07', or a run of up to twelve months such as ('1997-06', '1997-08')."
+        )
+    return found[0], int(found[1][0])
+
+
+def table(
+    fields: Fields,
+    regions: Any,
+    time: Any,
+    baseline: Years,
+    period: Years,
+    level: float,
+    extrapolate: bool | None,
+) -> pd.DataFrame:
+    """See `Fit.table`."""
+    fields.schedule.require_one("A table shows")
+    require_share("level", level)
+    fields, step = _one_season(fields, time)
+    timeline = fields.timeline
+    yardstick = Yardstick.of(fields, "absolute", baseline)
+    inside = time_weights.steps_of(timeline, period, "period")
+    if regions is None:
+        averagings: dict[Any, Averaging] = {(whole := fields.averaging(None, extrapolate)).name: whole}
+    else:
+        averagings = products.averagings_over(fields, regions, extrapolate, _CELLS)
+    where = _together(fields, tuple(averagings.values()))
+
+    values, members = (series.values for series in intervals.fit_and_members(fields, where, None))
+    interval = intervals.interval_over(fields, where, yardstick, level)
+    ranks = standing_interval(
+        values, members, np.array([step]), np.flatnonzero(timeline.observed), "rank", level
+    )
+    tested = figures([Side(fields, where, regressions.trend(fields, inside), yardstick)], 1 - level)
+    columns = {
+        "normal": values[yardstick.baseline].mean(axis=0),
+        "value": values[step],
+        "anomaly": interval["mean"][step],
+        "lower": interval["lower"][step],
+        "upper": interval["upper"][step],
+        "rank": ranks[0],
+        "rank_lower": ranks[1],
+        "rank_upper": ranks[2],
+        "trend": tested["estimate"],
+        "trend_stderr": tested["stderr"],
+        "pvalue": tested["pvalue"],
+    }
+    labels = pd.Index(list(averagings), name="region", tupleize_cols=False)
+    result = pd.DataFrame({name: np.asarray(column).ravel() for name, column in columns.items()}, labels)
+    result.attrs = {
+        "variable": fields.records.name,
+        "units": fields.records.attrs.get("units", ""),
+        "season": timeline.season or "annual",
+        "year": int(timeline.year[step]),
+        "baseline": yardstick.years,
+        "period": time_weights.describe_years(timeline, inside),
+        "ranked": time_weights.describe_years(timeline),
+        "level": level,
+    }
+    return result
