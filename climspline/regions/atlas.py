@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from typing import Any
 
@@ -44,6 +44,7 @@ _AMBIGUOUS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def _key(name: str) -> str:
     """Without case, accents, punctuation or "the"."""
     letters = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))

@@ -43,8 +43,6 @@ _COMPONENTS = {
     LOCAL: ("cell_terms", "offset and drift of single cells"),
 }
 """The variable and the description of each term. Any other term goes by its own name."""
-_FEWEST_CELLS = 200
-"""In a region, however many regions there are."""
 
 
 @by_span
@@ -188,14 +186,12 @@ def averagings_over(
 ) -> dict[Hashable, Averaging]:
     """By label, with one warning for them all. A region off the grid has no cells, and so a mean of NaN.
 
-    Grids that are made for the regions share about so many `cells`, if that is given.
+    `cells` limits each grid that is made for a region.
     """
-    regions = as_regions(regions)
-    each = None if cells is None else max(cells / len(regions), _FEWEST_CELLS)
     averagings, doubts, places = {}, {}, fields.records.places
-    for label, region in regions.items():
+    for label, region in as_regions(regions).items():
         try:
-            averagings[label] = Averaging.over(region, places, fields.schedule.covariates, extrapolate, each)
+            averagings[label] = Averaging.over(region, places, fields.schedule.covariates, extrapolate, cells)
             doubts[label] = fields.doubt(averagings[label])
         except OffGridError:
             targets = fields.targets(None)

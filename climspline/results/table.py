@@ -9,6 +9,7 @@ import pandas as pd
 
 from climspline.errors import InputError, require_share
 from climspline.regions.containing import holds
+from climspline.regions.region_sets import as_regions
 from climspline.results import intervals, products, regressions, time_weights
 from climspline.results.assessment import Side, figures
 from climspline.results.averaging import Averaging, Averagings
@@ -17,11 +18,12 @@ from climspline.results.ranks import standing_interval
 from climspline.results.relative import Yardstick
 from climspline.results.seasons import as_seasons
 
-_CELLS = 40_000
-"""Shared by all the regions. Up to four or so keep the very grids of their `mean`."""
+_FEW_REGIONS, _CELLS = 5, 15_000
+_FEWEST_CELLS = 200
+"""So few regions keep the very grids of their `mean`. More share about so many cells, down to a least."""
 _ERROR_CELLS, _FEWEST_ERROR_CELLS = 1500, 30
 """The same for the members, each of which costs as much as the fit; and the fewest in one region."""
-_ERROR_CELLS_PER_STATION = 6
+_ERROR_CELLS_PER_STATION = 3
 """Errors change from one gap between stations to the next. A coarser grid would not average them out."""
 
 
@@ -37,7 +39,9 @@ def _for_errors(fields: Fields, averaging: Averaging, regions: int) -> Averaging
 
 
 def _together(fields: Fields, parts: tuple[Averaging, ...]) -> Averagings:
-    if not any(part.has_own_grid for part in parts):
+    # One region of a linear fit is quick as it is, and then shares its members' means with `mean_interval`.
+    is_quick = len(parts) == 1 and fields.schedule.settings.link.is_identity
+    if is_quick or not any(part.has_own_grid for part in parts):
         return Averagings(parts)
     coarse = tuple(_for_errors(fields, part, len(parts)) for part in parts)
     return Averagings(parts, for_errors=Averagings(coarse, in_one_pass=True))
@@ -74,7 +78,9 @@ def table(
     if regions is None:
         averagings: dict[Any, Averaging] = {(whole := fields.averaging(None, extrapolate)).name: whole}
     else:
-        averagings = products.averagings_over(fields, regions, extrapolate, _CELLS)
+        regions = as_regions(regions)
+        cells = None if len(regions) <= _FEW_REGIONS else max(_CELLS / len(regions), _FEWEST_CELLS)
+        averagings = products.averagings_over(fields, regions, extrapolate, cells)
     where = _together(fields, tuple(averagings.values()))
 
     values, members = (series.values for series in intervals.fit_and_members(fields, where, None))

@@ -10,7 +10,7 @@ import numpy as np
 from dask.delayed import Delayed
 from scipy import sparse
 
-from climspline.arrays import Floats
+from climspline.arrays import Floats, sparse_times
 from climspline.scheduling.assembly import YearWeights, assemble
 from climspline.scheduling.members import Members
 from climspline.scheduling.schedule import Index, Schedule, if_fitted
@@ -18,8 +18,8 @@ from climspline.ssanova.month_fit import MonthFit, block_size
 from climspline.ssanova.points import Points
 from climspline.tasks import Remembered
 
-_FEW_REGIONS = 3
-"""A linear fit can sum over a region's points first. For so few regions that beats mapping every year."""
+_MOST_DENSE = 100
+"""Regions whose weights are still small enough to hold as a dense matrix."""
 
 
 class Quadrature(NamedTuple):
@@ -50,17 +50,16 @@ class Quadrature(NamedTuple):
     def means(self, month: MonthFit) -> Floats:
         """(member, year, region)."""
         years = np.eye(month.steps)
-        if self.pools.shape[1] <= (_FEW_REGIONS if month.is_linear else 1):
-            return np.concatenate(
-                [month.average(years, self.points, pool) for pool in self.pools.toarray().T], -1
-            )
-        total = np.zeros((self.pools.shape[1], month.members * month.steps))
+        count = self.pools.shape[1]
+        # Summing over the points first pays while there are fewer regions than series to map.
+        if count == 1 or (month.is_linear and count <= min(month.members * month.steps, _MOST_DENSE)):
+            return month.average(years, self.points, self.pools.T.toarray())
+        total = np.zeros((month.members, month.steps, count))
         size = block_size(month.members * month.steps)
         for start in range(0, len(self.points), size):
             block = slice(start, start + size)
-            values = month.combine(years, self.points[block])
-            total += self.pools[block].T @ values.reshape(-1, values.shape[-1]).T
-        return total.T.reshape(month.members, month.steps, -1)
+            total += sparse_times(month.combine(years, self.points[block]), self.pools[block])
+        return total
 
 
 def _concatenated(parts: Sequence[Any]) -> Any:

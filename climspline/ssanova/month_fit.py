@@ -118,18 +118,18 @@ class MonthFit:
         return self.link.results(Latent(mean, departures, noisy), variances)
 
     def average(self, weights: Floats, points: Points, pool: Floats) -> Floats:
-        """As `combine`, summed over the points with the weights `pool`."""
-        inside = np.flatnonzero(pool)
-        points, pool = points[inside], pool[inside]
+        """As `combine`, summed over the points with the weights `pool`, or with each of its rows."""
+        inside = np.flatnonzero(np.atleast_2d(pool).any(axis=0))
+        points, pool = points[inside], np.atleast_2d(pool)[:, inside]
         # Each block draws the members' waves afresh, and a linear sum needs few temporaries.
         size = block_size(self.members * self.steps) * (4 if self.is_linear else 1)
-        total = np.zeros((self.members, len(weights), 1))
+        total = np.zeros((self.members, len(weights), len(pool)))
         for start in range(0, len(points), size):
-            block, share = points[start : start + size], pool[start : start + size]
+            block, share = points[start : start + size], pool[:, start : start + size]
             if self.is_linear:
                 total += self.linear(weights, block, pool=share)
             else:
-                total += self.combine(weights, block) @ share[:, None]
+                total += self.combine(weights, block) @ share.T
         return total
 
     def linear(
@@ -141,7 +141,7 @@ class MonthFit:
         noisy: bool = False,
     ) -> Floats:
         """As `combine` or `average`, on the scale of the fit, and for the one term `only` if it is given."""
-        total = np.zeros((self.members, len(weights), len(points) if pool is None else 1))
+        total = np.zeros((self.members, len(weights), len(points if pool is None else np.atleast_2d(pool))))
         for spline in self.splines:
             in_modes = (
                 weights @ spline.process.modes

@@ -36,17 +36,20 @@ class Spline:
     ) -> Floats:
         """(member, row, site) values, for (row, mode) `weights`.
 
-        `only` names a single term. With `pool`, the last axis is one weighted sum over the sites.
+        `only` names a single term. With `pool`, the last axis is a weighted sum over the sites:
+        one sum, or one for each row of a (region, site) pool.
         """
         solution, known = self.solution, sites.own >= 0
-        out = np.zeros((len(solution.fixed), len(weights), len(sites) if pool is None else 1))
+        out = np.zeros(
+            (len(solution.fixed), len(weights), len(sites if pool is None else np.atleast_2d(pool)))
+        )
         fixed = solution.fixed * self._share("covariates", only)[:, None]
         fixed[..., 0] = solution.fixed[..., 0] * self._share("uniform", only)
         fixed = weights @ fixed
         if self.prior is not None:
             for space in ("uniform", "covariates"):
                 fixed[..., self.process.columns(space)] += self.prior.coefficients(weights, space, only)
-        out += times(fixed, sites.design.T if pool is None else (pool @ sites.design)[:, None])
+        out += times(fixed, sites.design.T if pool is None else np.atleast_2d(pool @ sites.design).T)
 
         if (share := self._share("field", only)).any():
             if solution.field.size:
@@ -57,7 +60,7 @@ class Spline:
                 out += expansion(coefficients, self.prior.features, sites, pool)
         if only in (None, LOCAL) and solution.local.size and known.any():
             local = np.take(solution.local, sites.own, axis=-1) * known
-            out += weights[:, : local.shape[1]] @ (local if pool is None else local @ pool[:, None])
+            out += weights[:, : local.shape[1]] @ (local if pool is None else local @ np.atleast_2d(pool).T)
         return out
 
     def _share(self, space: Space, only: str | None) -> Floats:

@@ -95,14 +95,14 @@ def expansion(
     width = coefficients.shape[-1]
     block = max(1, _BLOCK_VALUES // width)
     if pool is not None:
-        sums = np.zeros((-(-len(sites) // block), width))
-        weight = pool * sites.amplitude
+        weight = np.atleast_2d(pool) * sites.amplitude
+        sums = np.zeros((-(-len(sites) // block), len(weight), width))
 
         def add(part: slice) -> None:
-            sums[part.start // block] = weight[part] @ functions(sites.vectors[part])
+            sums[part.start // block] = weight[:, part] @ functions(sites.vectors[part])
 
         in_parallel(add, len(sites), block)
-        return times(coefficients, sums.sum(axis=0)[:, None])
+        return times(coefficients, sums.sum(axis=0).T)
     out = np.empty((*coefficients.shape[:-1], len(sites)), coefficients.dtype)
     for start in range(0, len(sites), block):
         part = slice(start, start + block)

@@ -115,6 +115,6 @@ class LocalBasis(Basis):
         out = expansion(weights @ broad, lambda vectors: self.functions(process, vectors), sites, pool)
         local = self._interpolation(process, sites)
         if pool is not None:
-            return out + weights @ (detail @ (pool @ local).astype(field.dtype)[:, None])
+            return out + weights @ (detail @ np.atleast_2d(pool @ local).astype(field.dtype).T)
         used = np.unique(local.indices)
         return out + sparse_times(weights @ detail[..., used], local[:, used].T.astype(field.dtype))

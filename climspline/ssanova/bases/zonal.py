@@ -68,7 +68,7 @@ class ZonalBasis(Basis):
         if (off_grid := sites.own < 0).any():
             cells, length = process.sites.vectors, self.rows.shape[1]
             values[..., off_grid] = between_cells(field, cells, length, sites.vectors[off_grid])
-        return weights @ (values if pool is None else values @ pool[:, None])
+        return weights @ (values if pool is None else values @ np.atleast_2d(pool).T)
 
 
 class _ZonalEigenvectors(Eigenvectors):

@@ -72,7 +72,7 @@ class SlopeSpline(Spline):
                 )
             if self.prior is not None:
                 values += self._drawn(self.prior, kernel, sites.vectors)
-            out += weights @ (values if pool is None else pool[None] @ values).T[:, None]
+            out += weights @ (values if pool is None else np.atleast_2d(pool) @ values).T[:, None]
         return out
 
     def _kernel_of(self, term: str | None) -> SlopeKernel | None:
