@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from climspline.arrays import Floats, times
+from climspline.arrays import Bools, Floats, times
 from climspline.spatial.iteration import Convergence
 from climspline.ssanova.bases.base import Basis, expansion
 from climspline.ssanova.points import Geography, Sites
+from climspline.ssanova.posterior.broad_patterns import BroadPatterns, estimate_broad_patterns, sample_of
 from climspline.ssanova.posterior.prior import Prior
 from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.terms import Space, total_spectrum
@@ -30,6 +31,8 @@ class Spline:
     settled: bool = True
     """Whether the choice of smoothing converged."""
     prior: Prior | None = None
+    broad: BroadPatterns | None = None
+    """What its members must allow for beyond its own terms."""
 
     def evaluate(
         self, weights: Floats, sites: Sites, only: str | None = None, pool: Floats | None = None
@@ -47,6 +50,7 @@ class Spline:
         fixed[..., 0] = solution.fixed[..., 0] * self._share("uniform", only)
         fixed = weights @ fixed
         if self.prior is not None:
+            out += self.prior.broad_values(weights, sites, only, pool)
             for space in ("uniform", "covariates"):
                 fixed[..., self.process.columns(space)] += self.prior.coefficients(weights, space, only)
         out += times(fixed, sites.design.T if pool is None else np.atleast_2d(pool @ sites.design).T)
@@ -80,6 +84,19 @@ class Spline:
         fixed[:, 0, 0] += origin * self.process.steps**0.5
         process = replace(self.process, variance=self.process.variance * unit**2)
         return replace(self, process=process, solution=Solution(fixed, field, local))
+
+    def with_broad_patterns(self, observed: Bools) -> Spline:
+        """For a spline in the data's units, which was fitted to the (time, site) `observed` values."""
+        sample = replace(self.process, sites=self.process.sites[sample_of(self.process, observed)])
+        modes = np.eye(sample.steps)
+        mean = np.full(len(sample.sites), 1 / len(sample.sites))
+        slow = (term for term in sample.terms if term.time in ("linear", "smooth") and term.space != "local")
+        change = sum(
+            (self.evaluate(modes, sample.sites, term.name, mean)[0, :, 0] for term in slow), 0 * modes[0]
+        )
+        return replace(
+            self, broad=estimate_broad_patterns(sample, self.evaluate(modes, sample.sites)[0], change)
+        )
 
     def with_local(self, local: Floats) -> Spline:
         return replace(self, solution=replace(self.solution, local=local))

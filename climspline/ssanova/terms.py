@@ -43,6 +43,8 @@ class Term:
     """A slow term's modes have the variances of an AR(1) series with this coefficient."""
     slow_modes: int = 16
     """It stops at this many modes. Faster changes look like noise, and each mode costs memory."""
+    doubt: float = 1.0
+    """The posterior mean of θ over its estimate. Ensembles simulate the term with that much more variance."""
 
     @property
     def is_weather(self) -> bool:

@@ -19,6 +19,7 @@ from climspline.ssanova.links import Link, LogLink, RootLink
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
 from climspline.ssanova.points import Geography, Points, Sites
+from climspline.ssanova.posterior.broad_patterns import BroadPatterns
 from climspline.ssanova.posterior.local_errors import ErrorKriging
 from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.rain import RainLink
@@ -37,6 +38,7 @@ _CLASSES: list[type] = [
     AdaptiveBasis,
     Adjustments,
     BreakDraws,
+    BroadPatterns,
     Convergence,
     Embedding,
     ErrorKriging,

@@ -52,7 +52,10 @@ def test_rotation_order_and_units_change_nothing(points, seed, options):
         np.testing.assert_allclose(found, expected, atol=1e-3)
 
 
-def test_members_turn_with_the_globe(records, fit, points):
+def test_members_turn_with_the_globe(records, points, monkeypatch):
+    # The broad patterns are those of the real tropics, poles and seas, and so do not turn.
+    monkeypatch.setattr("climspline.ssanova.spline.estimate_broad_patterns", lambda *_: None)
+    fit = records.spline.fit("tas")
     turned = rotated(records, 1).isel(station=slice(None, None, -1)).spline.fit("tas")
     found = turned.sample(3, seed=5).predict(rotated(points, 1))
     np.testing.assert_allclose(found, fit.sample(3, seed=5).predict(points), atol=0.02)

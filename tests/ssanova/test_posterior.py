@@ -29,7 +29,12 @@ def test_gaussians_add_up_to_each_kernel(kernel):
 def test_members_have_the_dense_posterior_mean_and_covariance(model):
     ds = stations(count=20, years=6)
     month = ds.spline.fit("tas", model=model, smoothing="reml", covariates=[])._schedule.fits[(), 0].value
-    spline, sampler = month.anomalies, Sampler(month)
+    # The process alone, without what members add for broad patterns and for doubt about θ.
+    process = replace(
+        month.anomalies.process, terms=tuple(replace(t, doubt=1) for t in month.anomalies.process.terms)
+    )
+    spline = replace(month.anomalies, process=process, broad=None)
+    sampler = Sampler(replace(month, anomalies=spline))
     where = Points(unit_vectors(*scattered(np.random.default_rng(5), 4)), np.empty((4, 0)), np.full(4, -1))
     # The climate model's first spline gives departures from the mean over time.
     weights = np.eye(6) - (model == "climate") / 6

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.optimize
@@ -22,7 +23,11 @@ _SMALLEST_VARIANCE = 1e-12
 """Of standardised data: what rounding leaves when the model fits them exactly."""
 _PRIOR_WIDTH = 4.0
 """A wide prior on log θ keeps terms that the data say nothing about from wandering."""
-_USUAL_ODDS, _ODDS_BOUNDS = -2.0, (-6.0, 3.0)
+_DOUBT_STEP = 1.0
+_DOUBT_STEPS = 10
+"""The posterior of each log θ is summed over this many steps of this size to either side of its maximum."""
+_USUAL_ODDS = -2.0
+_ODDS_BOUNDS = (-6.0, 3.0)
 """A persistence of about 0.1 is usual over land. Beyond 0.95, the smooth terms describe it as well."""
 
 
@@ -135,6 +140,35 @@ class Likelihood:
             np.array(gradient) + 2 * distance / _PRIOR_WIDTH,
             variance,
         )
+
+    def with_doubts(self, best: Floats) -> Process:
+        """The process at `best`, and for each term but the weather, how much larger it may well be.
+
+        Sixty years can seldom tell a small trend from none. The likeliest θ is then all but zero, but an
+        error's variance is proportional to θ, and so needs its posterior mean.
+        """
+        process = self.at(best)
+        terms = (
+            replace(term, doubt=self._doubt(best, self.free.index(term.name)))
+            if term.name in self.free and not term.is_weather
+            else term
+            for term in process.terms
+        )
+        return replace(process, terms=tuple(terms))
+
+    def _doubt(self, best: Floats, number: int) -> float:
+        least, _, variance = self.evaluate(best)
+        ratios = [1.0]
+        densities = [1.0]
+        for step in (_DOUBT_STEP, -_DOUBT_STEP):
+            # Outward from the maximum, until the rest of that side can add nothing.
+            for log in step * np.arange(1, _DOUBT_STEPS + 1):
+                deviance, _, noise = self.evaluate(best + log * (np.arange(len(best)) == number))
+                ratios.append(np.exp(log) * noise / variance)
+                densities.append(np.exp(-max(deviance - least, 0) / 2))
+                if densities[-1] * max(ratios[-1], 1) < 0.05:
+                    break
+        return max(float(np.average(ratios, weights=densities)), 1.0)
 
     def curvature(self, log_thetas: Floats) -> Floats:
         """The Hessian, by differences of the gradient."""

@@ -16,7 +16,7 @@ from climspline.arrays import Floats, Ints
 from climspline.kernels.sphere import SphereKernel
 from climspline.spatial.covariance import SpatialCovariance
 from climspline.ssanova.hyperparameters import MonthCovariance, Smoothing
-from climspline.ssanova.terms import PERSISTENCE, Term, parameters_of, with_thetas
+from climspline.ssanova.terms import PERSISTENCE, Term
 
 _WEATHER_MONTHS = 1.2
 _SLOW_MONTHS = 2.5
@@ -144,20 +144,22 @@ def _yardstick(term: Term, terms: Sequence[Term]) -> float:
 def pool_smoothing(months: Sequence[Smoothing | None]) -> list[Smoothing | None]:
     if not (found := [month for month in months if month is not None]):
         return list(months)
-    window, pooled = _window(months, _SLOW_MONTHS), [parameters_of(month.terms) for month in found]
-    for name in found[0].free:
-        values = np.array([month[name] for month in pooled])
-        if name == PERSISTENCE:
-            values = window @ values / window.sum(axis=1)
-        elif not (term := next(term for term in found[0].terms if term.name == name)).is_weather:
-            units = np.array([_yardstick(term, month.terms) for month in found])
-            values = units * _smoothed_variances(values / units, window)
-        for month, value in zip(pooled, values, strict=True):
-            month[name] = value
-    return _scattered(
-        months,
-        [
-            replace(month, terms=with_thetas(month.terms, new))
-            for month, new in zip(found, pooled, strict=True)
-        ],
-    )
+    window = _window(months, _SLOW_MONTHS)
+    by_term = []
+    for terms in zip(*(month.terms for month in found), strict=True):
+        if terms[0].is_weather and PERSISTENCE in found[0].free:
+            persistence = window @ [term.persistence for term in terms] / window.sum(axis=1)
+            terms = tuple(
+                replace(term, persistence=float(new)) for term, new in zip(terms, persistence, strict=True)
+            )
+        elif terms[0].name in found[0].free and not terms[0].is_weather:
+            units = np.array([_yardstick(terms[0], month.terms) for month in found])
+            thetas = units * _smoothed_variances(np.array([term.theta for term in terms]) / units, window)
+            means = units * _smoothed_variances(
+                np.array([term.theta * term.doubt for term in terms]) / units, window
+            )
+            sizes = zip(terms, thetas.tolist(), np.maximum(means / thetas, 1).tolist(), strict=True)
+            terms = tuple(replace(term, theta=theta, doubt=doubt) for term, theta, doubt in sizes)
+        by_term.append(terms)
+    pooled = zip(found, zip(*by_term, strict=True), strict=True)
+    return _scattered(months, [replace(month, terms=terms) for month, terms in pooled])

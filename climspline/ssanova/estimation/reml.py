@@ -72,7 +72,7 @@ def choose_by_reml(
     if observed.all():
         likelihood.observe(values.astype(stopping.dtype, copy=False)[None], noise=process.sites.noise)
         best = likelihood.maximise(likelihood.neutral)
-        return replace(likelihood.at(best), variance=likelihood.evaluate(best)[2]), True
+        return replace(likelihood.with_doubts(best), variance=likelihood.evaluate(best)[2]), True
 
     shape = (probe_count(values.size), process.steps, len(process.sites) + process.random_columns)
     white: Floats = np.random.default_rng(0).standard_normal(shape).astype(stopping.dtype)
@@ -101,4 +101,4 @@ def choose_by_reml(
             break
         current = _mix(points, steps, metric)
         current[:-1] = np.clip(current[:-1], *likelihood.bounds.T)
-    return replace(likelihood.at(best), variance=variance), settled
+    return replace(likelihood.with_doubts(best), variance=variance), settled

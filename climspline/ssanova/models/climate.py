@@ -49,6 +49,7 @@ class ClimateModel(Model):
         spline = self.standardised_spline(data, settings, parameters)
         anomalies, levels = spline.in_units(data.unit).split_levels()
         levels = np.where(data.observed.any(axis=0), data.origin + levels[0, 0], np.nan)
+        anomalies = anomalies.with_broad_patterns(data.observed)
         link = data.link
         if isinstance(link, RainLink):
             normals = _rain_levels(link, anomalies, levels, data.observed)

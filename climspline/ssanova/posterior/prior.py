@@ -13,9 +13,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 import scipy.optimize
 
-from climspline.arrays import Floats, Ints
+from climspline.arrays import Floats, Ints, times
 from climspline.kernels.sphere import SphereKernel
 from climspline.kernels.waves import plane_waves
+from climspline.ssanova.points import Sites
+from climspline.ssanova.posterior.broad_patterns import BroadPatterns, patterns
 from climspline.ssanova.process import Process
 from climspline.ssanova.terms import UNPENALISED, Term
 
@@ -66,14 +68,14 @@ class Draws:
         self, term: Term, steps: int, width: int, *more: int, stop: int | None = None
     ) -> tuple[Ints, Floats]:
         """The modes before `stop` in which a term varies, and its (member, mode, `width`) amplitudes."""
-        spectrum = np.zeros(steps) if term.theta == UNPENALISED else term.spectrum(steps)
+        spectrum = np.zeros(steps) if term.theta == UNPENALISED else term.spectrum(steps) * term.doubt
         modes = np.flatnonzero(spectrum[:stop])
         generator = self.generator(term.name, term.time != "white", *more)
         shape = (len(modes), self.size, width)
         white = generator.standard_normal(shape, np.float32).transpose(1, 0, 2)
         if term.persistence and modes.size:
             # Weather that lasts from one year to the next also lasts through the months between.
-            fastest = term.theta * (1 - term.persistence) / (1 + term.persistence)
+            fastest = term.theta * term.doubt * (1 - term.persistence) / (1 + term.persistence)
             own = np.minimum(fastest / spectrum[modes, None], 1).astype(np.float32)
             lasting = self.generator(term.name, True, *more).standard_normal(shape, np.float32)
             white = white * own**0.5 + lasting.transpose(1, 0, 2) * (1 - own) ** 0.5
@@ -88,6 +90,7 @@ class Prior:
     draws: Draws
     frame: Floats
     """Axes that turn with the network, so that a seed gives the same members wherever north is."""
+    broad: BroadPatterns | None = None
 
     @cached_property
     def _waves(self) -> tuple[Floats, Floats]:
@@ -130,3 +133,23 @@ class Prior:
                     total[:, :, copy] += weights[:, modes].astype(np.float32) @ amplitudes
         total *= sizes * np.float32(self.process.variance**0.5)
         return total.reshape(self.draws.size, len(weights), -1)
+
+    def broad_values(
+        self, weights: Floats, sites: Sites, only: str | None, pool: Floats | None
+    ) -> Floats | float:
+        """As `Spline.evaluate`, for the broad patterns. They count among the weather and the trend."""
+        if (broad := self.broad) is None or only not in (None, "weather", "trend"):
+            return 0.0
+        draws = self.draws
+        shape = (self.process.steps - 1, draws.size, len(broad.weather))
+        # Such weather lasts for months, so half of its variance is shared with the rest of the year.
+        white = sum(
+            draws.generator("broad weather", shared).standard_normal(shape) for shared in (True, False)
+        )
+        weather = weights[:, 1:] @ np.transpose(white, (1, 0, 2)) * broad.weather / np.sqrt(2)
+        shares = draws.generator("broad change", True).standard_normal(shape[1:]) @ broad.shares.T
+        change = (weights @ broad.change)[:, None] * shares[:, None]
+        coefficients = np.concatenate([weather * (only != "trend"), change * (only != "weather")], axis=-1)
+        columns = patterns(sites.vectors)
+        columns = np.c_[columns * sites.amplitude[:, None], columns]
+        return times(coefficients, columns.T if pool is None else (pool @ columns)[:, None])

@@ -78,7 +78,7 @@ class Sampler:
     def _truth(self, spline: Spline, draws: Draws) -> tuple[Prior, Floats]:
         """A prior draw of the uniform and field terms, and its (member, time, site) values."""
         process, fitted = spline.process, spline.solution
-        prior = Prior(process, draws, self.month.network.frame)
+        prior = Prior(process, draws, self.month.network.frame, spline.broad)
         nothing = Solution(
             np.zeros((draws.size, *fitted.fixed.shape[1:])), fitted.field[:0], fitted.local[:0]
         )
