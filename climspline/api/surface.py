@@ -260,6 +260,7 @@ class Surface:
 
     def _evaluate(self, at: Any, *, stderr: bool) -> xr.DataArray:
         targets = find_targets(at, self._places, self._covariates)
+        targets.warn_of_guesses(self._network)
         shown = np.flatnonzero(targets.shown(self._used))
         wanted = targets.located(self._network)[shown]
         values, name, attrs = np.full(targets.places.size, np.nan), self._name, self._attrs | self._settings

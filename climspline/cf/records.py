@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ import xarray as xr
 from climspline.arrays import Floats
 from climspline.cf.glimpse import Glimpse, some_series
 from climspline.cf.matrix import read_matrix, scaled_quantity
-from climspline.cf.missing.account import Ledger, count_values, dropped_in
-from climspline.cf.missing.codes import as_floats
+from climspline.cf.missing.account import Ledger, count_values, dropped_in, listed
+from climspline.cf.missing.codes import as_floats, blockwise, extremes
 from climspline.cf.missing.losses import Closing, close_account, warn_of_years
 from climspline.cf.names import all_bounds, around, as_dataset, attribute, require_variable
 from climspline.cf.quantities.directions import Compass
@@ -22,6 +23,7 @@ from climspline.cf.quantities.quantity import SUM_OR_RATE, Quantity, identify
 from climspline.cf.quantities.statistic import METHODS, choose_statistic, summed
 from climspline.cf.quantities.treatment import cell_methods, rule_in_words, treatment_in_words
 from climspline.cf.quantities.units import measures
+from climspline.cf.space.areas import directions
 from climspline.cf.space.covariates import elevation_among, find_covariates, find_weights
 from climspline.cf.space.places import Places, find_places
 from climspline.cf.space.timeseries import to_orthogonal
@@ -40,7 +42,10 @@ from climspline.cf.time.time_axis import (
 )
 from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, InputError, require_choice
+from climspline.quality import placeholders
 from climspline.tasks import Remembered
+
+_SCREENED_VALUES = 2**25  # a lazy archive that is larger is never held whole, as the search for runs needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,13 +132,15 @@ def read_records(
     closing = Closing(
         name, places, dropped_in(da.attrs), plan.year_of_part, plan.timeline.year, rule_in_words(plan)
     )
-    data, account = _resampled(data, plan, compass, by_place, ledger, closing)
+    screen = None
+    if scale != 1 and compass is None and not places.is_grid:
+        screen = partial(_without_placeholders, name=name, quantity=quantity, places=places, plan=plan)
+    data, account = _resampled(data, plan, compass, by_place, ledger, closing, screen)
 
     treatment, methods = treatment_in_words(plan, how, quantity, factor), cell_methods(plan, quantity)
     if quantity.units != labelled:
-        treatment = f"taken as {quantity.units}, as the values cannot be in {labelled}; {treatment}".strip(
-            "; "
-        )
+        taken = f"taken as {quantity.units}, as the values cannot be in {labelled}"
+        treatment = f"{taken}; {treatment}" if treatment else taken
     quantity = summed(quantity if statistic is None else replace(quantity, doubt=""), how)
     coords = {**matrix.coords, "time": xr.Variable("time", plan.timeline.coord.values)}
     elevation = elevation_among(ds.drop_vars([key]), places, found) or "elevation"
@@ -162,16 +169,52 @@ def _resampled(
     weights: Floats | None,
     ledger: Ledger,
     closing: Closing,
+    screen: Any,
 ) -> tuple[Any, Remembered]:
     """The data on the timeline, and the account of them."""
     if data.ndim > 2 and plan.combines and not isinstance(data, np.ndarray):
         # Many lazy fits may never be counted whole, so say now what the time axis alone loses.
         warn_of_years(plan(np.ones((data.shape[-2], 1)), Ledger())[1], closing)
     along, across = (data, None) if compass is None else compass.components(data)
-    data, survival = plan(along, ledger, None if weights is None else weights > 0)
+    data, survival = plan(along, ledger, None if weights is None else weights > 0, screen)
     if compass is not None:
         data = compass.directions(data, plan(across, Ledger())[0])
     return data, close_account(ledger, survival, closing)
+
+
+def _without_placeholders(
+    data: Any, *, name: str, quantity: Quantity, places: Places, plan: Resampling
+) -> Any:
+    """Stations' (*extra, part, place) data without runs of a stuck value, or of zeros for missing rain."""
+    if not isinstance(data, np.ndarray):
+        if data.shape[-2] * data.shape[-1] > _SCREENED_VALUES:
+            return data
+        screen = partial(_without_placeholders, name=name, quantity=quantity, places=places, plan=plan)
+        return blockwise(screen, data.rechunk({-2: -1, -1: -1})).rechunk(data.chunks)
+    points, cleaned = directions(places.lat, places.lon), data
+    for index in np.ndindex(data.shape[:-2]):
+        # Snow depth, ice cover and the sea under ice all rest at an end of their range. Air does not.
+        natural = () if quantity.is_air_temperature else (*extremes(data[index]), *quantity.bounds)
+        natural += () if quantity.is_temperature else (0.0,)
+        found = {"is stuck at one value": placeholders.stuck_runs(data[index], points, natural)}
+        if quantity.subject == "precipitation" and quantity.bounds[0] == 0:
+            cycle = plan.timeline.cycle * plan.members.shape[1]
+            months = 12 // cycle if plan.timeline.season in (None, "annual") else 1
+            zeros = placeholders.false_zeros(data[index], points, cycle, months)
+            found["is zero for far longer than the climate there allows"] = zeros
+        for fault, runs in ((fault, runs) for fault, runs in found.items() if runs):
+            cleaned, where = data.copy() if cleaned is data else cleaned, {}
+            for run in sorted(runs, key=lambda run: -len(run.steps)):
+                cleaned[index][run.steps, run.station] = np.nan
+                first, last = plan.year_of_part[run.steps[[0, -1]]]
+                where.setdefault(run.station, f"{places.labels[run.station]} in {first}-{last}")
+            warnings.warn(
+                f"{name!r} {fault} at {listed('stations', list(where.values()))}, so those values were taken "
+                "as missing. To say so yourself, set them to NaN. If they are right, say so with scale=1.",
+                DataWarning,
+                stacklevel=2,
+            )
+    return cleaned
 
 
 def read_field(
@@ -214,11 +257,24 @@ def _variable_name(ds: xr.Dataset, name: str | None) -> Hashable:
 
 def _places_of(ds: xr.Dataset, key: Hashable) -> Places:
     # The variable comes first, so that the places take their order of dimensions from it.
-    places = find_places(ds[[key, *(other for other in ds.variables if other != key)]])
+    ds = ds[[key, *(other for other in ds.variables if other != key)]]
+    places = find_places(ds)
     if not places.is_grid and (lost := int((places.index < 0).sum())):
         warnings.warn(
             f"Left out {lost} stations that have no latitude or longitude.", DataWarning, stacklevel=3
         )
+    if places.is_grid:
+        return places
+    unplaced = placeholders.unplaced(places.lat, places.lon, directions(places.lat, places.lon))
+    if unplaced.any():
+        warnings.warn(
+            f"Left out {listed('stations', places.labels[unplaced].tolist())} at 0° north, 0° east, which "
+            "stands for an unknown position. Give the true one. For a buoy that is there, write 0.001.",
+            DataWarning,
+            stacklevel=3,
+        )
+        is_placed = xr.Variable(places.dims, ~unplaced[places.index])
+        return find_places(ds.assign({name: ds.variables[name].where(is_placed) for name in places.names}))
     return places
 
 

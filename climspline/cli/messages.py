@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import _thread
 import ast
 import os
 import re
 import shlex
 import sys
+import threading
 import time
 import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import click
 
@@ -96,6 +99,38 @@ def in_option_terms(message: object) -> str:
     return text
 
 
+_interrupted = threading.Event()
+
+
+def stop_if_interrupted() -> None:
+    if _interrupted.is_set():
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Repeat a Ctrl-C that Python had to ignore, as it does inside numba's callbacks from C."""
+    usual, timers = sys.unraisablehook, []
+
+    def hook(ignored: Any) -> None:
+        if not issubclass(ignored.exc_type, KeyboardInterrupt):
+            usual(ignored)
+            return
+        _interrupted.set()
+        # A moment later, or it would be raised in this hook and ignored again.
+        timers.append(threading.Timer(0.1, _thread.interrupt_main))
+        timers[-1].start()
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+        for timer in timers:
+            timer.cancel()
+        _interrupted.clear()
+
+
 @contextmanager
 def plain_messages() -> Iterator[None]:
     """Show each warning once as plain text, and end on bad input with a message and exit status 1."""
@@ -106,7 +141,7 @@ def plain_messages() -> Iterator[None]:
             shown.add(str(message))
             say(f"Warning: {in_option_terms(message)}", err=True)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _interruptible():
         warnings.simplefilter("always", ClimsplineWarning)
         warnings.showwarning = show
         try:

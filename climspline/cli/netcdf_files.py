@@ -18,6 +18,7 @@ from climspline.cf.space.places import Places
 from climspline.cf.time.dates import month_labels
 from climspline.cf.time.seasons import parse_season
 from climspline.cf.time.timeline import Timeline
+from climspline.io.atomic import replacing
 
 _POSITIONS = (("latitude", "degrees_north", "Y"), ("longitude", "degrees_east", "X"))
 _PLANE: dict[Hashable, tuple[str, str]] = {
@@ -50,7 +51,9 @@ def write_netcdf(
     made |= {"coordinates": " ".join(map(str, beside))} if beside else {}
     # CDO wants time first, and CF allows that before other axes only if it is the record dimension.
     times = [dim for dim in ds.dims if dim in ("month", "year") or _is_time(ds[dim].variable)]
-    ds.transpose(*times, ...).reset_coords(beside).assign_attrs(made).to_netcdf(path, unlimited_dims=times)
+    ds = ds.transpose(*times, ...).reset_coords(beside).assign_attrs(made)
+    with replacing(path) as draft:
+        ds.to_netcdf(draft, unlimited_dims=times)
 
 
 def _with_time_bounds(ds: xr.Dataset, timeline: Timeline) -> xr.Dataset:

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import psutil
-
 from climspline.errors import InputError
+from climspline.machine import memory_limit
 
 MAX_BYTES = 16 * 2**30  # A text file is held whole, and this is the memory of a good laptop.
 # An archive may unpack to this many times its size, or to MIN_UNPACKED_BYTES if that is more.
@@ -25,10 +24,10 @@ def unpacking_limit(packed_bytes: int) -> int:
 
 def require_memory(n_bytes: int, what: str) -> None:
     """Refuse to build something that would not fit in this machine's memory."""
-    total = psutil.virtual_memory().total
+    total = memory_limit()
     if n_bytes > total:
         raise InputError(
-            f"{what} would take {n_bytes / 1e9:,.1f} GB, and this machine has {total / 1e9:.1f} GB. "
+            f"{what} would take {n_bytes / 1e9:,.1f} GB, and the memory at hand is {total / 1e9:.1f} GB. "
             "Read fewer stations or years at once."
         )
 

@@ -18,6 +18,7 @@ _OTHER_NAMES = {
     "United States": ("USA", "US", "U.S.", "U.S.A.", "United States of America"),
     "Contiguous United States": ("CONUS", "Contiguous US", "Conterminous United States", "Lower 48"),
     "United Kingdom": ("UK", "U.K."),
+    "Netherlands": ("Holland",),
     "France": ("Metropolitan France",),
     "Czechia": ("Czech Republic",),
     "Türkiye": ("Turkey",),
@@ -42,6 +43,45 @@ _AMBIGUOUS = {
     "korea": ("North Korea", "South Korea"),
     "virgin islands": ("British Virgin Islands", "US Virgin Islands"),
 }
+_PARTS = {
+    "United Kingdom": "England, Scotland, Wales, Northern Ireland, Great Britain, Britain",
+    "Russia": "Siberia",
+    "China": "Tibet",
+    "Australia": "Tasmania",
+    "United States": "New England",
+}
+_LARGER = (
+    "Africa, America, North America, South America, Central America, Latin America, Asia, Europe, Oceania, "
+    "Australasia, Arctic, Iberia, Scandinavia, Sahara, Sahel, Alps, Amazon, Atlantic, Pacific, Indian Ocean"
+)
+DISPUTED = {
+    "China": ("Taiwan",),
+    "Cyprus": ("Northern Cyprus", "Cyprus UN Buffer Zone"),
+    "Serbia": ("Kosovo",),
+    "Somalia": ("Somaliland",),
+}
+"""Land that many maps give to a country, and that has an outline of its own here."""
+OVERSEAS = {
+    "Denmark": ("Greenland", "Faroe Islands"),
+    "Finland": ("Åland",),
+    "France": ("French Guiana", "Guadeloupe", "Martinique", "Mayotte", "Réunion"),
+    "Netherlands": ("Aruba", "Curaçao", "Sint Maarten"),
+    "Norway": ("Svalbard",),
+    "United States": (
+        "Puerto Rico",
+        "Guam",
+        "US Virgin Islands",
+        "American Samoa",
+        "Northern Mariana Islands",
+    ),
+}
+DRAWN = {
+    "Morocco": "includes most of Western Sahara",
+    "Western Sahara": "lacks the larger part, which is drawn in Morocco",
+    "Russia": "includes Crimea",
+    "Ukraine": "lacks Crimea, which is drawn in Russia",
+}
+"""Disputed land that has no outline of its own. Natural Earth draws the lines of actual control."""
 
 
 @lru_cache(maxsize=1024)
@@ -72,12 +112,30 @@ def find_outline(name: str) -> tuple[str, Any]:
     if key in _AMBIGUOUS:
         raise InputError(f"The region {name!r} is ambiguous. Use {' or '.join(map(repr, _AMBIGUOUS[key]))}.")
     if key not in known:
-        known |= {word: word for word in ("global", "land", "ocean")}
-        close = difflib.get_close_matches(key, known, n=3, cutoff=0.75)
-        close = close or [other for other in known if len(key) > 3 and key in other][:3]
-        guesses = " or ".join(dict.fromkeys(repr(known[other]) for other in close))
         raise InputError(
-            f"Unknown region {name!r}.{guesses and f' Did you mean {guesses}?'} Use 'global', 'land', "
-            "'ocean', a country or US state in English, or a .shp, .gpkg or .geojson file."
+            f"Unknown region {name!r}.{_hint(key, known)} Use 'global', 'land', 'ocean', a country or US "
+            "state "
+            "in English, a box such as {'lat': (20, 60), 'lon': (-10, 30)}, or a .shp, .gpkg or .geojson "
+            "file."
         )
     return known[key], _stored()[known[key]]
+
+
+def _hint(key: str, known: dict[str, str]) -> str:
+    """What may have been meant. A name that merely rhymes with another is no slip of the pen."""
+    for country, parts in _PARTS.items():
+        if key in map(_key, parts.split(", ")):
+            return f" It is part of {country!r}, and has no outline of its own here."
+    if key in map(_key, _LARGER.split(", ")):
+        return (
+            " There are no outlines of continents, seas or landscapes, but a list of countries is one region."
+        )
+    known = known | {word: word for word in ("global", "land", "ocean")}
+    close = [
+        other
+        for other in difflib.get_close_matches(key, known, n=3, cutoff=0.8)
+        if other[0] == key[0] or other[1:] == key[1:]
+    ]
+    close = close or [other for other in known if len(key) > 3 and f" {key} " in f" {other} "][:3]
+    guesses = " or ".join(dict.fromkeys(repr(known[other]) for other in close))
+    return guesses and f" Did you mean {guesses}?"

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf.space.areas import box_areas, directions
+from climspline.cf.space.areas import box_areas, directions, lattice
 from climspline.cf.space.coordinates import wrapped
-from climspline.cf.space.places import Places
+from climspline.cf.space.places import Places, grid_of
 
 # Cutting cells out of an outline costs their number times its points. Below this, splitting gains nothing.
 _DIRECT_WORK = 5000
@@ -28,20 +28,22 @@ class Boxes:
 
     @classmethod
     def of(cls, places: Places) -> Boxes:
-        """A rectilinear grid's own cells. Any other cell is taken as a square about its centre."""
+        """A rectilinear grid's own cells, stacked or not. Any other is taken as a square about its centre."""
         if (edges := places.edges) is not None:
             rows, columns = edges
             south, north = np.repeat(rows, len(columns), axis=0).T
             west, east = np.tile(columns, (len(rows), 1)).T
             return cls(south, north, wrapped(west), wrapped(west) + (east - west))
         area = np.asarray(places.area)
+        if len(places.dims) == 1 and (stacked := lattice(places.lat, places.lon)):
+            return cls.of(grid_of(*stacked[:2]))[stacked[2]]
         half = np.degrees(np.sqrt(area)) / 2
         south, north = np.maximum(places.lat - half, -90), np.minimum(places.lat + half, 90)
         width = np.minimum(area / box_areas(south, north, np.zeros(1), np.ones(1)), 360)
         west = wrapped(places.lon - width / 2)
         return cls(south, north, west, west + width)
 
-    def __getitem__(self, chosen: Bools) -> Boxes:
+    def __getitem__(self, chosen: Bools | Ints) -> Boxes:
         return Boxes(self.south[chosen], self.north[chosen], self.west[chosen], self.east[chosen])
 
     @property

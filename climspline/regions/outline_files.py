@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -58,14 +62,29 @@ def read_features(file: str | os.PathLike[str]) -> Outlines:
                 f"{path} is not a shapefile (.shp, or .zip), a GeoPackage (.gpkg) or GeoJSON (.geojson). "
                 "Convert it to one of those."
             )
-    return _read_with_gdal(path)
+    with gdal_path(path) as readable:
+        return _read_with_gdal(path, readable)
 
 
-def _read_with_gdal(path: Path) -> Outlines:
+@contextmanager
+def gdal_path(path: Path) -> Iterator[Path]:
+    """`path`, or a copy of it if pyogrio would take marks such as "!" and ";" for those of a web address."""
+    path = path.resolve()
+    if not re.search(r"[!;?#{}]|\.zip[/\\]", str(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for part in path.parent.iterdir():  # a shapefile is several files with one stem
+            if part.stem == path.stem and part.is_file():
+                shutil.copyfile(part, Path(folder, f"outlines{part.suffix}"))
+        yield Path(folder, f"outlines{path.suffix}")
+
+
+def _read_with_gdal(path: Path, readable: Path) -> Outlines:
     import pyogrio.errors
     import pyogrio.raw
 
-    source = _zipped_shapefile(path) if path.suffix.lower() == ".zip" else str(path.resolve())
+    source = _zipped_shapefile(path, readable) if path.suffix.lower() == ".zip" else str(readable)
     try:
         layers = [
             name
@@ -90,7 +109,7 @@ def _read_with_gdal(path: Path) -> Outlines:
     return Outlines(shapes, meta["crs"], dict(zip(meta["fields"], columns, strict=True)))
 
 
-def _zipped_shapefile(path: Path) -> str:
+def _zipped_shapefile(path: Path, readable: Path) -> str:
     """GDAL's name for the one shapefile in an archive."""
     import zipfile
 
@@ -102,4 +121,4 @@ def _zipped_shapefile(path: Path) -> str:
         raise InputError(f"Cannot open {path} ({error}). Unpack it, and name its .shp file.") from error
     if len(names) != 1:
         raise InputError(f"{path} holds {len(names)} shapefiles. Unpack it, and name the .shp file to use.")
-    return f"/vsizip/{path.resolve().as_posix()}/{names[0]}"
+    return f"/vsizip/{readable.as_posix()}/{names[0]}"

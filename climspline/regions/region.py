@@ -19,7 +19,7 @@ from climspline.cf.space.coordinates import wrapped
 from climspline.cf.space.places import Places
 from climspline.errors import InputError
 from climspline.regions import masks
-from climspline.regions.atlas import find_outline
+from climspline.regions.atlas import DISPUTED, DRAWN, OVERSEAS, find_outline
 from climspline.regions.cell_shares import Boxes, share_in_box, share_in_geometry, solid_angle
 from climspline.regions.outline_files import is_outline_file, read_features
 from climspline.regions.polygons import on_sphere, shapes_and_crs
@@ -40,6 +40,15 @@ class Region(ABC):
     @abstractmethod
     def share(self, places: Places) -> Floats:
         """How much of each cell of a grid lies in the region, from 0 to 1."""
+
+    @property
+    def note(self) -> str:
+        """How the outline differs from what its name may be taken to mean."""
+        return ""
+
+    def surprise(self, places: Places) -> str:
+        """A warning of that difference, if it matters for data at these `places`."""
+        return ""
 
 
 class WorldRegion(Region):
@@ -84,6 +93,36 @@ class PolygonRegion(Region):
         return share_in_geometry(Boxes.of(places), self.outline)
 
 
+class Country(PolygonRegion):
+    """A country or a US state that was asked for by its name alone."""
+
+    @property
+    def _left_out(self) -> tuple[str, ...]:
+        return DISPUTED.get(self.name, OVERSEAS.get(self.name, ()))
+
+    @property
+    def note(self) -> str:
+        words = f"leaves out {', '.join(self._left_out)}" if self._left_out else DRAWN.get(self.name)
+        return f"The outline of {self.name} {words}." if words else ""
+
+    def surprise(self, places: Places) -> str:
+        """Disputed land is named if it is a notable share, and land overseas to a national network."""
+        parts = [find_outline(name)[1] for name in self._left_out]
+        if self.name in OVERSEAS and not places.is_grid:
+            home, *abroad = (
+                shapely.intersects_xy(part, places.lon, places.lat).sum() for part in (self.outline, *parts)
+            )
+            matters = any(abroad) and home + sum(abroad) > places.size / 2
+        elif self.name in DISPUTED:
+            matters = sum(map(solid_angle, parts)) > 0.01 * self.area
+        else:  # Crimea is a six-hundredth of Russia
+            matters = self.name in DRAWN and self.name != "Russia"
+        if not (self.note and matters):
+            return ""
+        whole = f", and {[self.name, *self._left_out]} for all" if parts else ", or an outline of your own"
+        return f"{self.note} Give the list {[self.name]} for that outline without this warning{whole}."
+
+
 @dataclass(frozen=True, eq=False)
 class MaskRegion(Region):
     fractions: xr.DataArray
@@ -106,7 +145,7 @@ def as_region(region: Any) -> Region:
     if isinstance(region, str):
         if region.lower() in ("global", "land", "ocean"):
             return WorldRegion(region.lower())
-        return PolygonRegion(*find_outline(region), from_atlas=True)
+        return Country(*find_outline(region), from_atlas=True)
     if isinstance(region, xr.DataArray | xr.Dataset):
         region = masks.only_mask(region)
         return MaskRegion(

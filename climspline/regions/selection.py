@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -14,7 +15,7 @@ from scipy.spatial import KDTree
 from climspline.arrays import Bools
 from climspline.cf.space.places import Places, find_places
 from climspline.cf.space.timeseries import to_orthogonal
-from climspline.errors import InputError
+from climspline.errors import DataWarning, InputError
 from climspline.kernels.sphere import EARTH_RADIUS_KM, unit_vectors
 from climspline.regions.region import BoxRegion, PolygonRegion, as_region
 
@@ -36,6 +37,8 @@ def stations_in(ds: xr.Dataset, region: Any, margin_km: float) -> xr.Dataset:
     places = find_places(ds)
     if places.is_grid or len(places.dims) != 1:
         raise InputError("These data are not a set of stations. Fit a grid whole, or cut it with ds.sel().")
+    if surprise := region.surprise(places):
+        warnings.warn(surprise, DataWarning, stacklevel=3)
     chosen = _is_near(region, places, float(margin_km))
     if not chosen.any():
         raise InputError(

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from climspline.cf.space.places import grid_of
+from climspline.cf.space.areas import lattice
+from climspline.cf.names import identifiers, plain
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,6 +40,16 @@ def _fejer_weights(lat: Floats) -> Floats:
     return 1 - 2 * (np.cos(2 * order * colatitude) / (4 * order**2 - 1)).sum(axis=0)
 
 
+def _stacked_cells(fitted: Places) -> tuple[Places, Floats] | None:
+    """The grid and its cells' areas, if the points are those of a grid that was stacked, less any gaps."""
+    if len(fitted.dims) != 1 or identifiers(fitted.coords, fitted.dims) or plain(fitted.dims[0]) == "station":
+        return None
+    if (found := lattice(fitted.lat, fitted.lon)) is None:
+        return None
+    grid = grid_of(*found[:2])
+    return grid, np.asarray(grid.area) * np.isin(np.arange(grid.size), found[2])
+
+
 @dataclass(frozen=True)
 class Averaging:
     targets: Targets
@@ -61,6 +74,8 @@ class Averaging:
             raise InputError(f"`extrapolate` is True, False or None, not {extrapolate!r}.")
         region = None if region is None else as_region(region)
         is_world = isinstance(region, WorldRegion)
+        if region is None and not fitted.is_grid and (cells := _stacked_cells(fitted)) is not None:
+            return cls(grid_targets(cells[0], fitted, covariates), cells[1], region, extrapolate)
         # For a regional network, "land" is the land on its map.
         if region is None or fitted.is_grid or (is_world and region.name != "global"):
             targets = find_targets(None, fitted, covariates)
@@ -98,6 +113,9 @@ class Averaging:
         """Why the mean may not be that of the region, if there is a reason."""
         if self.region is None:
             return ""
+        return f"{self.region.surprise(self.targets.fitted)} {self._shortfall(reported)}".strip()
+
+    def _shortfall(self, reported: Bools) -> str:
         covered = self.area @ self.targets.shown(reported)
         share, subject = covered / self.area.sum(), f"of the region ({self.name})"
         if not self.is_whole:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from climspline.cf.quantities.units import difference_attrs
 import copy
 import json
 import warnings
@@ -198,6 +199,11 @@ class Fields:
             return self.unlabelled_map(rows, where)
         return self.unlabelled_series(rows, Averagings.of(where))
 
+    def _warn_of_guesses(self, rows: YearWeights, targets: Targets) -> None:
+        """Covariates shape the climatology, which drops out where the weights on the years add up to zero."""
+        if any(np.abs(weights.sum(axis=-1)).max(initial=0) > 1e-6 for weights in rows.weights):
+            targets.warn_of_guesses(self.schedule.network)
+
     def _masked(self, data: Any, targets: Targets) -> Any:
         if targets.kind == "given":
             return data
@@ -209,6 +215,7 @@ class Fields:
 
     def unlabelled_map(self, rows: YearWeights, targets: Targets, job: Job | None = None) -> Any:
         job = job or partial(MonthFit.combine, noisy=self.noisy)
+        self._warn_of_guesses(rows, targets)
         points, wanted = self.points(targets), targets.wanted
         if wanted is None:
             return self._masked(self.assemble(job, rows, points), targets)
@@ -242,6 +249,8 @@ class Fields:
         return stacked(arrays, self.schedule.shape)
 
     def unlabelled_series(self, rows: YearWeights, averagings: Averagings) -> Any:
+        for averaging in averagings.parts[:1]:  # they all lack the same covariates
+            self._warn_of_guesses(rows, averaging.targets)
         if self.centre is not None and (coarse := averagings.for_errors) is not None:
             departures = self.unlabelled_series(rows, coarse) - self.centre.unlabelled_series(rows, coarse)
             return self.centre.unlabelled_series(rows, averagings) + departures
@@ -335,4 +344,7 @@ class Fields:
         own |= {key: value for key, value in result.attrs.items() if key == "grid_mapping"}
         result = result.rename(f"{name}_{product}".rstrip("_").replace(" ", "_"))
         result.attrs = own | {"long_name": words} | self.provenance | attrs
+        is_change = any(word in product for word in ("trend", "anomaly", "change", "effect", "response"))
+        if is_change or self.records.quantity.is_anomaly:
+            result.attrs |= difference_attrs(result.attrs.get("units"))
         return result

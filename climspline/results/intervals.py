@@ -9,6 +9,7 @@ import numpy as np
 import scipy.special
 import xarray as xr
 
+from climspline.cf.quantities.units import difference_attrs
 from climspline.errors import require_share
 from climspline.results import products
 from climspline.results.averaging import Averaging, Averagings
@@ -88,4 +89,5 @@ def _described(
     shared = {"region": averaging.name, "level": level}
     for name, part in parts.items():
         part.attrs = attrs | {"long_name": _WORDS[name] + attrs["long_name"]} | shared
+    parts["stderr"].attrs |= difference_attrs(attrs.get("units"))
     return xr.Dataset(parts, attrs=fields.provenance | shared)

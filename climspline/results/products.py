@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from climspline.arrays import Ints
-from climspline.cf.quantities.units import per
+from climspline.cf.quantities.units import difference_attrs, per
 from climspline.errors import DataWarning, InputError
 from climspline.io.report import some
 from climspline.regions.region_sets import as_regions
@@ -213,6 +213,8 @@ def mean_over(
 ) -> xr.DataArray:
     steps = np.arange(fields.timeline.size)
     attrs = {"cell_methods": f"{fields.records.attrs.get('cell_methods', '')} area: mean".strip()}
+    if isinstance(where, Averaging) and where.region is not None and where.region.note:
+        attrs["region_note"] = where.region.note
     if measure is None:
         data = fields.evaluate(time_weights.time_rows(fields.timeline), where)
     else:
@@ -238,4 +240,5 @@ def components(fields: Fields, at: At) -> xr.Dataset:
         if term in terms:
             part = fields.over_time(fields.map(rows, targets, partial(component, term=term)))
             parts[name] = part.assign_attrs(fields.provenance, long_name=meaning, units=units)
+            parts[name].attrs |= {} if term == "mean" else difference_attrs(units)
     return targets.places.with_bounds(xr.Dataset(parts, attrs=fields.provenance))

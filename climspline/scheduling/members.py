@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from dask.delayed import Delayed
 
-from climspline.scheduling.memory import KEPT_BYTES, usable_bytes
+from climspline.scheduling.memory import KEPT_BYTES, require_ensemble, usable_bytes
 from climspline.scheduling.schedule import Index, Schedule, if_fitted
 from climspline.spatial.iteration import SMALL_PROBLEM
 from climspline.ssanova.posterior.prior import Draws
@@ -48,6 +48,7 @@ class Members:
         self.count, self.seed, values = count, seed, schedule.records.values
         self.batch = batch or _batch_size(schedule, _BATCH_VALUES)
         batches = -(-count // self.batch)
+        require_ensemble(count, batches * len(schedule.fits))
         keep = _bytes_per_value(schedule) * values.size * batches * self.batch <= kept_bytes
         self._parts = {}
         departures = {index: schedule.departures(index) for index in schedule.indices}

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 
 import dask
-import psutil
 
 from climspline.errors import InputError
+from climspline.machine import memory_limit
 from climspline.ssanova.bases import LARGEST_FULL, choose_basis
 from climspline.ssanova.network import Network
 from climspline.ssanova.settings import Settings
@@ -19,17 +18,15 @@ KEPT_BYTES = 2**29
 """Fits and ensembles up to this size stay in memory. Larger ones are computed again for each result."""
 _WORKING_COPIES = 12
 """Of one month's values: the vectors of conjugate gradients, the masks, and the transforms' temporaries."""
+_TASK_BYTES, _MOST_TASKS = 10_000, 1_000_000
+"""Dask needs some kilobytes for each task, and takes many minutes just to order a million."""
 _turn = threading.Condition()
 _reservations: list[float] = []
 
 
 def usable_bytes() -> float:
-    """Most of the machine's memory, or of the container's."""
-    total = psutil.virtual_memory().total
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path(path).read_text()))
-    return 0.8 * total
+    """Most of the memory that this process may use."""
+    return 0.8 * memory_limit()
 
 
 def on_cluster() -> bool:
@@ -79,3 +76,12 @@ def reserved(size: float) -> Iterator[None]:
         with _turn:
             _reservations.remove(size)
             _turn.notify_all()
+
+
+def require_ensemble(count: int, tasks: int) -> None:
+    """Refuse `count` members if even the list of their `tasks` is too long. They themselves stay lazy."""
+    if tasks > min(_MOST_TASKS, usable_bytes() / _TASK_BYTES):
+        raise InputError(
+            f"An ensemble of {count:,} members needs {tasks:,} tasks, which is too many to hold. A few "
+            "hundred members give any interval. For more, draw several ensembles with different seeds."
+        )

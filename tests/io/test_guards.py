@@ -136,7 +136,7 @@ def test_running_out_of_memory_gets_advice_that_helps_in_reading(opened, monkeyp
 
 
 def test_a_result_too_large_for_memory_is_refused_before_it_is_built(monkeypatch):
-    monkeypatch.setattr(limits.psutil, "virtual_memory", lambda: pd.Series({"total": 1000}))
+    monkeypatch.setattr(limits, "memory_limit", lambda: 1000)
     with pytest.raises(InputError, match="4 stations by 24 times would take"):
         open_stations(files.long_table(DS))
 

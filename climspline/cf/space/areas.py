@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from climspline.arrays import Floats
+from climspline.arrays import Floats, Ints
 
 _ASTRAY = 2.5  # times the size of the cells around it: meshes are refined by a factor of two at most
 _NEIGHBOURS = 25  # five by five, so that a whole faulty row or two are outvoted
@@ -52,6 +52,24 @@ def longitude_edges(lon: Floats, bounds: Floats | None = None) -> Floats:
     edges = np.empty((len(lon), 2))
     edges[order] = lon[order, None] + np.stack([-before, after], axis=1) / 2
     return edges
+
+
+def lattice(lat: Floats, lon: Floats) -> tuple[Floats, Floats, Ints] | None:
+    """The rows and columns of the rectilinear grid that some points were stacked from, and their cells."""
+    axes, positions = [], []
+    for values in (lat, lon if np.ptp(lon) <= np.ptp(lon % 360) + 1e-6 else lon % 360):
+        centres, position = np.unique(values, return_inverse=True)
+        if not 2 <= len(centres) <= len(values) / 2:
+            return None
+        steps = (centres - centres[0]) / np.diff(centres).min()
+        if np.abs(steps - np.rint(steps)).max() < 0.1:  # even, perhaps with whole rows dropped
+            position = np.rint(steps).astype(int)[position]
+            centres = np.linspace(centres[0], centres[-1], position.max() + 1)
+        axes.append(centres)
+        positions.append(position)
+    cells = positions[0] * len(axes[1]) + positions[1]
+    is_grid = len(np.unique(cells)) == len(cells) and len(axes[0]) * len(axes[1]) <= 5 * len(cells)
+    return (axes[0], axes[1], cells) if is_grid else None
 
 
 def _unless_astray(given: Floats, midway: Floats) -> Floats:

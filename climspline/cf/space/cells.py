@@ -78,6 +78,9 @@ def irregular_areas(
         area = areas.cell_areas(lat[valid], lon[valid], corners[0][valid], corners[1][valid])
     if not (area > 0).all() and lat.ndim == 2:
         area = np.where(area > 0, area, areas.curvilinear_areas(lat, lon)[valid])
+    if not (area > 0).any() and (stacked := areas.lattice(lat[valid], lon[valid])):
+        rows, columns = areas.latitude_edges(stacked[0]), areas.longitude_edges(stacked[1])
+        return areas.box_areas(rows[:, :1], rows[:, 1:], *columns.T).ravel()[stacked[2]]
     if not (area > 0).any():
         return areas.scattered_areas(lat[valid], lon[valid])
     return np.where(area > 0, area, np.nanmin(area[area > 0]))

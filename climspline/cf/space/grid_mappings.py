@@ -10,6 +10,13 @@ import xarray as xr
 from climspline.cf.names import attribute
 
 _DEFINITIONS = ("grid_mapping_name", "crs_wkt", "spatial_ref")  # the last is GDAL's
+WGS84 = {
+    "grid_mapping_name": "latitude_longitude",
+    "semi_major_axis": 6378137.0,
+    "inverse_flattening": 298.257223563,
+    "crs_wkt": 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
+    'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]',
+}
 
 
 def is_mapping(variable: xr.Variable) -> bool:

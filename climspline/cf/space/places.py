@@ -16,7 +16,7 @@ from climspline.cf.names import as_dataset, as_text, bounds_of, identifiers
 from climspline.cf.space import areas
 from climspline.cf.space.cells import cell_edges, distinct_columns, has_cells, irregular_areas
 from climspline.cf.space.coordinates import checked_positions, locate, longitude_span, wrapped
-from climspline.cf.space.grid_mappings import find_mapping, geographic, is_mapping
+from climspline.cf.space.grid_mappings import WGS84, find_mapping, geographic, is_mapping
 from climspline.errors import InputError
 
 _ROUND_STEPS = np.outer(10.0 ** np.arange(-4, 1), [1, 1.25, 2, 2.5, 4, 5, 8]).ravel()  # each divides 360°
@@ -37,6 +37,7 @@ class Places:
     coords: xr.Dataset  # the caller's own, with any cell bounds as data variables
     index: Ints  # the place of each of the caller's cells, or -1
     names: tuple[Hashable, Hashable] = ("lat", "lon")  # of latitude and longitude in `coords`
+    is_default: bool = False  # a grid that climspline made, and not the caller
 
     @property
     def size(self) -> int:
@@ -127,7 +128,9 @@ class Places:
         mappings = {name: coords.pop(name) for name in list(coords) if is_mapping(coords[name])}
         coords |= {name: coord.variable.copy(deep=False) for name, coord in self.coords.coords.items()}
         if self.grid_mapping is None and self.axes is not None:
-            coords = geographic(mappings) | coords
+            # The data's own datum holds for any grid. This name is the one that rioxarray looks for.
+            default = {"spatial_ref": xr.Variable((), np.int32(0), WGS84)} if self.is_default else {}
+            coords = (geographic(mappings) or default) | coords
         attrs = {key: value for key, value in da.attrs.items() if key != "grid_mapping"}
         if named := [name for name, coord in coords.items() if is_mapping(coord)]:
             attrs["grid_mapping"] = named[0]
@@ -205,7 +208,8 @@ def grid_of(lat: Floats, lon: Floats) -> Places:
     rows, columns = areas.latitude_edges(lat), areas.longitude_edges(lon)
     area = areas.box_areas(rows[:, :1], rows[:, 1:], *columns.T)
     flat = np.repeat(lat, len(lon)), np.tile(wrapped(lon), len(lat))
-    return Places(*flat, area.ravel(), ("lat", "lon"), coords, np.arange(area.size).reshape(area.shape))
+    index = np.arange(area.size).reshape(area.shape)
+    return Places(*flat, area.ravel(), ("lat", "lon"), coords, index, is_default=True)
 
 
 def checked_resolution(resolution: Any) -> float:

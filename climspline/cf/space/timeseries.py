@@ -7,7 +7,6 @@ from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
-import psutil
 import xarray as xr
 
 from climspline.arrays import Ints
@@ -17,6 +16,7 @@ from climspline.cf.names import all_bounds, as_text, attribute, bounds_of, ident
 from climspline.cf.space.coordinates import locate
 from climspline.cf.time.dates import decode, time_names
 from climspline.errors import DataWarning, InputError
+from climspline.machine import memory_limit
 
 
 def to_orthogonal(ds: xr.Dataset) -> xr.Dataset:
@@ -125,7 +125,7 @@ def _spread(ds: xr.Dataset, station: Hashable, samples: tuple[Hashable, ...], ow
     used = np.flatnonzero((owner >= 0) & ~pd.isna(when))
     times, column, edges = _distinct_times(when[used], _bounds(ds, time, used))
     shape = (ds.sizes[station], len(times))
-    if 8 * shape[0] * shape[1] > psutil.virtual_memory().total / 2:
+    if 8 * shape[0] * shape[1] > memory_limit() / 2:
         raise InputError(
             f"{shape[0]:,} stations by {shape[1]:,} distinct times would not fit in memory. "
             "Round the times to days or months, or select fewer stations."

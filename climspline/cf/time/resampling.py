@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf.glimpse import Glimpse
+from climspline.cf.glimpse import Glimpse, is_on_disk
 from climspline.cf.missing.account import Ledger
+from climspline.cf.missing.codes import extremes
 from climspline.cf.missing.losses import Survival
 from climspline.cf.quantities.statistic import Statistic
 from climspline.cf.quantities.units import convert
@@ -28,6 +29,7 @@ from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, InputError
 
 _MAX_STEPS = 1_200_000  # 100,000 years of months: more means that time was misread
+_STRAY_YEARS = 100  # a few years this far from the rest are suspect; five times as far, they are refused
 _SEVERAL_MONTHS = 3  # a place that loses this many in a year, and keeps none, has lost the year
 
 
@@ -54,9 +56,12 @@ class Resampling:
         return bool(self.finer) or self.members.shape[1] > 1
 
     def __call__(
-        self, data: Any, ledger: Ledger, weighted: Bools | None = None
+        self, data: Any, ledger: Ledger, weighted: Bools | None = None, screen: Any = None
     ) -> tuple[Any, Survival | None]:
-        """The data on the timeline. Only the values of `weighted` places count as used."""
+        """The data on the timeline. Only the values of `weighted` places count as used.
+
+        `screen` takes the parts, and returns them without their placeholders.
+        """
         counts = seen = ~np.isnan(data)
         for reason, times in self.skipped.items():
             ledger.lose(reason, _summed(seen, -2)[times].sum())
@@ -64,6 +69,9 @@ class Resampling:
             data = combine(data, stage.slots, stage.rule, stage.together)
             counts = ~np.isnan(data) if stage.reason == REPEATS else _surviving(counts, stage.slots, data)
             ledger.keep(stage.reason, counts.sum())
+        if screen is not None and (screened := screen(data)) is not data:
+            data, counts = screened, counts * ~np.isnan(screened)
+            ledger.keep("repeat a placeholder", counts.sum())
         if self.factors is not None:
             data = data * self.factors[:, None].astype(data.dtype)
         formed = counts > 0 if self.finer else counts
@@ -122,6 +130,7 @@ def plan_resampling(
         steps, run = as_one_season(steps, axis, season, variable), range(1)
     else:
         run = range(1) if season is None else season_steps(steps, season)
+    _check_stray_years(axis, variable, period)
     native = 12 // steps.months
     cycle, stride = (native, 1) if season is None else (1, native)
     # The timeline's step k is made of the steps `k * stride + run`.
@@ -170,6 +179,30 @@ def plan_resampling(
     if plan.combines and statistic.doubt:
         warnings.warn(statistic.doubt, DataWarning, stacklevel=2)
     return plan
+
+
+def _check_stray_years(axis: TimeAxis, variable: xr.DataArray, period: tuple[int, int] | None) -> None:
+    """A year that was mistyped, such as 9972, would stretch the timeline over thousands of empty years."""
+    year = (axis.stamps.month // 12).astype(float)
+    if period is not None:
+        year[(year < period[0]) | (year > period[1])] = np.nan
+    if not np.ptp(extremes(year)) > _STRAY_YEARS:
+        return
+    if not is_on_disk(variable.variable):  # a reader may have filled the years between with NaN
+        year[~variable.notnull().any(set(variable.dims) - {axis.dim}).values[axis.positions]] = np.nan
+    years = np.unique(year[np.isfinite(year)]).astype(int)
+    if len(years) < 3:
+        return
+    gaps = np.diff(years)
+    stray, rest = sorted(np.split(years, [gaps.argmax() + 1]), key=len)
+    if gaps.max() > max(_STRAY_YEARS, np.ptp(rest)) and len(stray) <= min(3, len(rest) / 2):
+        message = (
+            f"{variable.name!r} is dated {stray[0]}, {gaps.max():,} years from the rest of the record. "
+            f"Correct that year, or leave it out with period=({rest[0]}, {rest[-1]})."
+        )
+        if gaps.max() > 5 * _STRAY_YEARS:
+            raise InputError(message)
+        warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def _timeline_numbers(
