@@ -13,7 +13,7 @@ _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 def memory_limit() -> int:
     """In bytes: the machine's memory, or less under ``ulimit``, in a container or in a batch job."""
-    return min(psutil.virtual_memory().total, *_group_limits(), *_process_limits(), 2**63)
+    return min([psutil.virtual_memory().total, *_group_limits(), *_process_limits()])
 
 
 def _group_limits() -> Iterator[int]:

@@ -27,16 +27,16 @@ from climspline.cf.space.areas import directions
 from climspline.cf.space.covariates import elevation_among, find_covariates, find_weights
 from climspline.cf.space.places import Places, find_places
 from climspline.cf.space.timeseries import to_orthogonal
-from climspline.cf.time.forecasts import at_valid_times
-from climspline.cf.time.mixed_steps import warn_of_longer_steps
+from climspline.cf.time.days import is_even
 from climspline.cf.time.resampling import Resampling, plan_resampling
 from climspline.cf.time.running import stamped_at_end
 from climspline.cf.time.seasons import parse_season, parse_years
-from climspline.cf.time.spans import is_even
+from climspline.cf.time.steps import warn_of_longer_steps
 from climspline.cf.time.time_axis import (
     DAYS_PER_MONTH,
     SHORTEST_MONTH,
     TimeAxis,
+    at_valid_times,
     find_time_axis,
     with_one_time_dim,
 )

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from climspline.cf.space.places import grid_of
-from climspline.cf.space.areas import lattice
-from climspline.cf.names import identifiers, plain
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf.space.places import Places
+from climspline.cf.names import identifiers, plain
+from climspline.cf.space.areas import lattice
+from climspline.cf.space.places import Places, grid_of
 from climspline.errors import InputError
 from climspline.regions.region import PolygonRegion, Region, WorldRegion, as_region
 from climspline.regions.weights import region_grid, region_weights

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from climspline.cf.quantities.units import difference_attrs
 import copy
 import json
 import warnings
@@ -19,7 +18,7 @@ import climspline
 from climspline.arrays import Bools, Ints
 from climspline.cf.names import as_dataset
 from climspline.cf.quantities.quantity import Quantity, identify
-from climspline.cf.quantities.units import per
+from climspline.cf.quantities.units import difference_attrs, per
 from climspline.cf.space.grid_mappings import without_mappings
 from climspline.errors import DataWarning, InputError
 from climspline.regions.containing import places_in
@@ -344,7 +343,7 @@ class Fields:
         own |= {key: value for key, value in result.attrs.items() if key == "grid_mapping"}
         result = result.rename(f"{name}_{product}".rstrip("_").replace(" ", "_"))
         result.attrs = own | {"long_name": words} | self.provenance | attrs
-        is_change = any(word in product for word in ("trend", "anomaly", "change", "effect", "response"))
+        is_change = any(word in product for word in ("trend", "anomaly", "change"))
         if is_change or self.records.quantity.is_anomaly:
             result.attrs |= difference_attrs(result.attrs.get("units"))
         return result

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,27 +14,20 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.cf.names import as_dataset, attribute, plain
-from climspline.cf.quantities.quantity import identify
-from climspline.cf.quantities.units import same_units
-from climspline.cf.space import vocabulary
+from climspline.cf.names import as_dataset
 from climspline.cf.space.covariates import target_covariates
 from climspline.cf.space.heights import ground_at
 from climspline.cf.space.places import Places, find_places, regular_grid
 from climspline.errors import DataWarning, InputError
 from climspline.kernels.sphere import EARTH_RADIUS_KM, unit_vectors
+from climspline.results.given import given_heights, table_of_points
 from climspline.ssanova.network import Network
 from climspline.ssanova.points import Points
-from climspline.terrain.ground import Ground
 
 _LONGEST_REACH = 1200 / EARTH_RADIUS_KM
 """Temperature anomalies stay correlated over about 1,200 km (Hansen and Lebedeff 1987)."""
 _SAME_CELL = 1e-6
 """About six metres, which allows for coordinates stored in single precision."""
-_RASTER_NAME = re.compile(r"value|band(_data|_?\d*)|z|data|layer|raster|xarray_dataarray_variable")
-"""What rioxarray, GDAL, GMT and others call a field that has no name. "value" is our own word for that."""
-_COMPARED = 2000
-"""Places at which a field is compared with the bundled relief."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +67,7 @@ class Targets:
         """The heights that the caller gave, NaN where unknown, and any doubt about them."""
         if self.given is None:
             return np.full(self.places.size, np.nan), ""
-        return _given_heights(as_dataset(self.given), self.places, self.names)
+        return given_heights(as_dataset(self.given), self.places, self.names)
 
     def warn_of_guesses(self, network: Network) -> None:
         """For results that include the climatology: name what it needs and lacks, or is given and ignores."""
@@ -153,7 +145,7 @@ def find_targets(at: Any, fitted: Places, covariates: Mapping[str, Floats]) -> T
     if at is None or isinstance(at, int | float | np.number):
         return grid_targets(regular_grid(fitted.lat, fitted.lon, at), fitted, covariates)  # type: ignore[arg-type]
     if isinstance(at, pd.DataFrame) or (isinstance(at, pd.Series) and hasattr(at, "geom_type")):
-        at = _table_of_points(at)
+        at = table_of_points(at)
     if not isinstance(at, xr.Dataset | xr.DataArray):
         raise InputError(
             f"`at` cannot be a {type(at).__name__}. Give a resolution in degrees, a GeoDataFrame of points, "
@@ -168,70 +160,6 @@ def find_targets(at: Any, fitted: Places, covariates: Mapping[str, Floats]) -> T
     if "elevation" in covariates and "elevation" not in known:
         targets.covariates[:, targets.names.index("elevation")] = targets.heights[0]
     return _with_cell_covariates(targets, covariates)
-
-
-def _table_of_points(table: Any) -> xr.Dataset:
-    """A DataFrame's rows, or the points of a GeoDataFrame or a GeoSeries, along the table's index."""
-    dim = table.index.name or "point"
-    columns = {str(name): table[name].to_numpy() for name in getattr(table, "columns", ())}
-    if hasattr(table, "geom_type"):
-        if not (table.geom_type == "Point").all() or table.is_empty.any():
-            raise InputError("Every geometry in `at` must be a point. For means over polygons, use means().")
-        points = table.geometry if table.crs is None else table.geometry.to_crs("EPSG:4326")
-        columns.pop(str(points.name), None)
-        # The geometry is believed before any columns of positions.
-        known = f"{vocabulary.LATITUDES} {vocabulary.LONGITUDES}".split()
-        columns = {name: column for name, column in columns.items() if vocabulary.spelling(name) not in known}
-        columns |= {"lat": points.y.to_numpy(), "lon": points.x.to_numpy()}
-        if points.z.fillna(0).any():  # many files have a third coordinate that is always zero
-            columns["z"] = points.z.to_numpy()
-    labels = {} if isinstance(table.index, pd.MultiIndex) else {dim: table.index.to_numpy()}
-    return xr.Dataset({name: (dim, column) for name, column in columns.items() if name != dim}, labels)
-
-
-def _given_heights(ds: xr.Dataset, places: Places, covariates: tuple[str, ...]) -> tuple[Floats, str]:
-    """Heights by their name, or else a field of any name that agrees with the bundled relief."""
-    if named := target_covariates(ds, places, ["elevation"]):
-        return named["elevation"], ""
-    doubt = ""
-    some = slice(None, None, 1 + places.size // _COMPARED)
-    for name, variable in ds.variables.items():
-        dims = {dim for dim in variable.dims if variable.sizes[dim] > 1 or dim in places.dims}
-        units, quantity = attribute(variable, "units"), identify(name, variable.attrs)
-        if dims != set(places.dims) or name in (*covariates, *places.names, *ds.dims):
-            continue
-        is_our_result = attribute(variable, "source").startswith("climspline")
-        if variable.dtype.kind not in "fiu" or quantity.subject or is_our_result:
-            continue
-        if units and not any(same_units(units, length) for length in ("m", "ft", "km")):
-            continue
-        field = xr.Dataset({"elevation": variable})
-        metres = target_covariates(field, places, ["elevation"])["elevation"]
-        known = np.isfinite(metres[some])
-        own = metres[some][known]
-        if (
-            len(np.unique(own)) < min(3, places.size) or np.ptp(own) <= 1 < places.size
-        ):  # a mask or a template
-            continue
-        relief = 1000 * Ground.at(places.lat[some][known], places.lon[some][known], own).relief
-        is_as_high = np.median(np.abs(own - relief)) < 0.35 * np.median(relief) + 100
-        follows = len(own) >= 8 and np.ptp(relief) > 0 and np.corrcoef(own, relief)[0, 1] > 0.7
-        is_likely = bool(_RASTER_NAME.fullmatch(plain(name)) or (units and len(ds.data_vars) == 1))
-        shown = "The values in `at`" if name == "value" else f"The values of {name!r} in `at`"
-        if is_as_high and follows and 0.5 < np.std(own) / np.std(relief) < 3:
-            return metres, ""
-        if is_as_high and is_likely:
-            return (
-                metres,
-                f"{shown} were taken as heights. Name them 'elevation' to say so, or else drop them.",
-            )
-        is_in_feet = follows and 2.5 < np.median(own) / max(np.median(relief), 1) < 4
-        if is_likely or is_in_feet:
-            doubt = doubt or (
-                f"{shown} were not used as heights, as they do not match the ground there. If they are "
-                "heights, name them 'elevation' and give their units. If not, drop them."
-            )
-    return np.full(places.size, np.nan), doubt
 
 
 def _columns(places: Places, known: Mapping[str, Floats], wanted: Mapping[str, Floats]) -> Floats:

@@ -14,7 +14,7 @@ import xarray as xr
 from climspline.arrays import Floats, Ints
 from climspline.cf.names import as_dataset, as_text, bounds_of, identifiers
 from climspline.cf.space import areas
-from climspline.cf.space.cells import cell_edges, distinct_columns, has_cells, irregular_areas
+from climspline.cf.space.areas import cell_edges, distinct_columns, has_cells, irregular_areas
 from climspline.cf.space.coordinates import checked_positions, locate, longitude_span, wrapped
 from climspline.cf.space.grid_mappings import WGS84, find_mapping, geographic, is_mapping
 from climspline.errors import InputError

@@ -19,10 +19,9 @@ from climspline.cf.quantities.statistic import Statistic
 from climspline.cf.quantities.units import convert
 from climspline.cf.time import reductions
 from climspline.cf.time.dates import Stamps, month_labels
-from climspline.cf.time.days import monthly_stages
+from climspline.cf.time.days import are_spans, monthly_stages
 from climspline.cf.time.reductions import REPEATS, Stage, add_counts, combine, merging, slots_for
 from climspline.cf.time.seasons import Season
-from climspline.cf.time.spans import are_spans
 from climspline.cf.time.steps import Steps, as_one_season, find_steps, own_labels, season_steps, step_names
 from climspline.cf.time.time_axis import TimeAxis
 from climspline.cf.time.timeline import Timeline
@@ -69,8 +68,10 @@ class Resampling:
             data = combine(data, stage.slots, stage.rule, stage.together)
             counts = ~np.isnan(data) if stage.reason == REPEATS else _surviving(counts, stage.slots, data)
             ledger.keep(stage.reason, counts.sum())
+        is_real = True
         if screen is not None and (screened := screen(data)) is not data:
-            data, counts = screened, counts * ~np.isnan(screened)
+            is_real = np.isnan(data) | ~np.isnan(screened)
+            data, counts = screened, counts * is_real
             ledger.keep("repeat a placeholder", counts.sum())
         if self.factors is not None:
             data = data * self.factors[:, None].astype(data.dtype)
@@ -82,12 +83,12 @@ class Resampling:
             ledger.keep("lie in a season that lacks a month", counts.sum())
         if weighted is not None and not weighted.all():
             ledger.lose("have the weight zero", _summed(counts, -1)[~weighted].sum())
-        return data, self._survival(seen, formed, counts) if self.combines else None
+        return data, self._survival(seen, formed, counts, is_real) if self.combines else None
 
-    def _survival(self, seen: Any, formed: Any, used: Any) -> Survival:
+    def _survival(self, seen: Any, formed: Any, used: Any, is_real: Any) -> Survival:
         offered, empty = formed, np.zeros(seen.shape[-1], int)
         if self.finer:
-            offered = add_counts(seen, slots_for(self.part, self.members.size))
+            offered = add_counts(seen, slots_for(self.part, self.members.size)) * is_real
             year = self.year_of_part - self.year_of_part[0]
             by_year = slots_for(year, year[-1] + 1)
             several = add_counts(offered > 0, by_year) >= _SEVERAL_MONTHS
