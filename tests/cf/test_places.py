@@ -3,8 +3,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from climspline.storage.format1 import read_places
-from climspline.storage.writer import packed_places
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,6 +12,7 @@ from climspline import DataWarning, InputError
 from climspline.cf.space.coordinates import longitude_span, wrapped
 from climspline.cf.space.covariates import find_covariates
 from climspline.cf.space.places import find_places, regular_grid
+from climspline.storage.labels import _places_group, _read_places
 
 
 def curvilinear():
@@ -54,8 +53,8 @@ def test_fold_undoes_gather(layout, lazy):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_places_survive_a_file(layout, tmp_path):
     places = find_places(LAYOUTS[layout]())
-    packed_places(places).to_netcdf(tmp_path / "places.nc")
-    again = read_places(xr.load_dataset(tmp_path / "places.nc"))
+    _places_group(places).to_netcdf(tmp_path / "places.nc")
+    again = _read_places(xr.load_dataset(tmp_path / "places.nc"))
     xr.testing.assert_identical(again.coords, places.coords)
     assert again.dims == places.dims
     for name in ("lat", "lon", "area", "index"):

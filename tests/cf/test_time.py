@@ -2,13 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from climspline.storage.format1 import read_timeline
-from climspline.storage.writer import packed_timeline
 from made_up import series
 from numpy.testing import assert_allclose, assert_array_equal
 
 from climspline import DataWarning, InputError
 from climspline.cf.records import read_records
+from climspline.storage.labels import read_timeline, timeline_group
 
 MONTHS = pd.date_range("2000-01-01", periods=24, freq="MS")
 COUNT = np.arange(1, 25)
@@ -54,7 +53,7 @@ def test_every_monthly_axis_gives_the_same_months_and_winter(axis):
 @pytest.mark.parametrize("axis", MONTHLY_AXES)
 def test_a_timeline_survives_a_file(axis, tmp_path):
     timeline = read(series(COUNT, MONTHLY_AXES[axis]))[1]
-    packed_timeline(timeline).to_netcdf(tmp_path / "time.nc")
+    timeline_group(timeline).to_netcdf(tmp_path / "time.nc")
     again = read_timeline(xr.load_dataset(tmp_path / "time.nc"))
     assert_array_equal(again.coord, timeline.coord)
     assert_array_equal(again.decimal_year, timeline.decimal_year)
