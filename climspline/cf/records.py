@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,9 @@ from climspline.arrays import Floats
 from climspline.cf.glimpse import Glimpse, some_series
 from climspline.cf.matrix import read_matrix, scaled_quantity
 from climspline.cf.missing.account import Ledger, count_values, dropped_in, listed
-from climspline.cf.missing.codes import as_floats, blockwise, extremes
+from climspline.cf.missing.codes import as_floats
 from climspline.cf.missing.losses import Closing, close_account, warn_of_years
+from climspline.cf.missing.screen import Screen
 from climspline.cf.names import all_bounds, around, as_dataset, attribute, require_variable
 from climspline.cf.quantities.directions import Compass
 from climspline.cf.quantities.quantity import SUM_OR_RATE, Quantity, identify
@@ -44,8 +44,6 @@ from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, InputError, require_choice
 from climspline.quality import placeholders
 from climspline.tasks import Remembered
-
-_SCREENED_VALUES = 2**25  # a lazy archive that is larger is never held whole, as the search for runs needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +132,7 @@ def read_records(
     )
     screen = None
     if scale != 1 and compass is None and not places.is_grid:
-        screen = partial(_without_placeholders, name=name, quantity=quantity, places=places, plan=plan)
+        screen = Screen(name, quantity, places, plan, by_place)
     data, account = _resampled(data, plan, compass, by_place, ledger, closing, screen)
 
     treatment, methods = treatment_in_words(plan, how, quantity, factor), cell_methods(plan, quantity)
@@ -169,7 +167,7 @@ def _resampled(
     weights: Floats | None,
     ledger: Ledger,
     closing: Closing,
-    screen: Any,
+    screen: Screen | None,
 ) -> tuple[Any, Remembered]:
     """The data on the timeline, and the account of them."""
     if data.ndim > 2 and plan.combines and not isinstance(data, np.ndarray):
@@ -180,41 +178,6 @@ def _resampled(
     if compass is not None:
         data = compass.directions(data, plan(across, Ledger())[0])
     return data, close_account(ledger, survival, closing)
-
-
-def _without_placeholders(
-    data: Any, *, name: str, quantity: Quantity, places: Places, plan: Resampling
-) -> Any:
-    """Stations' (*extra, part, place) data without runs of a stuck value, or of zeros for missing rain."""
-    if not isinstance(data, np.ndarray):
-        if data.shape[-2] * data.shape[-1] > _SCREENED_VALUES:
-            return data
-        screen = partial(_without_placeholders, name=name, quantity=quantity, places=places, plan=plan)
-        return blockwise(screen, data.rechunk({-2: -1, -1: -1})).rechunk(data.chunks)
-    points, cleaned = directions(places.lat, places.lon), data
-    for index in np.ndindex(data.shape[:-2]):
-        # Snow depth, ice cover and the sea under ice all rest at an end of their range. Air does not.
-        natural = () if quantity.is_air_temperature else (*extremes(data[index]), *quantity.bounds)
-        natural += () if quantity.is_temperature else (0.0,)
-        found = {"is stuck at one value": placeholders.stuck_runs(data[index], points, natural)}
-        if quantity.subject == "precipitation" and quantity.bounds[0] == 0:
-            cycle = plan.timeline.cycle * plan.members.shape[1]
-            months = 12 // cycle if plan.timeline.season in (None, "annual") else 1
-            zeros = placeholders.false_zeros(data[index], points, cycle, months)
-            found["is zero for far longer than the climate there allows"] = zeros
-        for fault, runs in ((fault, runs) for fault, runs in found.items() if runs):
-            cleaned, where = data.copy() if cleaned is data else cleaned, {}
-            for run in sorted(runs, key=lambda run: -len(run.steps)):
-                cleaned[index][run.steps, run.station] = np.nan
-                first, last = plan.year_of_part[run.steps[[0, -1]]]
-                where.setdefault(run.station, f"{places.labels[run.station]} in {first}-{last}")
-            warnings.warn(
-                f"{name!r} {fault} at {listed('stations', list(where.values()))}, so those values were taken "
-                "as missing. To say so yourself, set them to NaN. If they are right, say so with scale=1.",
-                DataWarning,
-                stacklevel=2,
-            )
-    return cleaned
 
 
 def read_field(

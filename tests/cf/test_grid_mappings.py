@@ -4,10 +4,12 @@ import made_up
 import numpy as np
 import pyproj
 import pytest
+import rasterio
 import rioxarray  # noqa: F401 (for .rio)
 import xarray as xr
 
 import climspline
+from climspline.cli.netcdf_files import write_netcdf
 
 CRS = pyproj.CRS(3035)
 
@@ -43,7 +45,8 @@ def test_every_map_keeps_the_crs(tmp_path, decoded):
 
 def test_a_projection_is_not_put_on_another_grid():
     fit = projected("spatial_ref").set_coords("spatial_ref").spline.fit("tas")
-    for result in (fit.trend(at=1.0), fit.trend(at=made_up.stations(3)), fit.mean()):
+    assert fit.trend(at=1.0).rio.crs.to_epsg() == 4326
+    for result in (fit.trend(at=made_up.stations(3)), fit.mean()):
         assert "spatial_ref" not in result.coords
         assert "grid_mapping" not in result.attrs
 
@@ -63,3 +66,13 @@ def test_datasets_keep_the_cell_bounds():
     assert fit.trend_test().lat_bnds.variable.equals(ds.lat_bnds.variable)
     assert "lat_bnds" in fit.components().coords
     assert "lat_bnds" not in fit.trend_test(at=45.0).coords
+
+
+def test_a_default_grid_has_its_crs_in_files_too(tmp_path):
+    fit = made_up.stations(8, 5).spline.fit()
+    trend = fit.trend(at=5.0)
+    trend.to_netcdf(tmp_path / "plain.nc")
+    write_netcdf(trend.to_dataset(), tmp_path / "command.nc", "", fit.plot.fields.targets(5.0).places)
+    for name in ("plain.nc", "command.nc"):
+        with rasterio.open(tmp_path / name) as opened:
+            assert opened.crs.to_epsg() == 4326
