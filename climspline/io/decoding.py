@@ -30,8 +30,9 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Western text has an accent here and there; other scripts fill whole words with high bytes.
 _OTHER_SCRIPT = re.compile("[\udc80-\udcff][^\x00-\x7f]{2}|[^\x00-\x7f]{2}[\udc80-\udcff]")
-_CODE_PAGES = ("cp932", "gb2312", "cp949", "cp950", "cp1251", "gb18030", "cp874", "cp1256", "cp1250")
-_UNLIKELY = re.compile("[\uff61-\uff9f\ue000-\uf8ff]")  # Half-width kana and private characters.
+_CODE_PAGES = ("cp932", "cp949", "gb2312", "cp950", "cp1251", "gb18030", "cp874", "cp1256", "cp1250")
+# What other text turns into: half-width kana in Japan's code page, and Chinese characters in Korea's.
+_UNLIKELY = {"cp932": "[\uff61-\uff9f\ue000-\uf8ff]", "cp949": "[\u4e00-\u9fff]"}
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\ufeff\u200b\u200e\u200f]")
 
 
@@ -102,9 +103,9 @@ def _repaired(origin: str, content: bytes, report: Report) -> bytes:
         # Only the user can tell which of the code pages that decode the whole file gives words.
         fitting = [name for name in _CODE_PAGES if "\ufffd" not in content.decode(name, "replace")]
         sample = re.sub(rb"^[\x00-\x7f]*", b"", content.split(b"\n")[line])
-        readings = {name: sample.decode(name, "replace")[:8].strip() for name in fitting}
-        fitting.sort(key=lambda name: bool(_UNLIKELY.search(readings[name])))
-        shown = ", ".join(f"{readings[name]!r} in {name}" for name in fitting)
+        readings = {name: sample.decode(name, "replace").strip() for name in fitting}
+        fitting.sort(key=lambda name: bool(re.search(_UNLIKELY.get(name, "\ufffd"), readings[name])))
+        shown = ", ".join(f"{readings[name][:8]!r} in {name}" for name in fitting)
         cause = f"the text is not UTF-8, so it needs encoding=. It reads {shown}."
         raise line_error(origin, line + 1, cause, encoding=fitting[0])
     report.name("Text that is not UTF-8 was read as Windows-1252 (encoding= sets another)", [origin])

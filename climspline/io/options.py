@@ -41,7 +41,7 @@ class Options:
             require_choice("role in columns", role, ROLES)
         if self.header is not None and not isinstance(self.header, list):
             require_whole("header, unless it is a list of headings,", self.header, 1)
-        if isinstance(self.header, list) and not all(isinstance(text, str) for text in self.header or [0]):
+        if isinstance(self.header, list) and {isinstance(text, str) for text in self.header} != {True}:
             raise InputError(f"header must be a line's number or a list of headings, not {self.header}.")
         for width in self.widths or ():
             require_whole("Each of widths", width, 1)

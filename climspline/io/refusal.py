@@ -41,8 +41,12 @@ def refusal(error: InputError, reader: StationReader, source: Any, others: dict[
     if reading is None and "encoding" not in getattr(error, "cure", {}):
         return str(error)
     shown = [str(error), *_understood(reading, reader.options)]
-    for _ in range(_MOST_TRIALS):
+    for trial in range(_MOST_TRIALS):
         cure = _cure(error, reader)
+        if not trial and isinstance(reading, Table) and "header" in cure:
+            shown[0] = (
+                f"{reading.origin} has no header that could be found: a row of numbers stands in its place."
+            )
         if "stations" in cure:
             return "\n".join([*shown, *_suggestion(reader, source, others | cure), _OWN_LIST])
         if (options := _with(reader.options, cure)) == reader.options:

@@ -160,6 +160,15 @@ def test_columns_that_a_format_leaves_out_are_listed_with_no_warning(tmp_path):
     assert "not read: DG." in open_stations(write_all({"a.csv": text}, tmp_path)).attrs["report"]
 
 
+def test_gsods_pressure_is_listed_as_unread(opened):
+    header = "STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,TEMP,TEMP_ATTRIBUTES,DEWP,STP\n"
+    found = opened(header + "99000099999,1990-01-01,40.5,5.5,9,PARK,35.5,24,30.1,013.2\n")
+    assert (list(found), found.attrs["report"]) == (
+        ["temp", "dewp"],
+        "Columns of this format that are not read: STP.",
+    )
+
+
 def test_a_producers_code_page_is_known(tmp_path):
     text = "ダウンロードした時刻：2024/01/05\n\n,山田\n年月,最高気温(℃)\n2013/10,28.5\n"
     found = read(write_all({"a.csv": text.encode("cp932")}, tmp_path))

@@ -42,6 +42,17 @@ def hydrological():
     ].reset_index()
 
 
+def touching():
+    rows = MONTHS.fillna(-99.9).itertuples(index=False)
+    return "".join(
+        f"{row[0]} {row[1]}" + "".join(f"{value:5.1f}" for value in row[2:]) + "\n" for row in rows
+    )
+
+
+def flagged_months():
+    return re.sub(r"(\.\d)", r"\1,8", csv(MONTHS.fillna(-99.9), False))
+
+
 def marked():
     return LONG.assign(tas=LONG["tas"].map(lambda v: f"{v}*" if v > 15 else v))
 
@@ -71,6 +82,11 @@ TABLES = {
     "short years, month first": (csv(LONG, date_format="%m/%d/%y"), "date_format="),
     "hydrological years": (csv(hydrological()), "end_year"),
     "everything at once": (csv(SPLIT, ESTONIAN, sep=";", decimal=",", na_rep="puudub"), "missing="),
+    "months as 01.1990": (csv(LONG.rename(columns={"date": "aeg"}), date_format="%m.%Y"), "columns="),
+    "numbers that touch": (touching(), "widths="),
+    "no header, flags after each month": (flagged_months(), "header="),
+    "a Korean code page": (("월별 평균기온\n" + csv(LONG)).encode("cp949"), "encoding='cp949'"),
+    "a Chinese code page": (("月平均温度\n" + csv(LONG)).encode("gbk"), "encoding='gb2312'"),
     "a code page": (("Температура воздуха\n" + csv(LONG)).encode("cp1251"), "encoding='cp1251'"),
     "a Japanese code page": (("気象観測の記録\n" + csv(LONG)).encode("cp932"), "encoding='cp932'"),
 }
@@ -121,6 +137,10 @@ def test_the_refusal_shows_the_rows_and_what_they_lack(refused):
     )
     assert "No column was found for: station, position." in message
     assert f"It gives tas at 'ABA', 'KOL', 'TIR', from {DATES.year[0]}-01-01" in message
+
+
+def test_a_row_of_numbers_is_not_blamed_as_a_header(refused):
+    assert refused(TABLES["no header, split dates"][0]).startswith("t.txt has no header")
 
 
 def test_the_users_own_options_stay_in_the_call(refused):

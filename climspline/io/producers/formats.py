@@ -81,6 +81,7 @@ class Format:
     # The meaning of the cells.
     roles: Mapping[str, str] = field(default_factory=dict)  # Where the usual spellings fail or mislead.
     ignore: str = ""  # Columns of bookkeeping.
+    unread: str = ""  # Those of them that hold measurements, which the report lists.
     variables: Sequence[VariableRule] = ()
     flags: Sequence[FlagRule] = ()
     only_listed: bool = False  # Other columns of numbers are not read, and the report lists them.

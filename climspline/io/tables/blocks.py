@@ -115,6 +115,7 @@ def as_series(columns: Columns, ids: np.ndarray, block: ValueBlock, alone: bool)
         station, at = divmod(cells[clash[0]], n_times)
         when = "" if times is None else f" on {str(times[at])[:10]}"
         fix = "If a column tells the two rows apart, name it in columns=. If not, remove one."
+        fix = "No column of times was found. Name it in columns=." if times is None else fix
         one, other = found[list(clash)]
         raise InputError(
             f"{table.where(second)}: station {quoted(ids[station])} has {name} = {other:g}{when}, which "

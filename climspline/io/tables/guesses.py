@@ -16,10 +16,10 @@ from climspline.io.options import Options
 from climspline.io.sources import Source
 from climspline.io.tables.aligned import outline
 from climspline.io.tables.delimited import separator_of
-from climspline.io.tables.headings import find_roles
+from climspline.io.tables.headings import find_roles, month_number
 from climspline.io.tables.numbers import is_missing
 from climspline.io.tables.table import HEADER_ROWS, NUMERIC, Table, as_text, first_data_row
-from climspline.io.tables.written_dates import looks_like_date
+from climspline.io.tables.written_dates import MONTH_YEAR, looks_like_date
 
 _KEYS = (
     "time",
@@ -51,11 +51,10 @@ def guess_layout(source: Source, options: Options) -> dict[str, Any]:
     counts = set(map(len, rows[start:]))
     if separator == " ":
         # The line above the values counts if it is their header, and does not fill the gaps as a title would.
+        # A minus sign may take up the only gap between two numbers.
+        spaced = [re.sub(r"-(?=\d+\.\d|\d{3})", " ", line.expandtabs().rstrip()) for line in lines]
         for first in (max(start - 1, 0), start):
-            ends = [
-                run.end()
-                for run in re.finditer("x+", outline([line.expandtabs().rstrip() for line in lines[first:]]))
-            ]
+            ends = [run.end() for run in re.finditer("x+", outline(spaced[first:]))]
             if len(ends) >= max(min(counts) + (len(counts) > 1), 2):
                 return {"widths": np.diff([0, *ends]).tolist()}
     header = rows[start - 1] if start else []
@@ -77,44 +76,50 @@ def guess_columns(table: Table, options: Options) -> dict[str, Any]:
         return {}
     first = [as_text(cell) for cell in table.cells[table.codes[0]]]
     over_numbers = [text for text, cell in zip(texts, first, strict=True) if NUMERIC.fullmatch(cell)]
-    is_data = over_numbers and all(NUMERIC.fullmatch(text) or is_missing(text) for text in over_numbers)
+    is_data = over_numbers and all(NUMERIC.match(text) or is_missing(text) for text in over_numbers)
     if set(texts) != {_UNNAMED} and not (is_data and table.label and not known):
+        # A number or a month over a column says already that it holds values.
+        named = [n for n, text in enumerate(texts) if text and not (text.isdigit() or month_number(text))]
         found = {
-            role: texts[n]
-            for role, n in _Search(table, known).roles.items()
-            if role not in known and texts[n]
+            role: texts[n] for role, n in _Search(table, known, named).roles.items() if role not in known
         }
         return {"columns": found} if found else {}
-    names = {n: role for role, n in _Search(table, {}).roles.items()}
+    names = {n: role for role, n in _Search(table, {}, range(len(texts))).roles.items()}
     rest = [n for n in range(len(texts)) if n not in names and any(map(NUMERIC.match, table.texts(n)[1]))]
     others = [f"value{n + 1}" for n in range(len(rest))] if len(rest) > 1 else ["value"]
-    if "year" in names.values() and "month" not in names.values() and len(rest) in (12, 13):
+    if "year" in names.values() and "month" not in names.values() and len(rest) > 11 and len(rest) % 12 < 2:
         others = [*calendar.month_abbr[1:], "annual"]
+        rest = rest[:: len(rest) // 12]  # Each month may be followed by its flags.
     names |= dict(zip(rest, others, strict=False))
     return {"header": [names.get(n, "") for n in range(len(texts))]}
+
+
+def _is_date(text: str) -> bool:
+    """More than a year. 01.1990 counts, which the reader takes for a number until it is told otherwise."""
+    month = MONTH_YEAR.fullmatch(text)
+    return (len(text) > 4 and looks_like_date(text)) or bool(
+        month and looks_like_date(f"{month[2]}{month[1]}")
+    )
 
 
 class _Search:
     """Finds `roles` from what the columns hold."""
 
-    def __init__(self, table: Table, known: dict[str, int]) -> None:
+    def __init__(self, table: Table, known: dict[str, int], candidates: Sequence[int]) -> None:
         self.table = table
+        self.candidates = [n for n in candidates if n < _SEARCHED]
         self.roles = dict(known)
         self.codes = pd.DataFrame(table.codes).drop_duplicates()
         numbers = pd.to_numeric([as_text(cell).replace(",", ".") for cell in table.cells], errors="coerce")
-        self.numbers = pd.DataFrame(
-            numbers[self.codes.to_numpy()[:, :_SEARCHED]], self.codes.index, dtype=float
-        )
+        self.numbers = pd.DataFrame(numbers[self.codes.to_numpy()[:, :_SEARCHED]], self.codes.index)
         self._find_time()
-        for role, letter, limit in (("lon", "x", 360), ("lat", "y", 90)):
-            self._take(
-                role, lambda n, a=letter, b=limit: table.headings[n].key == a and self._reaches(n) <= b
-            )
+        self._take("lon", lambda n: table.headings[n].key == "x" and self._reaches(n) <= 360)
+        self._take("lat", lambda n: table.headings[n].key == "y" and self._reaches(n) <= 90)
         self._find_labels()
         self._find_position()
 
     def _free(self) -> list[int]:
-        return [n for n in self.numbers if n not in self.roles.values()]
+        return [n for n in self.candidates if n not in self.roles.values()]
 
     def _take(self, role: str, fits: Callable[..., Any]) -> None:
         if role not in self.roles and (found := list(filter(fits, self._free()))):
@@ -131,18 +136,14 @@ class _Search:
 
     def _find_time(self) -> None:
         if not self._has("time", "year"):
-            self._take(
-                "time",
-                lambda n: all(
-                    len(text) > 4 and looks_like_date(text) for text in self.table.texts(n)[1][:20]
-                ),
-            )
+            self._take("time", lambda n: all(map(_is_date, self.table.texts(n)[1][:12])))
         if not self._has("time"):
             # IDs may look like years too, but they come first.
-            self._take("year", lambda n: self._counts(n, 1700, 2100) and not self._counts(n + 1, 1700, 2100))
+            self._take("year", lambda n: self._counts(n, 1600, 2100) and not self._counts(n + 1, 1600, 2100))
         for role, larger, highest in (("month", "year", 12), ("day", "month", 31), ("hour", "day", 24)):
             for n in (self.roles[larger] + 1, self.roles[larger] - 1) if larger in self.roles else ():
-                if n in self._free() and self._counts(n, role != "hour", highest) and self._repeats([]) > 0.4:
+                fits = n in self._free() and self._counts(n, role != "hour", highest)
+                if fits and self._repeats([]) > max(self._repeats([n]), 0.4):
                     self.roles.setdefault(role, n)
 
     def _repeats(self, more: Sequence[int]) -> float:
@@ -158,9 +159,8 @@ class _Search:
             sets = [*combinations(labels, 1), *combinations(labels, 2)]
             for n in next((each for each in sets if self._repeats(each) < 0.01), ()):
                 is_quantity = all(identify(text, {}).subject for text in self.table.texts(n)[1])
-                self.roles.setdefault(
-                    "element" if is_quantity or self._has("station", "name") else "station", n
-                )
+                role = "element" if is_quantity or self._has("station", "name") else "station"
+                self.roles.setdefault(role, n)
         elif not self._has("name", "lat"):
             self._take("station", lambda n: n == 0 and (n in labels or self.numbers[n].isna().all()))
 
@@ -171,6 +171,7 @@ class _Search:
             return
         fixed = [n for n in self._free() if (self.numbers[n].groupby(station).nunique() == 1).all()]
         angles = [n for n in fixed if (self.numbers[n] % 1 > 0).any() and self._reaches(n) <= 360]
+        angles = [n for n in angles if self.numbers[n].nunique() >= min(station.nunique(), 2)]
         if len(angles) + self._has("lat", "lon") > 1:
             self._take("lat", lambda n: n in angles and self._reaches(n) <= 90)
             self._take("lon", lambda n: n in angles)

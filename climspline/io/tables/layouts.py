@@ -12,6 +12,7 @@ from climspline.arrays import Ints
 from climspline.errors import InputError
 from climspline.io.contents import Contents, Station
 from climspline.io.options import Options
+from climspline.io.producers.formats import matches
 from climspline.io.report import UNLISTED_COLUMNS, UNREAD_COLUMNS, Report
 from climspline.io.station_lists import match_ids
 from climspline.io.tables import wide
@@ -50,6 +51,7 @@ def read_table(table: Table, known: list[Station], options: Options, report: Rep
         contents.attrs["source"], contents.may_lack_positions = entry.title, True
         if len(ids) == 1:
             contents.aliases = dict.fromkeys(filter(None, [table.preamble.alias, table.label]), ids[0])
+        report.name(UNLISTED_COLUMNS, [h.text for h in table.headings if matches(entry.unread, h.name)])
         report.name(entry.assumption, [table.origin] * bool(entry.assumption))
     return contents
 

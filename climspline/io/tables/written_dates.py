@@ -33,7 +33,7 @@ _YEAR_FIRST = [
     )
 ]
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4})")
-_MONTH_YEAR = re.compile(r"(\d\d?)[-/.](\d{4})")
+MONTH_YEAR = re.compile(r"(\d\d?)[-/.](\d{4})")
 _SHORT_YEAR = re.compile(r"(\d\d?[-/. ])?(\d\d?|[^\W\d]{3,})[-/. ]\d\d")
 _WEEKDAY = re.compile(r"(?i)^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\.?,? ")
 _DIGITS_TO_THE_HOUR = re.compile(r"(\d{8})(\d\d)(\d\d)?")
@@ -76,7 +76,7 @@ def parse_dates(texts: Sequence[str], options: Options, epoch: str, report: Repo
     if options.date_format:
         return _in_format(texts, options.date_format, fail)
     present = [text for text in texts if text]
-    if present and all(_SERIAL.fullmatch(text) for text in present):
+    if present and all(map(_SERIAL.fullmatch, present)) and not all(map(MONTH_YEAR.fullmatch, present)):
         numbers = np.array([float(text or "nan") for text in texts])
         if np.nanmax(numbers) >= 10_000:
             report.name("Dates were read as spreadsheet serial numbers", [f"days since {epoch}"])
@@ -157,7 +157,7 @@ def _fields(date: str, dayfirst: bool) -> tuple[int, int, int] | None:
     if match := _YEAR_LAST.fullmatch(date):
         day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
         return int(match[4]), int(month), int(day)
-    if match := _MONTH_YEAR.fullmatch(date):
+    if match := MONTH_YEAR.fullmatch(date):
         return int(match[2]), int(match[1]), 1
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", date))
     numbers = sorted(re.findall(r"\d+", date), key=len, reverse=True)
