@@ -137,6 +137,16 @@ def north_america():
     )
 
 
+def southern_oscillation():
+    source = xr.load_dataset(Path(iris_sample_data.path) / "SOI_Darwin.nc")["SOI_Darwin"].dropna("time")
+    attrs = {"long_name": "Southern Oscillation Index", "units": "1"}
+    clock = {"units": "days since 1866-01-01", "dtype": "int32"}
+    return xr.Dataset(
+        {"soi": ("time", source.values.astype(float), attrs, packed(0.001))},
+        {"time": ("time", source["time"].values, {"standard_name": "time", "axis": "T"}, clock)},
+    )
+
+
 def save(name, sample):
     entry_path = ENTRIES / f"{name}.toml"
     text = entry_path.read_text()
@@ -166,5 +176,5 @@ def save(name, sample):
 
 
 if __name__ == "__main__":
-    for build in (colorado, colorado_elevation, winter_1981, relief, north_america):
+    for build in (colorado, colorado_elevation, winter_1981, relief, north_america, southern_oscillation):
         save(build.__name__, build())

@@ -1,9 +1,10 @@
 """Remake the pictures that are stored with the manual, and the tutorial's outputs.
 
-python docs/make_pictures.py [PART ...] [--ghcn FILE]
+python docs/make_pictures.py [PART ...] [--ghcn FILE [--nino34 CSV]] [--gistemp FILE]
 
 A page's pictures are made by the code that it shows: for images/figures_trend.png, the code of figures.md
-saves trend.png. The README's map needs GHCN-Monthly v4, as NOAA's archive or as NetCDF.
+saves trend.png. The README's map needs GHCN-Monthly v4, as NOAA's archive or as NetCDF. With a
+CSV of months and a column nino34, the map of El Niño's winters is made from it instead.
 """
 
 import argparse
@@ -16,13 +17,15 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import nbclient
 import nbformat
+import pandas as pd
+import xarray as xr
 from PIL import Image
 
 import climspline
 from climspline.cli import main
 
 DOCS = Path(__file__).resolve().parent
-PAGES = ("getting-started", "figures", "regions", "homogenisation", "command-line")
+PAGES = ("getting-started", "figures", "regions", "components", "homogenisation", "command-line")
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 WIDEST = 1100  # pixels: half as wide again as the manual's column
 
@@ -42,7 +45,8 @@ def page(name: str) -> None:
         exec("\n".join(BLOCK.findall(text)), {})
     plt.close("all")
     for made in re.findall(rf"\(images/{name}_(\w+\.png)\)", text):
-        store(made, f"{name}_{made}")
+        if Path(made).exists():  # the others need data that are not bundled
+            store(made, f"{name}_{made}")
 
 
 def tutorial() -> None:
@@ -60,16 +64,44 @@ def readme(ghcn: Path) -> None:
     store("map.png", "global_trend.png")
 
 
+def el_nino(ghcn: Path, table: Path) -> None:
+    ds = climspline.open_stations(ghcn).sel(time=slice("1950", "2020"))
+    ds = ds.spline.stations_in({"lat": (15, 72), "lon": (-168, -52)})
+    ds = ds.isel(station=(ds.tas.count("time") > 500).values)
+    boxes = pd.DataFrame({"row": ds.lat.values // 2, "column": ds.lon.values // 3})
+    fit = ds.isel(station=boxes.drop_duplicates().index).spline.fit("tas", season="DJF", period=(1951, 2020))
+    index = {"Niño 3.4": pd.read_csv(table, index_col=0)["nino34"]}
+    ax = fit.plot.response(index, region="land", stipple=True, stations=False)
+    ax.figure.savefig("map.png", dpi=130, bbox_inches="tight")
+    store("map.png", "responses_nino34.png")
+
+
+def terms(gistemp: Path) -> None:
+    [values] = (each for each in xr.open_dataset(gistemp).values() if each.ndim == 3)
+    values = values.assign_attrs(long_name="surface temperature")
+    fit = values.spline.fit(season="annual", period=(1951, 2018))
+    fit.plot.components(2016).savefig("terms.png", dpi=160, bbox_inches="tight")
+    store("terms.png", "components_gistemp.png")
+
+
+def whole_path(path: str) -> Path:
+    return Path(path).resolve()
+
+
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument(
     "parts", nargs="*", metavar="PART", help=f"{', '.join(PAGES)} or tutorial; by default all"
 )
-parser.add_argument("--ghcn", type=lambda path: Path(path).resolve(), help="make the README's map instead")
+parser.add_argument("--ghcn", type=whole_path, help="make the README's map instead")
+parser.add_argument("--nino34", type=whole_path)
+parser.add_argument("--gistemp", type=whole_path, help="make the figure of GISTEMP's terms instead")
 args = parser.parse_args()
 os.environ["CLIMSPLINE_PROGRESS"] = "0"
 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     if args.ghcn:
-        readme(args.ghcn)
-    for part in args.parts or (() if args.ghcn else (*PAGES, "tutorial")):
+        el_nino(args.ghcn, args.nino34) if args.nino34 else readme(args.ghcn)
+    if args.gistemp:
+        terms(args.gistemp)
+    for part in args.parts or (() if args.ghcn or args.gistemp else (*PAGES, "tutorial")):
         tutorial() if part == "tutorial" else page(part)

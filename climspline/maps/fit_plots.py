@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from climspline.errors import require_choice
 from climspline.maps import product_maps
+from climspline.maps.analysis_plots import AnalysisPlots
 from climspline.maps.cutting import cut_targets
 from climspline.maps.diagnostic_plots import draw_diagnostics
 from climspline.maps.field import draw_map
@@ -28,7 +29,7 @@ from climspline.results.trend_tests import METHODS
 Years = tuple[int, int]
 
 
-class FitPlots:
+class FitPlots(AnalysisPlots):
     """Maps and series of a fit.
 
     Each method returns Matplotlib's own objects, to change further or to save.
@@ -51,6 +52,8 @@ class FitPlots:
         kind: str = "absolute",
         baseline: Years | None = None,
         method: str = "least-squares",
+        remove: Any = None,
+        minus: Any = None,
         stipple: bool = False,
         alpha: float = 0.05,
         stations: bool = True,
@@ -65,7 +68,7 @@ class FitPlots:
             The places and the years, as for `Fit.trend`.
         region : optional
             Cut and mask the map to a region, given as for `Fit.mean`.
-        kind, baseline, method : optional
+        kind, baseline, method, remove, minus : optional
             As for `Fit.trend_test`.
         stipple : bool
             Dot the places where the trend is significant.
@@ -91,10 +94,12 @@ class FitPlots:
         require_choice("method", method, METHODS)
         targets, cut = cut_targets(self.fields, at, region)
         style |= {"ax": ax, "stations": self._marks(stations), "cut": cut}
-        if not stipple and method == "least-squares":
-            trend = self._one.trend(targets, period, kind=kind, baseline=baseline)
+        if not stipple and method == "least-squares" and minus is None:
+            trend = self._one.trend(targets, period, kind=kind, baseline=baseline, remove=remove)
             return product_maps.trend_map(trend, self._caption, **style)
-        test = self._one.trend_test(targets, alpha, period, method=method, kind=kind, baseline=baseline)
+        test = self._one.trend_test(
+            targets, alpha, period, method=method, kind=kind, baseline=baseline, remove=remove, minus=minus
+        )
         test = test.compute() if cut is None else cut.retested(test, alpha)
         significant = test["significant"] if stipple else None
         return product_maps.trend_map(test["trend"], self._caption, significant, alpha, **style)

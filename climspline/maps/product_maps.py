@@ -29,12 +29,22 @@ def trend_map(
 ) -> Axes:
     label = "Sen's slope" if trend.attrs.get("method") == "mann-kendall" else "Trend"
     label += f", relative to {years(trend.attrs['baseline'])}" if "kind" in trend.attrs else ""
-    own: dict[str, Any] = {"title": caption.title("trend", years(trend.attrs["period"])), "label": label}
+    product = f"trend without {trend.attrs['removed']}" if "removed" in trend.attrs else "trend"
+    when = years(trend.attrs["period"])
+    if minus := trend.attrs.get("minus"):
+        label = label.replace("Trend", "Difference of trends")
+        when += f", less that of {minus.replace('-', '–')}"
+    own = {"title": caption.title(product, when), "label": label}
+    return tested_map(trend, significant, alpha, **own | style)
+
+
+def tested_map(field: xr.DataArray, significant: xr.DataArray | None, alpha: float, **style: Any) -> Axes:
+    own: dict[str, Any] = {}
     if significant is not None:
         significant = significant.compute()
         found = "significant" if significant.any() else "nowhere significant"
         own |= {"stipple": significant, "stipple_label": f"{found} (false discovery rate {alpha:g})"}
-    return draw_map(trend, **{"diverging": True, **own, **style})
+    return draw_map(field, **{"diverging": True, **own, **style})
 
 
 def anomaly_map(anomaly: xr.DataArray, caption: Caption, when: str, **style: Any) -> Axes:

@@ -81,11 +81,11 @@ def _months_summed(fields: Fields) -> int | None:
 def unit_factor(fields: Fields, other: Fields) -> float:
     """What takes a difference in the other fit's units to this one's."""
     mine, theirs = (each.records.attrs.get("units", "") for each in (fields, other))
-    relative = "or compare them with kind='percent' or kind='standardised'"
+    relative = "or compare them with kind='percent'"
     months = [_months_summed(each) for each in (fields, other)]
     if None not in months and months[0] != months[1]:
         raise InputError(
-            f"One fit has totals of {months[0]} months and the other of {months[1]}. Give both the same "
+            f"The two fits are totals over {months[0]} and {months[1]} months. Give both the same "
             f"season, {relative}."
         )
     if same_units(mine, theirs):

@@ -29,7 +29,8 @@ def fields_or_years(minus: Any) -> Fields | Years:
     fields = getattr(minus, "_fields", None)
     if not isinstance(fields, Fields) or fields.members is not None:
         raise InputError(
-            f"`minus` cannot be a {type(minus).__name__}. Give a period such as (1961, 1990), or another Fit."
+            f"`minus` cannot be of the type {type(minus).__name__}. Give a period such as (1961, 1990), or "
+            "another Fit."
         )
     return fields
 

@@ -219,7 +219,7 @@ def test_fits_that_cannot_be_compared_are_refused(run, model):
     ]:
         with pytest.raises(InputError, match=message):
             model.trend_test(minus=other.spline.fit())
-    with pytest.raises(InputError, match="cannot be a DataArray"):
+    with pytest.raises(InputError, match="cannot be of the type DataArray"):
         model.trend_test(minus=run)
 
 

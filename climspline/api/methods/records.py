@@ -10,6 +10,7 @@ import xarray as xr
 
 from climspline.api.methods.base import FitBase, Seed, whole_seed
 from climspline.results import (
+    anova,
     breaks,
     diagnostics,
     products,
@@ -67,6 +68,25 @@ class RecordMethods(FitBase):
         True
         """
         return validation.cross_validate(self._fields, scheme, folds, level, whole_seed(seed))
+
+    def anova(self) -> pd.DataFrame:
+        """How much of the data's variation in time each term accounts for.
+
+        The global terms split the field's mean over the places into a least-squares line, smooth change and
+        weather. The local terms split the rest likewise.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term: its ``share`` of the variance about each place's mean for the calendar month, and its
+            ``degrees_of_freedom``. With the noise, the shares sum to one.
+
+        Examples
+        --------
+        >>> fit.anova().share.sum().round(6).item()
+        1.0
+        """
+        return anova.anova(self._fields)
 
     @cached_property
     def diagnostics(self) -> xr.Dataset:

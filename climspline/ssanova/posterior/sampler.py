@@ -124,10 +124,13 @@ class Sampler:
         solution = spline.solution.plus(with_offsets(self._refit(1, levels), levels).solution, -1)
         return replace(spline, solution=solution, prior=prior).with_local(solution.local + offsets)
 
+    def probed(self, count: int) -> tuple[Floats, Spline]:
+        """(probe, time, site) random signs, and the fit to data that are those times the noise."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (count, *self.month.observed.shape))
+        return signs, self._refit(0, signs * self._solvers[0].process.sites.noise)
+
     def degrees_of_freedom(self) -> float:
         """The trace of the influence matrix, from random probes."""
         observed = self.month.observed
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (probe_count(observed.size), *observed.shape))
-        noise = self._solvers[0].process.sites.noise
-        fitted = self._refit(0, signs * noise).at_sites()
-        return float(np.sum(fitted / noise * signs * observed) / len(signs))
+        signs, fitted = self.probed(probe_count(observed.size))
+        return float(np.sum(fitted.at_sites() / fitted.process.sites.noise * signs * observed) / len(signs))

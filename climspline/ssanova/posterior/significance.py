@@ -230,7 +230,7 @@ def agreeing(tested: Tested, alpha: float) -> Tested:
     """With any end that rounding or tied values left on the wrong side of zero moved to zero's edge."""
     lower, upper = tested.lower, tested.upper
     is_rejected = tested.pvalue < alpha
-    is_above = np.where(tested.estimate == 0, lower + upper, tested.estimate) > 0
+    is_above = np.where(tested.estimate == 0, upper > -lower, tested.estimate > 0)
     least = np.finfo(np.float32).tiny
     lower = np.where(is_rejected, np.where(is_above, np.maximum(lower, least), lower), np.minimum(lower, 0))
     upper = np.where(is_rejected, np.where(is_above, upper, np.minimum(upper, -least)), np.maximum(upper, 0))
