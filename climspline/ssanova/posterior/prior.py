@@ -152,4 +152,4 @@ class Prior:
         coefficients = np.concatenate([weather * (only != "trend"), change * (only != "weather")], axis=-1)
         columns = patterns(sites.vectors)
         columns = np.c_[columns * sites.amplitude[:, None], columns]
-        return times(coefficients, columns.T if pool is None else (pool @ columns)[:, None])
+        return times(coefficients, columns.T if pool is None else np.atleast_2d(pool @ columns).T)
