@@ -11,6 +11,7 @@ from climspline.results.breaks import describe_breaks
 from climspline.results.diagnostics import parameters
 from climspline.results.terrain import terrain_terms
 from climspline.results.time_weights import describe_years
+from climspline.scheduling.checking import describe_faults
 from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.month_fit import MonthFit
 
@@ -57,6 +58,8 @@ def _lines(schedule: Schedule) -> dict[str, str]:
         lines["Fits"] = ", ".join(
             f"{dim}: {size}" for dim, size in zip(schedule.extra_dims, schedule.shape, strict=True)
         )
+    if faults := describe_faults(schedule):
+        lines = {"FAILED": faults, **lines}
     fitted = [fit.value for fit in schedule.fits.values() if fit.is_known and isinstance(fit.value, MonthFit)]
     if not schedule.is_known or not fitted:
         return lines | {"State": "lazy: computed when a result needs it, or by .load()"}

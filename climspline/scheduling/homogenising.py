@@ -41,6 +41,8 @@ class Homogenisation:
     fitted: Records
     """Tells the timeline of the fit, and how months make its seasons."""
     bounds: tuple[float, float]
+    faults: tuple[str, ...] | None = None
+    """What its self-check found wrong, in words. None if it was not checked."""
 
     @cached_property
     def months(self) -> Ints:

@@ -11,6 +11,7 @@ import numpy as np
 
 from climspline.cf.records import Records
 from climspline.errors import ConvergenceWarning, DataWarning
+from climspline.scheduling.checking import SelfCheck, checked_adjustments, warn_of_faults
 from climspline.scheduling.estimating import pooled_estimates
 from climspline.scheduling.homogenising import homogenise
 from climspline.scheduling.memory import month_needs, require_memory
@@ -27,7 +28,9 @@ def without_breaks(schedule: Schedule, raw: Records, history: Any) -> Schedule:
     """The same fit, of records that are homogenised at the step of `raw`."""
     records = schedule.records
     found = homogenise(raw, records, schedule.network, schedule.settings, history)
-    adjusted = replace(records, values=records.values.copy(data=found.in_seasons(found.adjusted())))
+    values = found.adjusted()
+    found = checked_adjustments(found, values, schedule.network)
+    adjusted = replace(records, values=records.values.copy(data=found.in_seasons(values)))
     return replace(schedule, records=adjusted, homogenisation=found)
 
 
@@ -35,17 +38,22 @@ def schedule_fit(schedule: Schedule) -> Schedule:
     """Set up the tasks, and run them if they make a single fit that memory can hold."""
     is_eager = schedule.is_kept and not schedule.shape
     network = literal(schedule.network)
+    check = SelfCheck.of(schedule)
     for index in schedule.indices:
         months = [month_input(schedule, index, phase, network) for phase in range(len(schedule.times))]
         pooled = pooled_estimates(schedule, index, network, months)
         for phase, month in enumerate(months):
             label = None if is_eager else schedule.label(index, phase)
-            schedule.fits[index, phase] = Remembered(_fit, month, pooled[phase], label, keep=schedule.is_kept)
+            schedule.fits[index, phase] = Remembered(
+                _fit, month, pooled[phase], check, label, keep=schedule.is_kept
+            )
     if is_chunked(schedule):
         _solve_in_this_thread(schedule)
     if is_eager:
         schedule.load()
         _report_all(schedule)
+    if not check.has_warned:
+        warn_of_faults(schedule)
     return schedule
 
 
@@ -69,12 +77,16 @@ def refuse_impossible(schedule: Schedule) -> None:
     require_memory(month_needs(schedule.network, schedule.settings, years, places, count))
 
 
-def _fit(source: MonthInput, pooled: Pooled, label: str | None) -> MonthFit | Unfitted:
+def _fit(source: MonthInput, pooled: Pooled, check: SelfCheck, label: str | None) -> MonthFit | Unfitted:
     """With a `label`, nobody is waiting to report on the fit, so it reports on itself."""
     with source.prepared() as data:
-        month = (
-            data if isinstance(data, Unfitted) else fit_month(data, source.settings, pooled, source.network)
-        )
+        month: MonthFit | Unfitted
+        if isinstance(data, Unfitted):
+            month = data
+        else:
+            month = check.checked(fit_month(data, source.settings, pooled, source.network), data)
+            if label is not None:
+                check.warn_once(month, label)
     if label is not None:
         _report(month, label)
     return month

@@ -60,6 +60,8 @@ class MonthFit:
     """The fit that the members were drawn around."""
     gap_correction: GapCorrection | None = None
     """With this, the month answers only at the places of its network."""
+    faults: tuple[str, ...] | None = None
+    """What its self-check found wrong, in words. None if it was not checked."""
 
     @property
     def is_linear(self) -> bool:
