@@ -14,7 +14,7 @@ import xarray as xr
 from make_outlines import land_mask, read_topology
 from scipy import ndimage
 
-from climspline.terrain.relief import COARSE_PER_DEGREE, FINE_PER_DEGREE, LAND_PARTS, TILE
+from climspline.terrain.relief import COARSE_PER_DEGREE, EDITION, FINE_PER_DEGREE, LAND_PARTS, TILE
 
 FOLDER = Path(__file__).parents[1] / "climspline" / "data" / "relief"
 CREDIT = """\
@@ -61,15 +61,17 @@ def window(box):
     return np.s_[south:north, west:east]
 
 
-def registered(nodes):
+def registered(nodes, edition):
     """Cells from 90° S and 180° W, out of values that are labelled as nodes from 90° S and 0° E.
 
-    The labels are off. On every continent station heights agree best with each value moved one and a half
-    cells east and half a cell south; in Australia, half a cell north.
+    The labels are off. Station heights agree best with each value moved one and a half cells east and half
+    a cell south. In Australia, which ETOPO5 took from another source, it is two and a half cells east and
+    half a cell north. The first edition missed that further cell to the east.
     """
     nodes = np.roll(nodes, nodes.shape[1] // 2 + 1, axis=1)
     cells = nodes[1:].copy()
-    cells[window(AUSTRALIA)] = nodes[:-1][window(AUSTRALIA)]
+    australia = np.roll(nodes[:-1], 0 if edition == 1 else 1, axis=1)
+    cells[window(AUSTRALIA)] = australia[window(AUSTRALIA)]
     return cells
 
 
@@ -105,16 +107,8 @@ def roughness(heights, size):
     return np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("etopo5")
-    parser.add_argument("world_atlas")
-    sources = parser.parse_args()
-
-    outline = read_topology(sources.world_atlas, "land-10m.json", "land")
-    land = blocks(land_mask(*outline, 2 * FINE_PER_DEGREE), 2).sum(axis=(2, 3))
-    heights, land = surface(registered(xr.load_dataset(sources.etopo5, decode_times=False).ROSE.values), land)
-
+def members(heights, land):
+    """The arrays of one edition, by their names in the file."""
     size = FINE_PER_DEGREE // COARSE_PER_DEGREE
     arrays = {
         "coarse_height": blocks(heights, size).mean(axis=(2, 3)).round().astype(np.int16),
@@ -125,8 +119,28 @@ def main():
     for row, column in np.argwhere(tiles.any(axis=(2, 3, 4))):
         # Steps along each row compress better than heights.
         arrays[f"tile_{row}_{column}"] = np.diff(tiles[row, column], prepend=np.int16(0))
+    return arrays
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("etopo5")
+    parser.add_argument("world_atlas")
+    sources = parser.parse_args()
+
+    outline = read_topology(sources.world_atlas, "land-10m.json", "land")
+    land = blocks(land_mask(*outline, 2 * FINE_PER_DEGREE), 2).sum(axis=(2, 3))
+    nodes = xr.load_dataset(sources.etopo5, decode_times=False).ROSE.values
+    latest = members(*surface(registered(nodes, EDITION), land))
+    differences = {}
+    for edition in range(1, EDITION):
+        older = members(*surface(registered(nodes, edition), land))
+        assert older.keys() == latest.keys()
+        for name, values in older.items():
+            if (values != latest[name]).any():
+                differences[f"{name}_in_{edition}"] = values - latest[name]
     FOLDER.mkdir(exist_ok=True)
-    np.savez_compressed(FOLDER / "relief.npz", **arrays)
+    np.savez_compressed(FOLDER / "relief.npz", **latest, **differences)
     (FOLDER / "CREDITS.txt").write_text(CREDIT)
 
 

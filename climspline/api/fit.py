@@ -15,12 +15,11 @@ from climspline.api.methods.records import RecordMethods
 from climspline.api.methods.series import SeriesMethods
 from climspline.api.methods.significance import SignificanceMethods
 from climspline.cf.records import Records, read_records
-from climspline.cf.space.heights import uses_terrain
+from climspline.cf.space.heights import survey_for, uses_terrain
 from climspline.cf.time.seasons import parse_years
 from climspline.errors import DataWarning, InputError, require_whole
 from climspline.results import (
     summary,
-    terrain,
 )
 from climspline.results.ensemble import Ensemble
 from climspline.results.seasons import in_season
@@ -53,14 +52,13 @@ def fit(
     reading = reading | {"robust": settings.robust or homogenise or known_breaks is not None}
     records = _own_copy(read_records(obj, name, **reading))
     has_terrain = uses_terrain(settings.terrain, records.places, records.covariates, reading["covariates"])
-    settings = replace(settings, terrain=has_terrain)
-    schedule = Schedule(records, suited(settings, records.quantity.is_precipitation, records.quantity.bounds))
+    settings = suited(settings, records.quantity.is_precipitation, records.quantity.bounds)
+    survey = survey_for(records.quantity, not settings.transform and "space" not in settings.thetas)
+    schedule = Schedule(records, replace(settings, terrain=has_terrain, survey=survey))
     refuse_impossible(schedule)
     if homogenise or known_breaks is not None:
         schedule = without_breaks(schedule, _by_month(obj, name, reading, records), known_breaks)
-    schedule = schedule_fit(schedule)
-    terrain.warn_of_impossible_lapse(schedule)
-    return Fit(schedule)
+    return Fit(schedule_fit(schedule))
 
 
 def _own_copy(records: Records) -> Records:

@@ -15,7 +15,7 @@ from climspline.api.options import option_attrs
 from climspline.arrays import Floats
 from climspline.cf.quantities.units import per
 from climspline.cf.records import Field
-from climspline.cf.space.heights import elevation_first, network_of
+from climspline.cf.space.heights import elevation_first, network_of, survey_for
 from climspline.errors import DataWarning, InputError
 from climspline.kernels.slopes import COVARIATES
 from climspline.kernels.sphere import unit_vectors
@@ -25,6 +25,8 @@ from climspline.ssanova.checks import surface_scale
 from climspline.ssanova.covariate_effects import guess_variances
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
 from climspline.ssanova.settings import link_for
+from climspline.ssanova.slopes.model import SlopeModel
+from climspline.ssanova.slopes.offsets import own_noise
 from climspline.ssanova.slopes.selection import choose_slopes
 
 if TYPE_CHECKING:
@@ -68,7 +70,13 @@ class Surface:
                 f"A surface needs values at {_FEWEST_PLACES} or more different places, and {field.name!r} "
                 f"has {count}. Choose another time, or a wider region."
             )
-        self._network = network_of(field.places, self._covariates, weights, terrain)
+        self._transform, bounds = surface_scale(
+            transform, field.quantity.is_precipitation, field.quantity.bounds, bool(options.get("published"))
+        )
+        self._link = link_for(self._transform, bounds)
+        has_slopes = terrain and options["kernel"] in KERNELS and not options["published"]
+        survey = survey_for(field.quantity, has_slopes and not self._transform) if terrain else None
+        self._network = network_of(field.places, self._covariates, weights, survey)
         self._sources = self._network.points[np.flatnonzero(self._used)]
         self._columns = informative_columns(self._sources)
         names = [list(self._covariates)[column] for column in self._columns]
@@ -76,23 +84,18 @@ class Surface:
             message = f"Left out the covariate {left_out[0]!r}: it is constant, or follows from the others."
             warnings.warn(message, DataWarning, stacklevel=3)
         values, weights = values[self._used], weights[self._used]
-        self._transform, bounds = surface_scale(
-            transform, field.quantity.is_precipitation, field.quantity.bounds, bool(options.get("published"))
-        )
-        self._link = link_for(self._transform, bounds)
         self._link.require_fit(values)
         values = self._link.transformed(values)
-        self._level, self._scale = float(values.mean()), float(values.std()) * (np.ptp(values) > 0)
+        weights = weights / weights.mean()
+        self._model: SlopeModel | None = None
+        if has_slopes:
+            weights = self._choose_slopes(values, weights, options["kernel"], options["method"])
+        positions = self._positions(self._sources)
+        values = values - self._prior_mean(positions)
+        self._level = float(values.mean())
+        self._scale = float(values.std()) * (np.ptp(values) > 0)
         standard = (values - self._level) / (self._scale or np.inf)
-        self._model, weights = None, weights / weights.mean()
-        if terrain and options["kernel"] in KERNELS and not options["published"]:
-            found = choose_slopes(
-                options["kernel"], self._sources, self._columns, standard, 0 * weights, weights
-            )
-            if found is not None:
-                # So that `noise` is that of a station on ground of average roughness.
-                self._model, weights = found[0], np.mean(found[1] * weights) / found[1]
-        data = Observations(self._positions(self._sources), standard, self._null(self._sources), weights)
+        data = Observations(positions, standard, self._null(self._sources), weights)
         self._fit = fit_sphere(data, self._model.kernel if self._model else None, **options)
         self._settings = option_attrs(**options, transform=self._transform, covariates=names, terrain=terrain)
         noise, self.df = self._fit.summary()
@@ -102,6 +105,7 @@ class Surface:
             slopes = np.array(
                 [self._change(typical(self._sources), column).mean() for column in self._columns]
             )
+        self._effects = slopes
         slopes = slopes / self._network.covariate_scales[1][list(self._columns)]
         self.slopes = dict(zip(names, slopes.tolist(), strict=True))
 
@@ -232,6 +236,25 @@ class Surface:
             f"{''.join(f', {slope:.3g} per unit of {name}' for name, slope in self.slopes.items())}>"
         )
 
+    def _choose_slopes(self, values: Floats, weights: Floats, kernel: str, method: str) -> Floats:
+        """Set the model with varying slopes, if there is one, and return the stations' weights in it."""
+        found = choose_slopes(kernel, self._sources, self._columns, values, 0 * weights, weights)
+        if found is None:
+            return weights
+        model, usual = found
+        self._model = model
+        variances = usual
+        # A station at odds with the others counts for less, unless sharp features are what is sought.
+        if model.has_prior and method != "has":
+            positions = self._positions(self._sources)
+            rest = (values - model.prior_mean(positions)) / model.variance**0.5
+            variances = own_noise(model.kernel, positions, self._null(self._sources), usual, rest)
+        # Scaled so that `noise` is that of a station on ground of average roughness.
+        return np.mean(usual * weights) / variances
+
+    def _prior_mean(self, positions: Floats) -> Floats:
+        return self._model.prior_mean(positions) if self._model else np.zeros(len(positions))
+
     def _positions(self, targets: Points) -> Floats:
         return (
             self._model.positions(self._sources, self._columns, targets) if self._model else targets.vectors
@@ -242,21 +265,26 @@ class Surface:
         higher = raised(self._network, points, column)
         here, above = self._positions(points), self._positions(higher)
         above[:, : COVARIATES.start] = here[:, : COVARIATES.start]  # the field itself stays where it is
-        return self._scale * (self._fit(above, self._null(higher)) - self._fit(here, self._null(points)))
+        return self._values(above, higher) - self._values(here, points)
 
     def _null(self, targets: Points) -> Floats:
-        return np.c_[np.ones(len(targets)), fill_covariates(self._sources, targets)[:, list(self._columns)]]
+        covariates = fill_covariates(self._sources, targets)[:, list(self._columns)]
+        if self._model:
+            covariates = covariates[:, self._model.is_free(self._columns)]
+        return np.c_[np.ones(len(targets)), covariates]
+
+    def _values(self, positions: Floats, targets: Points) -> Floats:
+        """Less `_level`."""
+        return self._prior_mean(positions) + self._scale * self._fit(positions, self._null(targets))
 
     def _mean(self, targets: Points) -> Floats:
         """On the scale of the fit, as is `_variance`."""
-        return self._level + self._scale * self._fit(self._positions(targets), self._null(targets))
+        return self._level + self._values(self._positions(targets), targets)
 
     def _variance(self, targets: Points) -> Floats:
         fitted = self._fit.stderr(self._positions(targets), self._null(targets))
-        guessed = guess_variances(
-            self._sources, self._columns, self._fit.spline.null_coefficients[1:, 0], targets
-        )
-        return self._scale**2 * (fitted**2 + guessed)
+        guessed = guess_variances(self._sources, self._columns, self._effects, targets)
+        return (self._scale * fitted) ** 2 + guessed
 
     def _evaluate(self, at: Any, *, stderr: bool) -> xr.DataArray:
         targets = find_targets(at, self._places, self._covariates)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from climspline.arrays import Floats
+from climspline.arrays import Bools, Floats
 from climspline.kernels.compiled import compiled, in_parallel
 from climspline.kernels.decay import negative_exp
 from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
@@ -104,8 +104,12 @@ class SlopeKernel:
         slopes = positions[:, COVARIATES] ** 2 @ (self.steady + self.varying)
         return self.broad * self.sphere.variance + self.local + slopes
 
-    def field_only(self) -> SlopeKernel:
-        return replace(self, steady=0 * self.steady, varying=0 * self.varying)
-
-    def slopes_only(self) -> SlopeKernel:
-        return replace(self, broad=0.0, local=0.0)
+    def part(self, has_field: bool, slopes: Bools) -> SlopeKernel:
+        """With or without the two fields, and with only the slopes that are marked."""
+        return replace(
+            self,
+            broad=self.broad * has_field,
+            local=self.local * has_field,
+            steady=self.steady * slopes,
+            varying=self.varying * slopes,
+        )

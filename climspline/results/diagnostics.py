@@ -17,7 +17,6 @@ from climspline.scheduling.schedule import Index
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.points import Points
 from climspline.ssanova.posterior.sampler import Sampler
-from climspline.ssanova.slopes.spline import SlopeSpline
 from climspline.ssanova.terms import penalised
 
 _MEANINGS = {
@@ -45,7 +44,7 @@ def parameters(month: MonthFit) -> dict[str, Any]:
     last = month.mean_field
     process, columns = first.process, list(last.geography.columns)
     effects = np.full(month.network.covariates.shape[1], np.nan)
-    slopes = mean_slopes(month) if isinstance(last, SlopeSpline) else last.solution.fixed[0, 0, 1:]
+    slopes = last.solution.fixed[0, 0, 1:] if month.climatology is None else mean_slopes(month)
     effects[columns] = slopes / last.process.steps**0.5 / month.network.covariate_scales[1][columns]
     return {
         "count": int(month.observed.sum()),

@@ -315,6 +315,7 @@ class Fields:
     def provenance(self) -> dict[str, Any]:
         settings = self.schedule.settings
         chosen = {name: value for name, value in asdict(settings).items() if value is not None}
+        del chosen["survey"]
         chosen |= {} if self.schedule.homogenisation is None else {"homogenise": True}
         return {
             "source": f"climspline {climspline.__version__}",

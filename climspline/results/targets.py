@@ -98,7 +98,7 @@ class Targets:
         ground = network.ground
         if ground is not None and self.kind != "own":
             metres = self.covariates[:, 0] if network.has_elevation else self.heights[0]
-            ground = ground_at(self.places, metres)
+            ground = ground_at(self.places, metres, ground.survey)
         return network.locate(self.points, self.covariates, self.cell, ground)
 
     def shown(self, reported: Bools) -> Bools:

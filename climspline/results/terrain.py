@@ -2,32 +2,24 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from climspline.arrays import Bools, Floats
-from climspline.cf.quantities.units import convert, per
-from climspline.errors import DataWarning, InputError
+from climspline.cf.quantities.units import per
+from climspline.errors import InputError
 from climspline.results import time_weights
 from climspline.results.fields import At, Fields
-from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.network import Network
 from climspline.ssanova.points import Points, fill_covariates
-from climspline.ssanova.slopes.selection import candidate_names
-from climspline.ssanova.slopes.spline import SLOPES, SlopeSpline
+from climspline.ssanova.slopes.spline import SLOPES
 
 MEANING = "change with height"
 _AVERAGED = 1000
 """Slopes vary smoothly, so this many stations give their mean to about a per cent."""
-_FEW_STATIONS = 30
-"""With more, height and position seldom go together by chance, and an odd lapse rate is real."""
-_STEEPEST, _HARMFUL = 10.0, 2.0
-"""K/km, about the dry adiabatic rate; and the K that a steeper one must add over the stations' heights.
-Summer days can pass that rate a little, so only half as much again counts."""
 
 
 def require_heights(network: Network) -> None:
@@ -61,28 +53,6 @@ def mean_slopes(month: MonthFit) -> Floats:
     return np.subtract(means[1:], means[0])
 
 
-def warn_of_impossible_lapse(schedule: Schedule) -> None:
-    """Among a handful of stations, height can take the blame for the cold of the north."""
-    network, quantity = schedule.network, schedule.records.quantity
-    one_kelvin = convert(np.array([0.0, 1.0]), "K", quantity.units) if quantity.is_air_temperature else None
-    if one_kelvin is None or network.ground is None or len(network) >= _FEW_STATIONS:
-        return
-    if schedule.shape or not schedule.is_known or not network.has_elevation or schedule.settings.transform:
-        return
-    months = [fit.value for fit in schedule.fits.values() if isinstance(fit.value, MonthFit)]
-    slopes = [mean_slopes(month)[0] for month in months if 0 in month.mean_field.geography.columns]
-    lapse = float(np.mean(slopes or [0]) / np.ptp(one_kelvin))
-    if -lapse > 1.5 * _STEEPEST and (-lapse - _STEEPEST) * np.ptp(network.ground.height) > _HARMFUL:
-        warnings.warn(
-            f"These {len(network)} stations give a lapse rate of {lapse:.0f} K/km, which air cannot keep: "
-            "height must stand in for something else, such as latitude. Trends and anomalies do not depend "
-            "on it, but the climatology and absolute means away from the stations may be several degrees "
-            "off. Add stations, or leave height out with covariates=[].",
-            DataWarning,
-            stacklevel=4,
-        )
-
-
 def _lapse(month: MonthFit, weights: Floats, points: Points) -> Floats:
     """NaN where the month's stations gave no slope at all."""
     points = replace(points, covariates=np.nan_to_num(points.covariates))
@@ -104,11 +74,7 @@ def lapse_rate(fields: Fields, at: At) -> xr.DataArray:
 
 def terrain_terms(months: list[MonthFit], covariates: list[str]) -> list[str]:
     """The covariates and features whose slopes vary in any of the months."""
-    names = []
-    for spline in (month.mean_field for month in months):
-        if isinstance(spline, SlopeSpline):
-            candidates = candidate_names(spline.geography.sources, spline.geography.columns, covariates)
-            names += [candidates[term] for term in spline.basis.model.kept]
+    names = (name for month in months for name in month.mean_field.varying_slopes(covariates))
     return list(dict.fromkeys(names))
 
 

@@ -72,7 +72,9 @@ class Schedule:
         weights = np.ones(places.size) if weights is None else weights
         if places.area is not None:
             weights = weights * places.area / places.area.mean()
-        return network_of(places, self.covariates, weights, self.settings.terrain)
+        return network_of(
+            places, self.covariates, weights, self.settings.survey if self.settings.terrain else None
+        )
 
     @cached_property
     def reported(self) -> dict[Index, Remembered]:

@@ -18,7 +18,7 @@ from climspline.ssanova.settings import Settings
 from climspline.ssanova.slopes.basis import LARGEST_DENSE, SlopeBasis
 from climspline.ssanova.slopes.offsets import own_noise
 from climspline.ssanova.slopes.selection import choose_slopes
-from climspline.ssanova.slopes.spline import SlopeSpline, slope_process
+from climspline.ssanova.slopes.spline import SlopeGeography, SlopeSpline, slope_process
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import UNPENALISED, Term
 
@@ -27,7 +27,7 @@ LEVELS = (
     Term("covariates", "covariates", "constant", UNPENALISED),
     Term("space", "field", "constant"),
 )
-"""Their noise is the station offsets."""
+"""The terms of the climatology. What they leave of a station's level is its offset, which counts as noise."""
 
 
 def fit_climatology(
@@ -63,10 +63,11 @@ def _with_varying_slopes(
     )
     if found is None:
         return None
-    model, noise = found[0], np.ones(len(levels))
-    noise[have] = np.sqrt(found[1])
-    sites = slope_process(terms, model, sources, columns, noise)[1].sites[have]
-    noise[have] = own_noise(model.kernel, sites, levels[have] / model.variance**0.5)
+    model, usual = found
+    sites = SlopeGeography(sources, columns, model=model).sites(sources)[have]
+    rest = (levels[have] - model.prior_mean(sites.vectors)) / model.variance**0.5
+    noise = np.ones(len(levels))
+    noise[have] = np.sqrt(own_noise(model.kernel, sites.vectors, sites.design, usual, rest))
     geography, process = slope_process(terms, model, sources, columns, noise)
     basis = SlopeBasis.over(model, sources.vectors, np.isfinite(levels))
     return SlopeSpline(geography, process, basis, *basis.solver(process).solve(levels[None, None]))
@@ -94,7 +95,8 @@ def _process(
         kernel = variogram.kernel
         embedding = variogram.embedding
         errors = variances + guess_variances(sources, columns, effects)
-        # Relative to the offsets, which cannot be told from errors that are much larger.
+        # Errors are measured against the offsets' variance. Where errors dominate, that is poorly
+        # estimated, so their own median stands in for it.
         noise = np.sqrt(noise**2 + errors / max(variogram.noise**2, float(np.median(variances)), 1e-8))
     geography = Geography(sources, columns, embedding)
     return geography, Process(terms, 1, replace(geography.sites(sources), noise=noise), kernel)
@@ -107,6 +109,6 @@ def level_variances(anomalies: Spline, observed: Bools) -> Floats:
 
 def with_offsets(spline: Spline, levels: Floats) -> Spline:
     """The climatology, with whatever its field leaves of (member, 1, site) levels as local terms."""
-    if spline.solution.local.size:  # its solver gave them
+    if spline.solution.local.size:  # the solver has already found the offsets
         return spline
     return spline.with_local(np.nan_to_num(levels - spline.at_sites()))

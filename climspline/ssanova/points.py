@@ -15,9 +15,6 @@ from climspline.terrain.ground import Ground
 
 BORROWING = (12, 1.0)
 """An unknown covariate is the mean of this many neighbours, weighted by this power of inverse distance."""
-_HALF_TRUSTED = 0.3
-"""Km of `Points.height_contrast`, at which half of a height beyond the stations' counts. Small lowland
-networks of GHCN map the hills around them best with about this. Saved fits rely on it."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +55,9 @@ class Points:
     @property
     def height_trust(self) -> float:
         """The share that counts of a height from the relief, beyond the range of these stations' own."""
-        return self.height_contrast**2 / (self.height_contrast**2 + _HALF_TRUSTED**2)
+        if self.ground is None or not (half := self.ground.survey.half_trusted):
+            return 1.0
+        return self.height_contrast**2 / (self.height_contrast**2 + half**2)
 
     def overreach(self, targets: Points) -> Floats:
         """Km to take off the relief's heights, lest a slope from a few metres be carried up a mountain."""

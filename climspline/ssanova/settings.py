@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from climspline.ssanova.links import Bounds, Link, LogLink, RootLink
 from climspline.ssanova.rain import RainLink
 from climspline.ssanova.terms import PERSISTENCE
+from climspline.terrain.survey import RELEASED, Survey
 
 LINKS: dict[str, type[Link]] = {"sqrt": RootLink, "log": LogLink, "rain": RainLink}
 """What `transform=` may name."""
@@ -39,6 +40,8 @@ class Settings:
     persistence: float | None = None
     pool_months: bool = True
     terrain: bool = True
+    survey: Survey = RELEASED
+    """How the relief is read, if `terrain`. A new fit takes it from its quantity."""
 
     @property
     def thetas(self) -> Mapping[str, float]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats, times
 from climspline.spatial.iteration import Convergence
+from climspline.spatial.kriging import predict_from_neighbours
+from climspline.spatial.neighbours import nearest
 from climspline.ssanova.bases.base import Basis, expansion
 from climspline.ssanova.points import Geography, Sites
 from climspline.ssanova.posterior.broad_patterns import BroadPatterns, estimate_broad_patterns, sample_of
@@ -77,6 +79,27 @@ class Spline:
     def at_sites(self) -> Floats:
         """(member, time, site) fitted values, with each site's own terms."""
         return self.evaluate(self.process.modes, self.process.sites)
+
+    def error_variances(self, observed: Bools, targets: Sites, neighbours: int) -> Floats:
+        """Of a spline of one time at the targets, by kriging from the nearest of the `observed` sites."""
+        process = self.process
+        have = np.flatnonzero(observed)
+        around = have[nearest(process.sites.vectors[have], targets.vectors, neighbours)[1]]
+        near, position = np.unique(around, return_inverse=True)
+        sites = process.sites[near]
+        found = predict_from_neighbours(
+            process.kernel,
+            np.r_[sites.vectors, targets.vectors],
+            np.r_[sites.amplitude, targets.amplitude] * process.field[0] ** 0.5,
+            np.r_[sites.noise * process.local[0] ** 0.5, np.zeros(len(targets))],
+            np.zeros((len(sites) + len(targets), 1)),
+            np.c_[len(sites) + np.arange(len(targets)), position.reshape(around.shape)],
+        )
+        return process.variance * found.variance[:, 0]
+
+    def varying_slopes(self, covariates: list[str]) -> list[str]:
+        """Those of these covariates, and of the ground's features, whose slopes vary from place to place."""
+        return []
 
     def in_units(self, unit: float, origin: float = 0.0) -> Spline:
         """The spline of ``origin + unit * values``, if this is that of `values`."""

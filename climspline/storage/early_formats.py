@@ -35,13 +35,14 @@ from climspline.ssanova.rain import RainLink
 from climspline.ssanova.screening import Screening
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.slopes.basis import SlopeBasis
-from climspline.ssanova.slopes.selection import SlopeModel
+from climspline.ssanova.slopes.model import SlopeModel
 from climspline.ssanova.slopes.spline import SlopeSpline, slope_process
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import PERSISTENCE, UNPENALISED, Term, with_thetas
 from climspline.ssanova.vecchia.interpolation import FadingKriging
 from climspline.storage.labels import at_other_steps, read_labelled, read_timeline
 from climspline.tasks import Remembered
+from climspline.terrain.survey import RELEASED
 
 _BEFORE_FORMAT_2 = {"persistence": 0.0, "pool_months": False, "terrain": False}
 """The options that describe the only model there was."""
@@ -73,7 +74,7 @@ def read_schedule(root: xr.Dataset, data: Any) -> Schedule:
     records = read_labelled(root, data)
     if "reading" in root.attrs:
         records = _with_reading(records, json.loads(root.attrs["reading"]))
-    return Schedule(records, Settings(**options))
+    return Schedule(records, Settings(**options, survey=RELEASED))
 
 
 def read_homogenisation(group: xr.Dataset, data: Any, fitted: Records) -> Homogenisation:

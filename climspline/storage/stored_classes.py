@@ -26,12 +26,13 @@ from climspline.ssanova.rain import RainLink
 from climspline.ssanova.screening import Screening
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.slopes.basis import SlopeBasis
-from climspline.ssanova.slopes.selection import SlopeModel
+from climspline.ssanova.slopes.model import SlopeModel
 from climspline.ssanova.slopes.spline import SlopeGeography, SlopeSpline
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import Term
 from climspline.ssanova.vecchia.interpolation import FadingKriging
 from climspline.terrain.ground import Ground
+from climspline.terrain.survey import Survey
 
 _CLASSES: list[type] = [
     Account,
@@ -76,6 +77,7 @@ _CLASSES: list[type] = [
     SphereKernel,
     Spline,
     StationNoise,
+    Survey,
     Term,
     Unfitted,
     ZonalBasis,

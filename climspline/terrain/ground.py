@@ -1,4 +1,4 @@
-"""The ground at and around stations, points or cells. Saved fits rely on every constant here."""
+"""The ground at and around stations, points or cells."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.terrain.relief import LARGE, ROUGHNESS_WINDOW, BoxMeans, box_means
+from climspline.terrain.relief import LARGE, BoxMeans, box_means
+from climspline.terrain.survey import RELEASED, Survey
 
 FEATURES = (
     *("lowland", "ridge", "valley", "roughness"),
@@ -17,18 +18,6 @@ FEATURES = (
     *("east rise", "north rise", "east flank", "north flank"),
 )
 """Each is explained in `Ground._surveyed`."""
-_SHORE, _NEAR, _FAR, _REGION = 0.15, ROUGHNESS_WINDOW, 2.0, 5.0
-"""The sides of the squares around a place, in degrees of latitude: from a bay to the reach of a sea's air."""
-_MARINE_LAYER = 0.4
-"""Km. Sea air is shallow, so its influence fades with height on about this scale."""
-_PLAINS = 0.1
-"""Km. Rises much smaller than this do not count as ridges, however flat the country."""
-_HIGHEST_RIDGE = 2.0
-"""In units of the roughness. A summit that stands higher drains its cold air no better."""
-_TOLERANCE, _TOLERANCE_BY_ROUGHNESS = 0.3, 4.0
-"""Km, and km for each km of roughness. Of GHCN's stations, more than 99% are this near the relief."""
-_ERROR, _ERROR_BY_ROUGHNESS = 0.04, 0.9
-"""The same for the standard deviation of station heights about the relief."""
 _MEDIAN_DEVIATION = 0.6745
 """Of a standard normal variable."""
 
@@ -45,7 +34,9 @@ class Ground:
     is_level: bool = False
     """Whether the own heights are one level in the air or under the ground, and say nothing of its shape."""
     rise: float = 0.0
-    """A lift of each place with all its surroundings, to which the features respond along their tangents."""
+    """Km added to each place and all the ground around it, to find a lapse rate. Features change linearly
+    with it, at their rate for a small lift."""
+    survey: Survey = RELEASED
 
     @classmethod
     def at(
@@ -56,9 +47,12 @@ class Ground:
         high: ArrayLike = 0,
         wide: ArrayLike = 0,
         is_level: bool = False,
+        survey: Survey | None = None,
     ) -> Ground:
+        survey = survey or Survey()
         boxes = np.column_stack(np.broadcast_arrays(lat, lon, high, wide)).astype(float)
-        return cls(boxes, metres / 1000, box_means(*boxes.T).height / 1000, is_level)
+        relief = box_means(*boxes.T, edition=survey.edition).height
+        return cls(boxes, metres / 1000, relief / 1000, is_level, survey=survey)
 
     def __getitem__(self, index: Ints | Bools | slice) -> Ground:
         part = replace(self, boxes=self.boxes[index], own=self.own[index], relief=self.relief[index])
@@ -95,19 +89,28 @@ class Ground:
 
     @property
     def _usual_error(self) -> Floats:
-        return _ERROR + _ERROR_BY_ROUGHNESS * self.roughness
+        return self.survey.error + self.survey.error_by_roughness * self.roughness
+
+    @property
+    def departure(self) -> Floats:
+        """How far a place's own height is above the relief; zero if it has none."""
+        return np.nan_to_num(self.own - self.relief) * (not self.is_level)
 
     @property
     def mismatch(self) -> Floats:
         """By how much more than is plausible a place's own height differs from the relief."""
-        return np.fmax(np.abs(self.own - self.relief) - _tolerance(self.roughness), 0) * (not self.is_level)
+        return np.maximum(np.abs(self.departure) - self._tolerance(self.roughness), 0)
+
+    def _tolerance(self, roughness: Floats) -> Floats:
+        return self.survey.tolerance + self.survey.tolerance_by_roughness * roughness
 
     def _around(self, side: float, east: float = 0, north: float = 0, large_from: float = LARGE) -> BoxMeans:
         """Over a square, or over the cell if that is larger, moved by some degrees of latitude."""
         lat, lon, high, wide = self.boxes.T
         cosine = np.maximum(np.cos(np.radians(lat)), 1e-3)
         centres = np.clip(lat + north, -90, 90), lon + east / cosine
-        return box_means(*centres, np.maximum(side, high), np.maximum(side / cosine, wide), large_from)
+        sides = np.maximum(side, high), np.maximum(side / cosine, wide)
+        return box_means(*centres, *sides, large_from, self.survey.edition)
 
     def _rises(self, side: float, large_from: float = LARGE) -> list[Floats]:
         """How much higher the ground is just to the east than just to the west; then north and south."""
@@ -120,33 +123,38 @@ class Ground:
 
     @cached_property
     def _surveyed(self) -> Floats:
-        height, near, far = self.height - self.rise, self._around(_NEAR), self._around(_FAR)
-        # A large cell is as rough as its parts are, and not as its whole range of heights.
-        is_large = self.boxes[:, 2].max(initial=0) > 1.01 * _NEAR
-        roughness = (self._around(_NEAR, large_from=1.01 * _NEAR) if is_large else near).roughness / 1000
+        survey = self.survey
+        height = self.height - self.rise
+        near = self._around(survey.near)
+        far = self._around(survey.far)
+        # A large cell takes the mean roughness of its parts, since the spread of all its heights grows
+        # with its size.
+        is_large = self.boxes[:, 2].max(initial=0) > 1.01 * survey.near
+        roughness = (
+            self._around(survey.near, large_from=1.01 * survey.near) if is_large else near
+        ).roughness / 1000
         # The farther a height is from any ground nearby, the less it says of ridges and valleys.
-        trust = np.clip(2 - np.abs(height - self.relief) / _tolerance(roughness), 0, 1) * (not self.is_level)
+        trust = np.clip(2 - np.abs(height - self.relief) / self._tolerance(roughness), 0, 1) * (
+            not self.is_level
+        )
         ground = self.relief + trust * (height - self.relief)
-        ridge = (ground - near.height / 1000) / (_PLAINS + roughness)
-        marine = np.exp(-np.maximum(height, 0) / _MARINE_LAYER)
+        ridge = (ground - near.height / 1000) / (survey.plains + roughness)
+        marine = np.exp(-np.maximum(height, 0) / survey.marine_layer)
         return np.column_stack(
             [
                 # Inversions and sea air bend the profile of temperature in its lowest kilometre.
                 np.exp(-height),
                 # Cold air drains off ridges, and gathers in the valleys of whole ranges.
-                np.tanh(ridge / _HIGHEST_RIDGE) / _HIGHEST_RIDGE,
+                np.tanh(ridge / survey.highest_ridge) / survey.highest_ridge,
                 np.minimum(ground - far.height / 1000, 0),
                 roughness,
-                *((1 - square.land) * marine for square in (self._around(_SHORE), near, far)),
-                1 - self._around(_REGION).land,
+                *((1 - square.land) * marine for square in (self._around(survey.shore), near, far)),
+                1 - self._around(survey.region).land,
                 # Prevailing winds and currents make west and east coasts differ.
-                self._around(_FAR, east=_FAR / 2).land - self._around(_FAR, east=-_FAR / 2).land,
+                self._around(survey.far, east=survey.far / 2).land
+                - self._around(survey.far, east=-survey.far / 2).land,
                 # Windward slopes are wet and leeward ones dry, on a hill and across a range.
-                *self._rises(_NEAR / 2),
-                *self._rises(_FAR / 2, large_from=_FAR / 2),
+                *self._rises(survey.near / 2),
+                *self._rises(survey.far / 2, large_from=survey.far / 2),
             ]
         )
-
-
-def _tolerance(roughness: Floats) -> Floats:
-    return _TOLERANCE + _TOLERANCE_BY_ROUGHNESS * roughness

@@ -1,8 +1,11 @@
 """Means of the bundled relief over boxes of latitude and longitude.
 
 The file holds tiles at 5 minutes, of which a lookup reads only those it needs, and the whole globe at half
-a degree for large boxes. Heights are those of the ground or the water, so the sea is at zero. Saved fits rely
-on these values, so a better relief must come as a second file.
+a degree for large boxes. Heights are those of the ground or the water, so the sea is at zero.
+
+Saved fits rely on these values, so the file holds every edition. A member such as "tile_6_31" is of the
+latest, and "tile_6_31_in_1" is what must be added to it for the first. The constants here are part of
+an edition too.
 """
 
 from __future__ import annotations
@@ -19,14 +22,15 @@ from numpy.typing import ArrayLike
 from climspline.arrays import Floats, Ints
 from climspline.kernels.compiled import compiled
 
-FINE_PER_DEGREE, COARSE_PER_DEGREE = 12, 2
+EDITION = 2
+"""The latest. In the first, Australia lay one cell too far west."""
+FINE_PER_DEGREE = 12
+COARSE_PER_DEGREE = 2
 TILE = 120
 """Cells along the side of a tile: ten degrees."""
 LAND_PARTS = 4
 """A fine cell records how many of its quarters are dry."""
 _TILE_ROWS, _TILE_COLUMNS = 180 * FINE_PER_DEGREE // TILE, 360 * FINE_PER_DEGREE // TILE
-ROUGHNESS_WINDOW = 1 / COARSE_PER_DEGREE
-"""Degrees of latitude: the side of the squares whose roughness the coarse cells record."""
 LARGE = 1.5
 """Degrees. A box this high spans three coarse cells, which give its mean closely enough."""
 _WIDEST_FINE = 6.0
@@ -50,11 +54,16 @@ def _archive() -> np.lib.npyio.NpzFile:
     return np.load(io.BytesIO((resources.files("climspline") / "data/relief/relief.npz").read_bytes()))
 
 
+def _member(name: str, edition: int) -> np.ndarray:
+    older = f"{name}_in_{edition}"
+    return _archive()[name] + _archive()[older] if older in _archive() else _archive()[name]
+
+
 @cache
-def _tile(row: int, column: int) -> np.ndarray | None:
+def _tile(row: int, column: int, edition: int) -> np.ndarray | None:
     """Heights and dry parts, as (layer, row, column), or None for open sea. All of them take 30 MB."""
     name = f"tile_{row}_{column}"
-    return np.cumsum(_archive()[name], axis=-1, dtype=np.int16) if name in _archive() else None
+    return np.cumsum(_member(name, edition), axis=-1, dtype=np.int16) if name in _archive() else None
 
 
 @compiled
@@ -81,7 +90,7 @@ def _sum_cells(tiles: np.ndarray, slots: Ints, boxes: Floats) -> Floats:
     return out
 
 
-def _fine_means(boxes: Floats) -> Floats:
+def _fine_means(boxes: Floats, edition: int) -> Floats:
     slots = np.full((_TILE_ROWS, _TILE_COLUMNS), -1)
     tiles: list[np.ndarray] = []
     rows = np.minimum(boxes[:2] // TILE, _TILE_ROWS - 1).astype(int)
@@ -89,16 +98,16 @@ def _fine_means(boxes: Floats) -> Floats:
     # A box is smaller than a tile, so its corners show every tile that it touches.
     touched[rows[:, None], (boxes[2:] // TILE).astype(int) % _TILE_COLUMNS] = True
     for row, column in np.argwhere(touched).tolist():
-        if (tile := _tile(row, column)) is not None:
+        if (tile := _tile(row, column, edition)) is not None:
             slots[row, column] = len(tiles)
             tiles.append(tile)
     return _sum_cells(np.array(tiles, np.int16).reshape(-1, 2, TILE, TILE), slots, boxes)
 
 
 @cache
-def _coarse_sums() -> Floats:
+def _coarse_sums(edition: int) -> Floats:
     """(row, column, layer) sums by area from the south-west corner. The last layer is the area itself."""
-    height, parts, rough = (_archive()[f"coarse_{name}"] for name in ("height", "land", "roughness"))
+    height, parts, rough = (_member(f"coarse_{name}", edition) for name in ("height", "land", "roughness"))
     land = parts / (LAND_PARTS * (FINE_PER_DEGREE // COARSE_PER_DEGREE) ** 2)
     area = np.cos(np.radians((np.arange(len(height)) + 0.5) / COARSE_PER_DEGREE - 90))
     layers = np.stack([height, land, rough, np.ones(land.shape)], axis=-1)
@@ -128,28 +137,38 @@ def _coarse_means(sums: Floats, boxes: Floats) -> Floats:
     return out
 
 
-def _block_means(centres_and_sides: Floats, large_from: float) -> Floats:
+def _block_means(centres_and_sides: Floats, large_from: float, edition: int) -> Floats:
     lat, lon, high, wide = centres_and_sides
-    y, x, out = lat + 90, (lon + 180) % 360, np.empty((len(lat), 3))
+    y = lat + 90
+    x = (lon + 180) % 360
+    out = np.empty((len(lat), 3))
     boxes = np.array([(y - high / 2).clip(0), (y + high / 2).clip(max=180), x - wide / 2, x + wide / 2])
     large = (high >= large_from) | (wide > _WIDEST_FINE)
     if large.any():
-        out[large] = _coarse_means(_coarse_sums(), np.ascontiguousarray(boxes[:, large] * COARSE_PER_DEGREE))
+        out[large] = _coarse_means(
+            _coarse_sums(edition), np.ascontiguousarray(boxes[:, large] * COARSE_PER_DEGREE)
+        )
     if not large.all():
-        out[~large] = _fine_means(np.ascontiguousarray(boxes[:, ~large] * FINE_PER_DEGREE))
+        out[~large] = _fine_means(np.ascontiguousarray(boxes[:, ~large] * FINE_PER_DEGREE), edition)
     return out
 
 
 def box_means(
-    lat: Floats, lon: Floats, high: ArrayLike = 0.0, wide: ArrayLike = 0.0, large_from: float = LARGE
+    lat: Floats,
+    lon: Floats,
+    high: ArrayLike = 0.0,
+    wide: ArrayLike = 0.0,
+    large_from: float = LARGE,
+    edition: int = EDITION,
 ) -> BoxMeans:
     """Means by area over boxes with these centres and sides, all in degrees.
 
     No box is smaller than a cell of the relief, so at a point this is bilinear interpolation.
     """
     sides = (np.broadcast_to(np.clip(side, 1 / FINE_PER_DEGREE, 360), lat.shape) for side in (high, wide))
-    boxes, out = np.array([lat, lon, *sides], float), np.empty((len(lat), 3))
+    boxes = np.array([lat, lon, *sides], float)
+    out = np.empty((len(lat), 3))
     for start in range(0, len(lat), _BLOCK):
-        out[start : start + _BLOCK] = _block_means(boxes[:, start : start + _BLOCK], large_from)
+        out[start : start + _BLOCK] = _block_means(boxes[:, start : start + _BLOCK], large_from, edition)
     # Sums leave rounding, which would make flat ground seem to vary.
     return BoxMeans(out[:, 0].round(3), out[:, 1].round(6), out[:, 2].round(2))

@@ -137,15 +137,15 @@ def test_missing_and_wrong_heights_are_flagged_and_do_little_harm(records):
     assert "1 far from the relief" in repr(fit) and map_error(fit.climatology()) < 0.4
 
 
-def test_a_slope_from_a_few_metres_is_not_carried_up_mountains():
+def test_a_slope_with_no_prior_from_a_few_metres_is_not_carried_up_mountains():
     rng = np.random.default_rng(0)
     metres = rng.uniform(0, 20, 8)
     coords = {"lat": rng.uniform(45, 45.6, 8), "lon": rng.uniform(11.5, 12.4, 8), "elevation": metres}
     coords = {name: ("station", column) for name, column in coords.items()}
     coords["time"] = xr.date_range("1991", periods=8, freq="YS")
-    # By chance the higher of these stations near Venice are warmer, at 50 degrees a kilometre.
+    # By chance the higher of these stations near Venice are windier, by 50 m/s a kilometre.
     values = 13 + 0.05 * metres + rng.normal(0, 1, (8, 1)) + rng.normal(0, 0.1, (8, 8))
-    records = xr.DataArray(values, coords, ("time", "station"), "tas", {"units": "degC"})
+    records = xr.DataArray(values, coords, ("time", "station"), "wind", {"units": "m s-1"})
     fit, dolomites = records.spline.fit(), xr.Dataset(coords={"lat": [46.45], "lon": [11.85]})
     assert fit.climatology(dolomites).item() < 16 and "differ too little in height" in repr(fit)
     assert records.mean("time").spline.surface().predict(dolomites).item() < 16
@@ -178,18 +178,3 @@ def test_a_fit_in_discs_reopens(monkeypatch, tmp_path, records, fit, places):
     again = climspline.open_fit(tmp_path / "fit.nc")
     assert_allclose(again.climatology(places), large.climatology(places), atol=1e-10)
     assert 1e-6 < abs(large.climatology(places) - fit.climatology(places)).mean() < 0.05
-
-
-def test_a_lapse_rate_that_air_cannot_keep_is_pointed_out():
-    lat, lon = np.array([56.0, 57.5, 59.0, 59.5, 61.0, 63.0]), np.array([14.0, 15.0, 17.0, 14.5, 16.0, 15.0])
-    metres = np.array([40.0, 110.0, 150.0, 210.0, 270.0, 380.0])
-    coords = {"lat": ("station", lat), "lon": ("station", lon), "elevation": ("station", metres)}
-    weather = np.random.default_rng(0).normal(0, 1, (12, 1)) + np.random.default_rng(1).normal(
-        0, 0.2, (12, 6)
-    )
-    tas = xr.DataArray(
-        weather, coords | {"time": 1991 + np.arange(12)}, ("time", "station"), "tas", {"units": "degC"}
-    )
-    (tas + 8 - 0.006 * metres).assign_attrs(tas.attrs).spline.fit()
-    with pytest.warns(DataWarning, match="lapse rate of -2"):
-        (tas + 8 - 0.006 * metres - (lat - 56)).assign_attrs(tas.attrs).spline.fit()

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import climspline
 from climspline.terrain.ground import FEATURES, Ground
 from climspline.terrain.relief import box_means
+from climspline.terrain.survey import RELEASED
 
 
 def at(lat, lon, *sides):
@@ -82,3 +83,14 @@ def test_features_tell_a_summit_a_valley_and_two_coasts_apart():
     assert features["ridge"][0] > 0.3 and features["ridge"][1] < 0 and features["valley"][1] < -0.3
     assert (features["coast"][:2] == 0).all() and (features["coast"][2:] > 0.2).all()
     assert features["west coast"][2] > 0.5 and features["west coast"][3] < -0.5
+
+
+def test_australia_has_moved_one_cell_east_and_saved_fits_keep_the_first_edition():
+    # Kosciuszko, the MacDonnell Ranges, and then the Alps of Europe and New Zealand
+    lat = np.array([-36.45, -23.6, 46.5, -43.6])
+    lon = np.array([148.26, 132.4, 8.0, 170.1])
+    first = Ground.at(lat, lon, np.full(4, np.nan), survey=RELEASED).relief
+    moved = Ground.at(lat, lon + np.array([1, 1, 0, 0]) / 12, np.full(4, np.nan)).relief
+    np.testing.assert_allclose(moved, first, atol=1e-5)
+    # Large boxes, and the features that come from them, have editions too.
+    assert box_means(lat, lon, 2, 2, edition=1).height[0] != box_means(lat, lon, 2, 2).height[0]

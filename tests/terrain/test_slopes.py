@@ -16,8 +16,9 @@ from climspline.ssanova.posterior.prior import Draws, Prior
 from climspline.ssanova.process import Solution
 from climspline.ssanova.slopes.basis import SlopeBasis
 from climspline.ssanova.slopes.likelihood import BlockLikelihood, LevelData
+from climspline.ssanova.slopes.model import SlopeModel
 from climspline.ssanova.slopes.offsets import own_noise
-from climspline.ssanova.slopes.selection import SlopeModel, choose_slopes
+from climspline.ssanova.slopes.selection import choose_slopes
 from climspline.ssanova.slopes.spline import SlopeSpline, slope_process
 from climspline.terrain.ground import Ground
 
@@ -69,6 +70,8 @@ def test_the_likelihood_and_its_gradient():
         return rest @ inverse @ rest + np.linalg.slogdet(matrix)[1] + np.linalg.slogdet(normal)[1]
 
     value, gradient = BlockLikelihood(data, [np.arange(60)]).with_gradient(kernel_of(SIZES), SIZES[7:9])
+    assert gradient[-2] == pytest.approx(0, abs=1e-9)  # the first covariate's mean slope is free
+    gradient = np.delete(gradient, -2)
     steps = np.exp(1e-3 * np.eye(len(SIZES)))
     assert value == pytest.approx(deviance(SIZES), abs=1e-4)
     assert_allclose(gradient, [(deviance(SIZES * s) - deviance(SIZES / s)) / 2e-3 for s in steps], atol=2e-3)
@@ -114,7 +117,10 @@ def test_a_station_that_strays_gets_more_noise_and_the_others_do_not():
     spline, levels = fitted(300)
     have = np.flatnonzero(np.isfinite(levels))
     sites, levels = spline.process.sites[have], levels[have] + 8 * (np.arange(len(have)) == 7)
-    ratios = own_noise(spline.basis.model.kernel, sites, levels) / sites.noise
+    ratios = (
+        own_noise(spline.basis.model.kernel, sites.vectors, sites.design, sites.noise**2, levels) ** 0.5
+        / sites.noise
+    )
     assert ratios[7] > 5 and np.delete(ratios, 7).max() < 2 and abs(np.median(ratios) - 1) < 0.1
 
 

@@ -8,10 +8,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from climspline.arrays import Floats
+from climspline.cf.quantities.quantity import Quantity
+from climspline.cf.quantities.units import convert, parse_units
 from climspline.cf.space.places import Places
 from climspline.errors import DataWarning, InputError
 from climspline.ssanova.network import Network
 from climspline.terrain.ground import Ground
+from climspline.terrain.survey import Survey
 
 _WRONG_UNITS = {"feet": (2.7, 4.0, "ft"), "kilometres": (0.0006, 0.0015, "km")}
 """The range of heights over the relief that shows each. Stations favour valleys, and some stand on peaks."""
@@ -23,10 +26,10 @@ def elevation_first(covariates: Mapping[str, Floats]) -> dict[str, Floats]:
     return dict(sorted(covariates.items(), key=lambda item: item[0] != "elevation"))
 
 
-def ground_at(places: Places, metres: Floats) -> Ground:
+def ground_at(places: Places, metres: Floats, survey: Survey) -> Ground:
     """The ground at points, or averaged over cells. `metres` are their own heights, NaN where unknown."""
     if places.area is None:
-        return Ground.at(places.lat, places.lon, metres)
+        return Ground.at(places.lat, places.lon, metres, survey=survey)
     if (edges := places.edges) is None:
         high = np.degrees(np.sqrt(places.area))
         wide = high / np.maximum(np.cos(np.radians(places.lat)), 1e-3)
@@ -34,19 +37,35 @@ def ground_at(places: Places, metres: Floats) -> Ground:
         rows, columns = (np.ptp(pairs, axis=1) for pairs in edges)
         high, wide = np.repeat(rows, len(columns)), np.tile(columns, len(rows))
     # One height for a whole map, such as sea level, is not that of the ground.
-    return Ground.at(
-        places.lat, places.lon, metres, high, wide, is_level=places.size > 1 and np.ptp(metres) == 0
-    )
+    is_level = places.size > 1 and np.ptp(metres) == 0
+    return Ground.at(places.lat, places.lon, metres, high, wide, is_level, survey)
 
 
-def network_of(places: Places, covariates: Mapping[str, Floats], weights: Floats, terrain: bool) -> Network:
-    """`covariates` have elevation first. Stations with other covariates but no elevation get no relief."""
-    has_elevation, ground = "elevation" in covariates, None
-    if terrain and not places.is_grid and (has_elevation or not covariates):
+def survey_for(quantity: Quantity, may_have_prior: bool) -> Survey:
+    """How a new fit reads the relief. The lapse rate of air temperature has a prior, so it counts in full."""
+    if not (may_have_prior and quantity.is_air_temperature):
+        return Survey()
+    scales = []
+    for units in (
+        [quantity.units] if parse_units(quantity.units) and quantity.units else ["degC", "degF", "K"]
+    ):
+        if (freezing := convert(0.0, "degC", units)) is None:
+            return Survey()
+        scales.append((float(convert(1.0, "degC", units) or 0.0) - freezing, float(freezing)))
+    return Survey(half_trusted=0.0, temperature_scales=tuple(scales))
+
+
+def network_of(
+    places: Places, covariates: Mapping[str, Floats], weights: Floats, survey: Survey | None
+) -> Network:
+    """`covariates` have elevation first. The relief needs a `survey`, and elevation among any covariates."""
+    has_elevation = "elevation" in covariates
+    ground = None
+    if survey is not None and not places.is_grid and (has_elevation or not covariates):
         metres = covariates.get("elevation", np.full(places.size, np.nan))
         # One height for all the stations is a placeholder.
         varies = len(np.unique(metres[np.isfinite(metres)])) > 1
-        ground = ground_at(places, metres if varies else metres * np.nan)
+        ground = ground_at(places, metres if varies else metres * np.nan, survey)
     columns = np.array([*covariates.values()]).reshape(-1, places.size).T
     return Network(places.lat, places.lon, columns, weights, places.is_grid, has_elevation, ground)
 
@@ -64,7 +83,7 @@ def uses_terrain(terrain: object, places: Places, covariates: Mapping[str, Float
 
 
 def _is_in_metres(places: Places, heights: Floats) -> bool:
-    relief = ground_at(places, heights * np.nan).relief
+    relief = ground_at(places, heights * np.nan, Survey()).relief
     judged = np.isfinite(heights) & (relief > _LEAST_RELIEF)
     heights, relief = heights[judged], 1000 * relief[judged]
     if len(heights) < _FEWEST_TO_JUDGE or not np.ptp(heights) or not np.ptp(relief):

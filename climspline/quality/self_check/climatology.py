@@ -71,7 +71,8 @@ def hills_near(network: Network) -> Points | None:
     cosine = np.maximum(np.cos(np.radians(network.lat[stations, None])), 0.1)
     lat = np.clip(network.lat[stations, None] + steps.imag, -90, 90).ravel()
     lon = (network.lon[stations, None] + steps.real / cosine).ravel()
-    metres = box_means(lat, lon).height
+    survey = network.ground.survey
+    metres = box_means(lat, lon, edition=survey.edition).height
     vectors = unit_vectors(lat, lon)
     below = nearest(network.points.vectors, vectors, 1)[1][:, 0]
     hills = np.flatnonzero(metres / 1000 - network.ground.height[below] > _LEAST_RISE)
@@ -81,7 +82,7 @@ def hills_near(network: Network) -> Points | None:
     hills = hills[farthest_first(vectors[hills], _HILLS)]
     covariates = np.full((len(hills), network.covariates.shape[1]), np.nan)
     covariates[:, 0] = metres[hills]
-    ground = Ground.at(lat[hills], lon[hills], metres[hills])
+    ground = Ground.at(lat[hills], lon[hills], metres[hills], survey=survey)
     _ = ground.features  # looked up once for all the months
     return network.locate(vectors[hills], covariates, np.full(len(hills), -1), ground)
 

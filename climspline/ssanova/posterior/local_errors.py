@@ -16,7 +16,6 @@ from climspline.spatial.neighbours import nearest
 from climspline.ssanova.latent import Variances
 from climspline.ssanova.points import Points, Sites
 from climspline.ssanova.process import Process
-from climspline.ssanova.slopes.spline import SlopeSpline
 from climspline.ssanova.spline import Spline
 
 
@@ -87,16 +86,10 @@ class ErrorKriging:
         if climatology is None:
             level_error = around.variance(process.field[0], process.local[0], True)[0] / process.steps
         elif (new := np.flatnonzero(counts == 0)).size:
+            has_level = np.asarray(observed.any(axis=0))
             targets = climatology.geography.sites(points[new])
-            level_error[new] = self._level_error(climatology, np.asarray(observed.any(axis=0)), targets)
+            level_error[new] = climatology.error_variances(has_level, targets, self.neighbours)
             offset[new] = climatology.process.variance * targets.noise**2
         return Variances(
             level_error, offset, error, noise * np.where(counts > 0, 1, process.local[1:].mean())
         )
-
-    def _level_error(self, climatology: Spline, has_level: Bools, targets: Sites) -> Floats:
-        if isinstance(climatology, SlopeSpline):
-            return climatology.error_variances(has_level, targets)
-        process = climatology.process
-        around = _Neighbourhoods(process, has_level[None], targets, self)
-        return around.variance(process.field[0], process.local[0], True)[0]

@@ -22,7 +22,7 @@ from climspline.spatial.patches import Patches, cover
 from climspline.ssanova.bases.full import FullBasis
 from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.slopes.likelihood import JITTER
-from climspline.ssanova.slopes.selection import SlopeModel
+from climspline.ssanova.slopes.model import SlopeModel
 
 LARGEST_DENSE = 2500
 """Stations whose dense solve takes a third of a second."""
@@ -73,10 +73,12 @@ class SlopeBasis(FullBasis):
 
 
 class SlopeSolver:
-    """Its solutions include each site's offset from the field, which the solve gives for nothing."""
+    """Its solutions include each site's offset from the field. They are departures from the prior mean."""
 
     def __init__(self, process: Process, basis: SlopeBasis) -> None:
-        self.process, self._basis, self._kernel = process, basis, basis.model.kernel
+        self.process = process
+        self._basis = basis
+        self._kernel = basis.model.kernel
 
     @cached_property
     def _noise(self) -> Floats:
@@ -94,7 +96,9 @@ class SlopeSolver:
 
     def solve(self, values: Floats) -> tuple[Solution, Convergence]:
         sites, sample, discs = self.process.sites, self._basis.sample, self._basis.discs
-        levels, design, noise = values[:, 0].T, sites.design[sample], self._noise[:, None]
+        levels = (values[:, 0] - self._basis.model.prior_mean(sites.vectors)).T
+        design = sites.design[sample]
+        noise = self._noise[:, None]
         weighted = cho_solve(self._sample_factor, design, check_finite=False)
         fixed = np.linalg.lstsq(design.T @ weighted, weighted.T @ levels[sample], rcond=None)[0]
         rest = levels - sites.design @ fixed

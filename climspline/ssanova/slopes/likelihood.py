@@ -20,19 +20,23 @@ from climspline.spatial.ordering import farthest_first
 from climspline.spatial.patches import bisect
 
 _BLOCK, _MOST_BLOCKS = 128, 16
-"""Blocks of 500 choose nearly the same kernel, and take eight times as long."""
+"""Stations in a block, and blocks in the sample of a large network."""
+_WHOLE_BLOCK = 256
+"""The block where all stations are used. A sparse global network needs it to show the broad field."""
 JITTER = 1e-10
 """Added to a kernel matrix's diagonal, as a share of it, so that stations at one place can be factorised."""
 
 
-def compact_blocks(vectors: Floats) -> list[Ints]:
-    """The stations, halved until no group is larger than a block."""
-    halvings = max(int(np.ceil(np.log2(len(vectors) / _BLOCK))), 0)
+def compact_blocks(vectors: Floats, largest: int = _BLOCK) -> list[Ints]:
+    """The stations, halved until no group has more than `largest`."""
+    halvings = max(int(np.ceil(np.log2(len(vectors) / largest))), 0)
     return bisect(vectors, 2**halvings)
 
 
 def neighbourhoods(vectors: Floats) -> list[Ints]:
     """Blocks that cover a small network, or that sample a large one evenly by area."""
+    if len(vectors) <= _BLOCK * _MOST_BLOCKS:
+        return compact_blocks(vectors, _WHOLE_BLOCK)
     blocks = compact_blocks(vectors)
     middles = np.array([vectors[rows].mean(axis=0) for rows in blocks])
     return [blocks[number] for number in farthest_first(middles, _MOST_BLOCKS)]
@@ -53,9 +57,11 @@ class LevelData:
 class _StationBlock:
     def __init__(self, data: LevelData, rows: Ints) -> None:
         positions = data.positions[rows]
-        self.values, self.covariates = data.values[rows], positions[:, COVARIATES]
+        self.values = data.values[rows]
+        self.covariates = positions[:, COVARIATES]
         self.design = np.c_[data.design[rows], self.covariates]
-        self.known, self.shapes = data.known_variance[rows], data.noise_shapes[rows]
+        self.known = data.known_variance[rows]
+        self.shapes = data.noise_shapes[rows]
         self.km = EARTH_RADIUS_KM * cdist(positions[:, :3], positions[:, :3])
         self.squared = self.km**2
         self.rise = (positions[:, None, HEIGHT] - positions[:, HEIGHT]) ** 2
@@ -86,9 +92,9 @@ class _StationBlock:
         self.weighted = self.precision @ self.design
         return float(determinant)
 
-    def gradient(self, kernel: SlopeKernel, noise: Floats, pull: Floats, covariance: Floats) -> Floats:
-        """tr(M ∂K) for each parameter. `pull` is the precision times the residuals."""
-        inner = self.precision - self.weighted @ covariance @ self.weighted.T - np.outer(pull, pull)
+    def gradient(self, kernel: SlopeKernel, noise: Floats, alpha: Floats, covariance: Floats) -> Floats:
+        """tr(M ∂K) for each parameter. `alpha` is the precision times the residuals."""
+        inner = self.precision - self.weighted @ covariance @ self.weighted.T - np.outer(alpha, alpha)
         by_range = by_zonal = 0.0
         if kernel.sphere.is_ranged:
             fall = inner * self.fall
@@ -111,13 +117,15 @@ class _StationBlock:
 
 class BlockLikelihood:
     def __init__(self, data: LevelData, blocks: list[Ints]) -> None:
-        self._blocks, self._free = [_StationBlock(data, rows) for rows in blocks], data.design.shape[1]
+        self._blocks = [_StationBlock(data, rows) for rows in blocks]
+        self._free = data.design.shape[1]
 
     def deviance(self, kernel: SlopeKernel, noise: Floats) -> float:
         """Minus twice the restricted log likelihood, but for a constant."""
         blocks = self._blocks
         total = sum(block.factorise(kernel, noise) for block in blocks)
-        # In units of their priors, mean slopes have a ridge of one, and those with no variance drop out.
+        # Each mean slope is divided by its prior standard deviation, so that its ridge penalty is one.
+        # One with no variance then has a column of zeros, and no effect.
         scale = np.r_[np.ones(self._free), np.sqrt(kernel.steady)]
         ridge = np.r_[np.full(self._free, JITTER), np.ones(len(kernel.steady))]
         normal = sum(block.design.T @ block.weighted for block in blocks) * np.outer(scale, scale)
@@ -126,18 +134,28 @@ class BlockLikelihood:
         inverse = np.linalg.inv(normal)
         means = inverse @ right
         residuals = [block.values - block.design @ (scale * means) for block in blocks]
-        self._pulls = [block.precision @ rest for block, rest in zip(blocks, residuals, strict=True)]
-        self._by_steady = float(np.sum((1 - inverse.diagonal() - means**2)[self._free :]))
+        self._alphas = [block.precision @ rest for block, rest in zip(blocks, residuals, strict=True)]
+        self._by_steady = (1 - inverse.diagonal() - means**2)[self._free :]
         self._covariance = inverse * np.outer(scale, scale)
-        total += sum(rest @ pull for rest, pull in zip(residuals, self._pulls, strict=True))
+        total += sum(rest @ alpha for rest, alpha in zip(residuals, self._alphas, strict=True))
         return float(total + means**2 @ ridge + np.linalg.slogdet(normal)[1])
+
+    def leave_one_out(self, kernel: SlopeKernel, noise: Floats) -> list[tuple[Floats, Floats]]:
+        """By block: each station's residual from the map of the others, and its variance."""
+        self.deviance(kernel, noise)
+        found = []
+        for block, alpha in zip(self._blocks, self._alphas, strict=True):
+            by_slopes = np.sum(block.weighted @ self._covariance * block.weighted, axis=1)
+            precision = np.maximum(block.precision.diagonal() - by_slopes, JITTER)
+            found.append((alpha / precision, 1 / precision))
+        return found
 
     def with_gradient(self, kernel: SlopeKernel, noise: Floats) -> tuple[float, Floats]:
         """The gradient is by the logarithms of the Matérn range, `broad`, `zonal`, `local`, `local_km`,
-        `stretch_km` and `slope_km`, then of each of the `noise` shapes' factors and each of `varying`,
-        and last of a factor on all of `steady`.
+        `stretch_km` and `slope_km`, then of each of the `noise` shapes' factors, each of `varying`
+        and each of `steady`.
         """
         value = self.deviance(kernel, noise)
-        parts = zip(self._blocks, self._pulls, strict=True)
-        gradients = [block.gradient(kernel, noise, pull, self._covariance) for block, pull in parts]
+        parts = zip(self._blocks, self._alphas, strict=True)
+        gradients = [block.gradient(kernel, noise, alpha, self._covariance) for block, alpha in parts]
         return value, np.r_[np.sum(gradients, axis=0), self._by_steady]

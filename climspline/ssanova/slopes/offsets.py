@@ -4,30 +4,56 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.special import softmax
 
 from climspline.arrays import Floats
 from climspline.kernels.slopes import SlopeKernel
-from climspline.ssanova.points import Sites
 from climspline.ssanova.slopes.likelihood import JITTER, compact_blocks
 
-_PRIOR_WEIGHT, _ROUNDS = 3, 4
-"""The usual variance counts as three offsets beside the station's one, about as in a t distribution with
-three degrees of freedom. Each further round changes predictions less than the last, and by then hardly."""
+_DEGREES_OF_FREEDOM, _SCALE = 4, 0.7
+"""Of the offsets' t distribution. The second is its squared scale, as a share of the usual variance."""
+_GROSS = 0.005
+"""The share of stations with a gross error, such as a wrong height."""
+_FACTORS = np.exp(np.arange(-2, 9.1, 0.5))
+"""The multiples of the usual variance that a station may have. For a gross error, each is as likely."""
+_OF_T = softmax(-_DEGREES_OF_FREEDOM / 2 * (np.log(_FACTORS) + _SCALE / _FACTORS))
+"""Their inverse gamma distribution, over which normal offsets average to that t distribution."""
+_LOG_PRIOR = np.log((1 - _GROSS) * _OF_T + _GROSS / len(_FACTORS))
+_ROUNDS = 4
+"""At first a station's neighbours share the blame for its offset. By now predictions hardly change."""
 _FREE = 1e3
 """A variance that leaves the design's coefficients as good as unpenalised."""
 
 
-def own_noise(kernel: SlopeKernel, sites: Sites, levels: Floats) -> Floats:
-    """Each site's noise, given how far its level lies from its neighbours'. All are in the kernel's units."""
-    variances, levels = sites.noise**2, levels - levels.mean()
-    for rows in compact_blocks(sites.vectors[:, :3]):
-        block, own = sites[rows], variances[rows]
-        matrix = kernel(block.vectors, block.vectors) + _FREE * block.design @ block.design.T
+def _effective_variances(residuals: Floats, errors: Floats, usual: Floats) -> Floats:
+    """The noise variance that moves the map as far as a t distribution would, at each station.
+
+    `residuals` are from the map without the station, and `errors` are that map's variances there. Residuals
+    from the map with the station would hide the worst cases: it passes through a lone summit, however wrong.
+    """
+    totals = errors[:, None] + usual[:, None] * _FACTORS
+    log_posterior = _LOG_PRIOR - (np.log(totals) + residuals[:, None] ** 2 / totals) / 2
+    precisions = np.sum(softmax(log_posterior, axis=1) / totals, axis=1)
+    return np.maximum(1 / precisions - errors, usual * _FACTORS[0])
+
+
+def own_noise(
+    kernel: SlopeKernel, positions: Floats, design: Floats, usual: Floats, levels: Floats
+) -> Floats:
+    """Each station's noise variance, given its `usual` one and how far its level lies from the others' map.
+
+    All are in the kernel's units, and `levels` are less their prior mean.
+    """
+    variances = usual.copy()
+    for rows in compact_blocks(positions[:, :3]):
+        matrix = kernel(positions[rows], positions[rows]) + _FREE * design[rows] @ design[rows].T
+        jitter = JITTER * matrix.diagonal()
+        centred = levels[rows] - levels[rows].mean()
         for _ in range(_ROUNDS):
-            factor = dpotrf(matrix + np.diag(own + JITTER * matrix.diagonal()), lower=True)[0]
+            factor = dpotrf(matrix + np.diag(variances[rows] + jitter), lower=True)[0]
             root = dtrtri(factor, lower=True)[0]
-            offsets, precision = own * (root.T @ (root @ levels[rows])), np.sum(root**2, axis=0)
-            expected_squares = offsets**2 + own * (1 - own * precision)
-            own = (_PRIOR_WEIGHT * block.noise**2 + expected_squares) / (_PRIOR_WEIGHT + 1)
-        variances[rows] = own
-    return np.sqrt(variances)
+            precision = np.sum(root**2, axis=0)
+            residuals = root.T @ (root @ centred) / precision
+            errors = np.maximum(1 / precision - variances[rows], jitter)
+            variances[rows] = _effective_variances(residuals, errors, usual[rows])
+    return variances

@@ -1,168 +1,276 @@
-"""Which slopes vary, which features of the ground count, and by how much."""
+"""Which slopes vary, which features of the ground count, and by how much.
+
+The parameters are those of greatest posterior density: the restricted likelihood times a `SlopePrior`.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.optimize
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.kernels.slopes import HEIGHT, SlopeKernel
-from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
+from climspline.kernels.sphere import SphereKernel
 from climspline.spatial.neighbours import nearest
 from climspline.ssanova.covariate_effects import covariate_effects, guess_variances
-from climspline.ssanova.points import Points, fill_covariates
+from climspline.ssanova.points import Points
+from climspline.ssanova.slopes import priors
 from climspline.ssanova.slopes.likelihood import BlockLikelihood, LevelData, neighbourhoods
+from climspline.ssanova.slopes.model import (
+    MEAN_LAPSE,
+    SlopeModel,
+    candidate_names,
+    candidates,
+    has_heights,
+    kernel_positions,
+    noise_shapes,
+)
+from climspline.ssanova.slopes.priors import SlopePrior
 from climspline.tasks import one_blas_thread
-from climspline.terrain.ground import FEATURES
 
 FEWEST_STATIONS = 12
-"""Fewer leave nothing over to judge a further slope by."""
+"""Without a physical prior, fewer leave nothing over to judge a further slope by."""
 _WORTH_A_TERM, _WORTH_THE_MODEL = 2.0, 12.0
 """Falls in deviance. Noise alone gives the second to about one network in a hundred."""
 _BEYOND_DOUBT = 40.0
-"""A term that earns this much alone needs no second opinion from a model with one slope."""
-_STEADY, _VARYING = (3.0, 2.0), (0.5, 1.5)
-"""The usual variance of a feature's mean slope, and of any slope about its mean, each with the standard
-deviation of its logarithm. Usual values are in units of the scatter between neighbours, which is one or two
-degrees for temperature."""
-_TOGETHER = 2.0
-"""The standard deviation of the logarithm of a factor on all the slopes' variances. Where most features
-say little, it keeps the rest from fitting noise."""
-_WIDEST_KM = 5000.0
-"""Over longer distances the broad field is as good as uncorrelated."""
-_KERNEL = 7
-"""Parameters of the kernel that come before those of the noise and of the slopes."""
+"""If one term lowers the deviance by this much, the model with one slope cannot win, and is not fitted."""
 _EVALUATIONS, _AFTER_PRUNING = 24, 8
 """More lower the deviance by a few units in thousands, and predict withheld stations no better."""
-
-
-def _candidates(sources: Points, columns: tuple[int, ...], targets: Points) -> Floats:
-    """The covariates in the design; then the relief's height, unless it is among them; then its features."""
-    covariates = fill_covariates(sources, targets)[:, list(columns)]
-    if (ground := targets.ground) is None:
-        return covariates
-    overreach, features = sources.overreach(targets), ground.features
-    features[:, FEATURES.index("lowland")] *= np.exp(overreach)
-    if _has_heights(sources, columns):
-        return np.c_[covariates, features]
-    return np.c_[covariates, ground.height - overreach, features]
-
-
-def candidate_names(sources: Points, columns: tuple[int, ...], covariates: list[str]) -> list[str]:
-    height = [] if _has_heights(sources, columns) else ["relief"]
-    return [covariates[column] for column in columns] + ([*height, *FEATURES] if sources.ground else [])
-
-
-def _has_heights(sources: Points, columns: tuple[int, ...]) -> bool:
-    """Where the ground is surveyed, any first covariate is elevation."""
-    return sources.ground is not None and 0 in columns
-
-
-def _positions(sources: Points, points: Points, covariates: Floats) -> Floats:
-    height = (
-        np.zeros(len(points)) if points.ground is None else points.ground.height - sources.overreach(points)
-    )
-    return np.c_[points.vectors, np.arcsin(points.vectors[:, 2].clip(-1, 1)), height, covariates]
-
-
-def _noise_shapes(points: Points) -> Floats:
-    """Stations stray farther from any map in rough country, and where their height is in doubt."""
-    ones = np.ones(len(points))
-    if (ground := points.ground) is None:
-        return np.outer(ones, [1, 0, 0, 0])
-    return np.c_[ones, ground.roughness**2, ground.mismatch**2, ground.height_error**2]
+_FARTHEST = 4.0
+"""The search stays within this many standard deviations of each prior's median."""
+_OUTLYING = 3.5
+"""In standard deviations of a leave-one-out residual."""
+_COST_OF_AN_OUTLIER = 9.0
+"""In deviance, if one station in a hundred is one."""
+_MEDIAN_SCORE = 0.6745
+"""The median size of a standard normal variable."""
+_WEAK_LAPSE, _NEAR_ZERO = -3.0, 8.0
+"""K/km and K. Values that fall faster with height, and lie farther from zero, are plainly not anomalies."""
 
 
 @dataclass(frozen=True)
-class SlopeModel:
-    """The kernel and the noise, both in units of `variance`."""
+class _Stations:
+    """The values, their error variances and their weights, with what follows from them under any prior."""
 
-    kernel: SlopeKernel
-    kept: Ints
-    """Which of the candidates are the kernel's covariates."""
-    origins: Floats
-    """Their typical values, at which varying slopes have no effect."""
-    noise: Floats
-    """The variance of a station's offset on a plain; and what a square km of roughness, of mismatch with the
-    relief and of error in its height add."""
-    variance: float
+    sources: Points
+    columns: tuple[int, ...]
+    values: Floats
+    variances: Floats
+    weights: Floats
 
-    def positions(self, sources: Points, columns: tuple[int, ...], targets: Points) -> Floats:
-        return _positions(
-            sources, targets, _candidates(sources, columns, targets)[:, self.kept] - self.origins
+    @cached_property
+    def names(self) -> list[str]:
+        has_elevation = has_heights(self.sources, self.columns)
+        own = ["elevation" if has_elevation and not column else "covariate" for column in self.columns]
+        return candidate_names(self.sources, self.columns, own)
+
+    @cached_property
+    def candidates(self) -> Floats:
+        return candidates(self.sources, self.columns, self.sources)
+
+    @cached_property
+    def origins(self) -> Floats:
+        return np.median(self.candidates, axis=0) * [name != MEAN_LAPSE for name in self.names]
+
+    @property
+    def covariates(self) -> Floats:
+        return self.candidates[:, : len(self.columns)]
+
+    @cached_property
+    def effects(self) -> Floats:
+        return covariate_effects(self.sources.vectors, self.covariates, self.values)
+
+    @cached_property
+    def lapse(self) -> float:
+        """A rough slope on the height of the ground."""
+        if (ground := self.sources.ground) is None:
+            return 0.0
+        return float(covariate_effects(self.sources.vectors, ground.height[:, None], self.values)[0])
+
+    @cached_property
+    def blocks(self) -> list[Ints]:
+        return neighbourhoods(self.sources.vectors)
+
+    def scatter(self, values: Floats) -> float:
+        """The mean difference from the second nearest station, since the nearest may be a copy."""
+        vectors = self.sources.vectors
+        steps = np.abs(values - values[nearest(vectors, vectors, 3)[1][:, 2]])
+        return float(np.average(steps, weights=np.minimum(self.weights, np.median(self.weights))))
+
+    def under(self, prior: SlopePrior) -> LevelData:
+        """Less the prior's mean, and in its unit."""
+        centred = self.candidates - self.origins
+        rest = self.values - centred @ prior.means
+        # What a height from the relief costs is among the noise's parameters, so it is left out here.
+        guessed = guess_variances(replace(self.sources, ground=None), self.columns, self.effects)
+        is_free = [bool(column) or not prior.is_physical for column in self.columns]
+        return LevelData(
+            kernel_positions(self.sources, self.sources, centred),
+            (rest - rest.mean()) / prior.unit,
+            np.c_[np.ones(len(rest)), self.covariates[:, is_free]],
+            (self.variances + guessed) / prior.unit**2,
+            noise_shapes(self.sources) / self.weights[:, None],
         )
 
-    def offset_variances(self, points: Points) -> Floats:
-        return _noise_shapes(points) @ self.noise
+
+@dataclass(frozen=True)
+class _Estimate:
+    scores: Floats
+    """The z of a `SlopePrior`."""
+    used: Bools
+    """By candidate."""
+    deviance: float
+    """Of the data alone."""
 
 
 class _KernelSearch:
-    """The parameters, as offsets from usual values in units of how far they commonly stray.
+    """The search for the parameters under one prior."""
 
-    `steady` is 1 for each candidate whose mean slope is penalised, and 0 for those in the design.
-    """
+    def __init__(self, sphere: SphereKernel, prior: SlopePrior, data: LevelData, blocks: list[Ints]) -> None:
+        self.sphere = sphere
+        self.prior = prior
+        self.data = data
+        self.blocks = blocks
+        self.likelihood = BlockLikelihood(data, blocks)
 
-    def __init__(self, name: str, vectors: Floats, broad: float, steady: Floats, lapse: float) -> None:
-        extent = 2 * EARTH_RADIUS_KM * np.linalg.norm(vectors - vectors.mean(axis=0), axis=1).max()
-        reach, sphere = float(np.clip(extent, 1e-3, _WIDEST_KM)), SphereKernel(name)
-        self.name, self.steady = "matern" if sphere.is_ranged else name, steady
-        self.is_zonal = sphere.is_ranged
-        if not sphere.is_ranged:
-            # A spline's kernel has no range, and falls but little across a small network.
-            broad /= sphere.variance - sphere.of_half_chords(np.array([reach / 4 / EARTH_RADIUS_KM]))[0]
-        # Each parameter's usual value, and the standard deviation of its logarithm.
-        kernel = [
-            (reach / 2, 1.5),
-            (broad, 3),
-            (1, 1),
-            (0.25, 3),
-            (reach / 20, 1.5),
-            (100, 2),
-            (reach / 4, 1.5),
-        ]
-        noise = [(0.15, 3), (1, 3), (1, 3), (lapse**2 + 1, 1)]
-        self.usual, widths = np.transpose([*kernel, *noise, *[_VARYING] * len(steady), _STEADY])
-        together = np.r_[np.zeros(len(kernel + noise)), np.full(len(steady), _TOGETHER), 0]
-        self.widths = np.c_[np.diag(widths), together]
+    def set_outliers_aside(self) -> int:
+        """Keep gross errors out of the search, which would widen the slopes' variances to explain them.
 
-    def model(self, offsets: Floats, used: Bools) -> tuple[SlopeKernel, Floats]:
-        values = self.usual * np.exp(self.widths @ offsets)
-        range_km, broad, zonal, local, local_km, stretch_km, slope_km = values[:_KERNEL].tolist()
-        noise, varying = np.split(values[_KERNEL:-1], [-len(used) or len(values)])
-        sphere, slopes = SphereKernel(self.name, range_km), (values[-1] * self.steady * used, varying * used)
-        sizes = (local, local_km, stretch_km, slope_km)
-        return SlopeKernel(sphere, broad, zonal * self.is_zonal, *sizes, *slopes), noise
+        They are judged at the prior's medians, and relative to the other residuals where those are large.
+        Returns their number.
+        """
+        medians = self.parameters(np.zeros(self.prior.widths.shape[1]), self.prior.has_slope)
+        known = self.data.known_variance.copy()
+        for rows, (residuals, variances) in zip(
+            self.blocks, self.likelihood.leave_one_out(*medians), strict=True
+        ):
+            scores = np.abs(residuals) / np.sqrt(variances)
+            spread = max(float(np.median(scores)) / _MEDIAN_SCORE, 1.0)
+            known[rows] += residuals**2 * (scores > _OUTLYING * spread)
+        self.likelihood = BlockLikelihood(replace(self.data, known_variance=known), self.blocks)
+        return int(np.count_nonzero(known > self.data.known_variance))
 
-    def best(
-        self, likelihood: BlockLikelihood, start: Floats, used: Bools, evaluations: int = _EVALUATIONS
-    ) -> tuple[Floats, float]:
-        """The offsets, and their deviance."""
+    def parameters(self, scores: Floats, used: Bools) -> tuple[SlopeKernel, Floats]:
+        """The kernel, and the weights of the noise's shapes."""
+        values = self.prior.medians * np.exp(self.prior.widths @ scores)
+        sizes, rest = np.split(values, [priors.KERNEL_PARAMETERS])
+        noise, slopes = np.split(rest, [priors.NOISE_PARAMETERS])
+        range_km, broad, zonal, local, local_km, stretch_km, slope_km = sizes.tolist()
+        varying, steady = slopes.reshape(2, len(used)) * used
+        sphere = SphereKernel("matern" if self.sphere.is_ranged else self.sphere.name, range_km)
+        zonal *= sphere.is_ranged
+        return SlopeKernel(
+            sphere, broad, zonal, local, local_km, stretch_km, slope_km, steady, varying
+        ), noise
 
-        def objective(offsets: Floats) -> tuple[float, Floats]:
-            value, gradient = likelihood.with_gradient(*self.model(offsets, used))
-            # Scaled so that the search's first step is about one width.
-            return float(value + offsets @ offsets) / 100, (gradient @ self.widths + 2 * offsets) / 100
+    def best(self, used: Bools, start: Floats | None = None, evaluations: int = _EVALUATIONS) -> _Estimate:
+        def objective(scores: Floats) -> tuple[float, Floats]:
+            value, gradient = self.likelihood.with_gradient(*self.parameters(scores, used))
+            # Scaled so that the search's first step is about one standard deviation.
+            return float(value + scores @ scores) / 100, (gradient @ self.prior.widths + 2 * scores) / 100
 
-        options = {"maxfun": evaluations, "ftol": 1e-10, "gtol": 2e-2}
+        count = self.prior.widths.shape[1]
         found = scipy.optimize.minimize(
-            objective, start, jac=True, method="L-BFGS-B", bounds=[(-3, 3)] * len(start), options=options
+            objective,
+            np.zeros(count) if start is None else start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-_FARTHEST, _FARTHEST)] * count,
+            options={"maxfun": evaluations, "ftol": 1e-10, "gtol": 5e-3},
         )
-        return found.x, 100 * found.fun - found.x @ found.x
+        return _Estimate(found.x, used, 100 * found.fun - found.x @ found.x)
+
+    def pruned(self, found: _Estimate) -> tuple[_Estimate, float]:
+        """Without the terms that lower the deviance too little, and the most by which one term lowers it."""
+        most = 0.0
+        for term in np.flatnonzero(found.used)[::-1]:
+            fewer = found.used & (np.arange(len(found.used)) != term)
+            without = self.likelihood.deviance(*self.parameters(found.scores, fewer))
+            if without < found.deviance + _WORTH_A_TERM:
+                found = _Estimate(found.scores, fewer, without)
+            most = max(most, without - found.deviance)
+        return found, most
+
+    def model(self, found: _Estimate, origins: Floats) -> tuple[SlopeModel, Floats]:
+        """With each station's noise variance in it."""
+        prior, used = self.prior, found.used
+        kernel, noise = self.parameters(found.scores, used)
+        kernel = replace(kernel, steady=kernel.steady[used], varying=kernel.varying[used])
+        model = SlopeModel(
+            kernel,
+            np.flatnonzero(used),
+            origins[used],
+            noise,
+            prior.unit**2,
+            prior.means[used],
+            prior.is_physical,
+        )
+        return model, self.data.known_variance + self.data.noise_shapes @ noise
 
 
-def _pruned(
-    search: _KernelSearch, likelihood: BlockLikelihood, offsets: Floats, deviance: float
-) -> tuple[Bools, float]:
-    """The terms that earn their place, tried from the last to the first, and the most that one earns."""
-    used, most = np.ones(len(search.steady), bool), 0.0
-    for term in range(len(used))[::-1]:
-        fewer = used & (np.arange(len(used)) != term)
-        if (without := likelihood.deviance(*search.model(offsets, fewer))) < deviance + _WORTH_A_TERM:
-            used, deviance = fewer, without
-        most = max(most, without - deviance)
-    return used, most
+def _of_temperature(
+    sphere: SphereKernel, stations: _Stations, scales: tuple[tuple[float, float], ...]
+) -> tuple[SlopeModel, Floats]:
+    """Every term is kept: one that the stations cannot show stays near its prior, and so stays uncertain."""
+    values, sources = stations.values, stations.sources
+    heights = stations.candidates[:, stations.names.index(MEAN_LAPSE)]
+    levels = [
+        priors.level_deviance((values - zero) / size, heights, sources.vectors) for size, zero in scales
+    ]
+    kelvin = scales[int(np.argmin(levels))][0]
+    physical = priors.temperature_prior(sphere, stations.names, kelvin)
+    hypotheses = [(physical, min(levels))]
+    if stations.lapse / kelvin > _WEAK_LAPSE or abs(values.mean()) / kelvin < _NEAR_ZERO:
+        # Anomalies often keep the name and the units of the temperatures that they were made from.
+        hypotheses.append(
+            (
+                priors.anomaly_prior(physical, stations.scatter(values)),
+                priors.anomaly_deviance(values / kelvin),
+            )
+        )
+
+    contrasts = sum(map(len, stations.blocks)) - 1 - np.count_nonzero(stations.columns)
+    models, costs = [], []
+    for prior, level in hypotheses:
+        search = _KernelSearch(sphere, prior, stations.under(prior), stations.blocks)
+        level += _COST_OF_AN_OUTLIER * search.set_outliers_aside()
+        found = search.best(prior.has_slope)
+        models.append(search.model(found, stations.origins))
+        # The last term puts deviances that were found in different units on one scale.
+        costs.append(
+            level + found.deviance + found.scores @ found.scores + 2 * contrasts * np.log(prior.unit)
+        )
+    return models[int(np.argmin(costs))]
+
+
+def _of_any_quantity(
+    sphere: SphereKernel, stations: _Stations, always: bool
+) -> tuple[SlopeModel, Floats] | None:
+    """Wide priors let a term fit noise, so each must lower the deviance to be kept."""
+    values, sources, columns = stations.values, stations.sources, stations.columns
+    if len(values) < FEWEST_STATIONS + len(columns) or not (stations.names or always):
+        return None
+    rest = values - stations.covariates @ stations.effects
+    unit = stations.scatter(rest)
+    if unit <= 1e-7 * values.std():  # the covariates leave nothing to explain
+        return None
+    prior = priors.vague_prior(sphere, sources.vectors, stations.names, unit, rest.std(), stations.lapse)
+    search = _KernelSearch(sphere, prior, stations.under(prior), stations.blocks)
+    found, most = search.pruned(search.best(prior.has_slope))
+    if not (found.used.any() or always):
+        return None
+    if (found.used != prior.has_slope).any():
+        found = search.best(found.used, found.scores, _AFTER_PRUNING)
+    if not always and most < _BEYOND_DOUBT:
+        positions = search.data.positions.copy()
+        positions[:, HEIGHT] *= has_heights(sources, columns)
+        plain = _KernelSearch(sphere, prior, replace(search.data, positions=positions), stations.blocks)
+        if plain.best(np.zeros_like(found.used), found.scores).deviance - found.deviance < _WORTH_THE_MODEL:
+            return None
+    return search.model(found, stations.origins)
 
 
 @one_blas_thread()
@@ -177,48 +285,12 @@ def choose_slopes(
 ) -> tuple[SlopeModel, Floats] | None:
     """The model for `values` whose errors have these `variances`, and each one's noise variance in it.
 
-    Unless `always`, there is none where a single slope for each of the covariates in `columns` does as well.
+    For quantities other than air temperature, unless `always`, there is no model where a single slope for
+    each of the covariates in `columns` does as well.
     """
-    candidates = _candidates(sources, columns, sources)
-    if len(values) < FEWEST_STATIONS + len(columns) or not (candidates.size or always):
+    if not np.ptp(values):
         return None
-    vectors, covariates = sources.vectors, candidates[:, : len(columns)]
-    origins = np.median(candidates, axis=0)
-    effects = covariate_effects(vectors, covariates, values)
-    rest = values - covariates @ effects
-    steps = np.abs(rest - rest[nearest(vectors, vectors, 3)[1][:, 2]])
-    unit = float(np.average(steps, weights=np.minimum(weights, np.median(weights))))
-    if not np.ptp(values) or unit <= 1e-7 * values.std():  # the covariates leave nothing to explain
-        return None
-    # The model finds for itself what a height from the relief costs.
-    known = (variances + guess_variances(replace(sources, ground=None), columns, effects)) / unit**2
-    data = LevelData(
-        _positions(sources, sources, candidates - origins),
-        (values - values.mean()) / unit,
-        np.c_[np.ones(len(values)), covariates],
-        known,
-        _noise_shapes(sources) / weights[:, None],
-    )
-    lapse = 0.0
-    if sources.ground is not None:
-        lapse = covariate_effects(vectors, sources.ground.height[:, None], data.values)[0]
-    steady = np.where(np.arange(len(origins)) < len(columns), 0.0, 1.0)
-    search = _KernelSearch(kernel, vectors, rest.var() / unit**2, steady, lapse)
-    blocks = neighbourhoods(vectors)
-    likelihood, everything = BlockLikelihood(data, blocks), np.ones(len(steady), bool)
-    offsets, deviance = search.best(likelihood, np.zeros(search.widths.shape[1]), everything)
-    used, most = _pruned(search, likelihood, offsets, deviance)
-    if not (used.any() or always):
-        return None
-    if not used.all():
-        offsets, deviance = search.best(likelihood, offsets, used, _AFTER_PRUNING)
-    if not always and most < _BEYOND_DOUBT:
-        flat = data.positions.copy()
-        flat[:, HEIGHT] *= _has_heights(sources, columns)
-        plain = search.best(BlockLikelihood(replace(data, positions=flat), blocks), offsets, ~everything)[1]
-        if plain - deviance < _WORTH_THE_MODEL:
-            return None
-    found, noise = search.model(offsets, used)
-    found = replace(found, steady=found.steady[used], varying=found.varying[used])
-    model = SlopeModel(found, np.flatnonzero(used), origins[used], noise, unit**2)
-    return model, known + data.noise_shapes @ noise
+    stations = _Stations(sources, columns, values, variances, weights)
+    if sources.ground is not None and (scales := sources.ground.survey.temperature_scales):
+        return _of_temperature(SphereKernel(kernel), stations, scales)
+    return _of_any_quantity(SphereKernel(kernel), stations, always)

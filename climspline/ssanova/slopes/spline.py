@@ -18,16 +18,14 @@ from climspline.ssanova.posterior.prior import Prior
 from climspline.ssanova.process import Process
 from climspline.ssanova.slopes.basis import SlopeBasis
 from climspline.ssanova.slopes.likelihood import JITTER
-from climspline.ssanova.slopes.selection import SlopeModel
+from climspline.ssanova.slopes.model import SlopeModel, candidate_names
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import Term, with_thetas
 
 SLOPES = "slopes"
 """The name under which `evaluate` gives the penalised effects of the covariates and the ground alone."""
-_NEIGHBOURS = 12
-"""These settle nearly all of a kriging variance."""
 _FEATURES = 2048
-"""About as many as a prior draw has."""
+"""About the number of random Fourier features in a prior draw, which sets the size of a block of places."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,9 @@ class SlopeGeography(Geography):
     def sites(self, targets: Points) -> Sites:
         positions = self.model.positions(self.sources, self.columns, targets)
         noise = np.sqrt(self.model.offset_variances(targets))
-        return replace(super().sites(targets), vectors=positions, noise=noise)
+        sites = super().sites(targets)
+        design = sites.design[:, np.r_[True, self.model.is_free(self.columns)]]
+        return replace(sites, vectors=positions, design=design, noise=noise)
 
 
 def slope_process(
@@ -47,10 +47,8 @@ def slope_process(
 ) -> tuple[Geography, Process]:
     """`noise` is each source's standard deviation. The process itself describes only the broad field."""
     geography = SlopeGeography(sources, columns, model=model)
-    sites, terms = (
-        replace(geography.sites(sources), noise=noise),
-        with_thetas(terms, {"space": model.kernel.broad}),
-    )
+    sites = replace(geography.sites(sources), noise=noise)
+    terms = with_thetas(terms, {"space": model.kernel.broad})
     return geography, Process(terms, 1, sites, model.kernel.sphere, model.variance)
 
 
@@ -64,8 +62,11 @@ class SlopeSpline(Spline):
         solution = self.solution
         unpenalised = replace(self, solution=replace(solution, field=solution.field[:0]), prior=None)
         out = Spline.evaluate(unpenalised, weights, sites, only, pool)
-        if (kernel := self._kernel_of(only)) is not None:
+        if (part := self._part(only)) is not None:
+            has_field, slopes = part
+            kernel = self.basis.model.kernel.part(has_field, slopes)
             values = np.zeros((len(sites), len(out)))
+            values += self.basis.model.prior_mean(sites.vectors, slopes)[:, None]
             if solution.field.size:
                 values += self.basis.values(
                     kernel, self.process.sites.vectors, solution.field[:, 0].T, sites.vectors
@@ -75,63 +76,91 @@ class SlopeSpline(Spline):
             out += weights @ (values if pool is None else np.atleast_2d(pool) @ values).T[:, None]
         return out
 
-    def _kernel_of(self, term: str | None) -> SlopeKernel | None:
-        """The ground's effects count among the covariates', or as part of the field in a fit with none."""
-        kernel, has_covariates = self.basis.model.kernel, bool(self.geography.sources.covariates.size)
+    def _part(self, term: str | None) -> tuple[bool, Bools] | None:
+        """Whether a term holds the field, and which of the slopes it holds.
+
+        The ground's effects count among the covariates', or as part of the field in a fit with none.
+        """
+        is_latitude = self.basis.model.is_latitude
+        has_covariates = bool(self.geography.sources.covariates.size)
         if term is None or (term == "space" and not has_covariates):
-            return kernel
+            return True, np.ones_like(is_latitude)
         if term == "space":
-            return kernel.field_only()
-        return kernel.slopes_only() if term == SLOPES or (term == "covariates" and has_covariates) else None
+            return True, is_latitude
+        if term == SLOPES or (term == "covariates" and has_covariates):
+            return False, ~is_latitude
+        return None
 
     def _drawn(self, prior: Prior, kernel: SlopeKernel, positions: Floats) -> Floats:
         """(position, member): prior draws of each of the kernel's terms, summed."""
-        sites, kept = self.process.sites, self.basis.model.kept
-
-        def fields(
-            sphere: SphereKernel, thetas: dict[str, float], column: int = 0, stretch_km: float = 0.0
-        ) -> Floats:
-            def vectors(of: Floats) -> Floats:
-                return Embedding(stretch_km)(of[:, :3], of[:, column])
-
-            terms = tuple(Term(name, "field", "constant", theta) for name, theta in thetas.items())
-            process = replace(self.process, terms=terms, kernel=sphere)
-            own = replace(
-                prior, process=replace(process, sites=replace(sites, vectors=vectors(sites.vectors)))
-            )
-            sizes = np.concatenate(
-                [own.coefficients(np.ones((1, 1)), "field", name)[:, 0] for name in thetas]
-            )
-            parts = [
-                own.features(vectors(positions[rows])) @ sizes.T for rows in blocks(len(positions), _FEATURES)
-            ]
-            return np.concatenate(parts).reshape(len(positions), len(thetas), -1)
-
         total = np.zeros((len(positions), prior.draws.size))
         if kernel.broad:
-            total += fields(kernel.sphere, {"space": kernel.broad}, LATITUDE, kernel.zonal * EARTH_RADIUS_KM)[
-                :, 0
-            ]
-            local = SphereKernel("exponential", kernel.local_km)
-            total += fields(local, {"local space": kernel.local}, HEIGHT, kernel.stretch_km)[:, 0]
-        if kernel.varying.any():
-            names = {f"slope {term}": theta for term, theta in zip(kept, kernel.varying, strict=True)}
-            slopes = fields(SphereKernel("exponential", kernel.slope_km), names).astype(float)
-            for column, (name, steady) in enumerate(zip(names, kernel.steady, strict=True)):
-                mean = prior.draws.generator(f"mean {name}", True).standard_normal(prior.draws.size)
-                slopes[:, column] += mean * (steady * self.process.variance) ** 0.5
-            total += np.einsum("pc,pcm->pm", positions[:, COVARIATES], slopes)
+            # The further coordinate is latitude for the broad field, and height for the local one.
+            northward = kernel.zonal * EARTH_RADIUS_KM
+            broad = self._fields(
+                prior, positions, kernel.sphere, {"space": kernel.broad}, LATITUDE, northward
+            )
+            sphere = SphereKernel("exponential", kernel.local_km)
+            local = self._fields(
+                prior, positions, sphere, {"local space": kernel.local}, HEIGHT, kernel.stretch_km
+            )
+            total += broad[:, 0] + local[:, 0]
+        names = [f"slope {term}" for term in self.basis.model.kept]
+        covariates = positions[:, COVARIATES]
+        if (varies := np.flatnonzero(kernel.varying)).size:
+            thetas = {names[term]: kernel.varying[term] for term in varies}
+            slopes = self._fields(prior, positions, SphereKernel("exponential", kernel.slope_km), thetas)
+            total += np.einsum("pc,pcm->pm", covariates[:, varies], slopes)
+        for term in np.flatnonzero(kernel.steady):
+            normal = prior.draws.generator(f"mean {names[term]}", True).standard_normal(prior.draws.size)
+            total += np.outer(
+                covariates[:, term], normal * (kernel.steady[term] * self.process.variance) ** 0.5
+            )
         return total
 
-    def error_variances(self, observed: Bools, targets: Sites) -> Floats:
-        """Of the field at the targets, by kriging from the nearest of the `observed` sites."""
-        sites, kernel, out = self.process.sites[np.flatnonzero(observed)], self.basis.model.kernel, []
-        around = nearest(sites.vectors[:, :3], targets.vectors[:, :3], _NEIGHBOURS)[1]
+    def _fields(
+        self,
+        prior: Prior,
+        positions: Floats,
+        sphere: SphereKernel,
+        thetas: dict[str, float],
+        column: int = 0,
+        stretch_km: float = 0.0,
+    ) -> Floats:
+        """(position, field, member): independent fields with one kernel, and these names and variances.
+
+        A unit of the positions' `column` adds `stretch_km` to distances.
+        """
+
+        def embedded(points: Floats) -> Floats:
+            return Embedding(stretch_km)(points[:, :3], points[:, column])
+
+        terms = tuple(Term(name, "field", "constant", theta) for name, theta in thetas.items())
+        sites = replace(self.process.sites, vectors=embedded(self.process.sites.vectors))
+        prior = replace(prior, process=replace(self.process, terms=terms, kernel=sphere, sites=sites))
+        sizes = np.concatenate([prior.coefficients(np.ones((1, 1)), "field", name)[:, 0] for name in thetas])
+        parts = [
+            prior.features(embedded(positions[rows])) @ sizes.T for rows in blocks(len(positions), _FEATURES)
+        ]
+        return np.concatenate(parts).reshape(len(positions), len(thetas), -1)
+
+    def error_variances(self, observed: Bools, targets: Sites, neighbours: int) -> Floats:
+        """With half as many neighbours again, since they must settle the local slopes too."""
+        sites = self.process.sites[np.flatnonzero(observed)]
+        around = nearest(sites.vectors[:, :3], targets.vectors[:, :3], neighbours + neighbours // 2)[1]
+        own = np.arange(1, around.shape[1] + 1)
         # The whole network settles the mean slopes, which a few neighbours would leave in doubt.
-        kernel, own = replace(kernel, steady=0 * kernel.steady), np.arange(1, around.shape[1] + 1)
-        for rows in blocks(len(targets), 16 * _NEIGHBOURS**2):
+        kernel = replace(self.basis.model.kernel, steady=0 * self.basis.model.kernel.steady)
+        out = []
+        for rows in blocks(len(targets), 16 * len(own) ** 2):
             matrix = kernel.within(np.hstack([targets.vectors[rows, None], sites.vectors[around[rows]]]))
             matrix[:, own, own] += sites.noise[around[rows]] ** 2 + JITTER * matrix[:, own, own]
             weights = solve_groups(matrix[:, 1:, 1:], matrix[:, :1, 1:])[:, 0]
             out.append(matrix[:, 0, 0] - np.vecdot(weights, matrix[:, 0, 1:]))
         return self.process.variance * np.maximum(np.concatenate(out), 0)
+
+    def varying_slopes(self, covariates: list[str]) -> list[str]:
+        model = self.basis.model
+        columns = self.geography.columns
+        names = candidate_names(self.geography.sources, columns, [covariates[column] for column in columns])
+        return [names[term] for term in model.kept[model.kernel.varying > 0]]
