@@ -15,7 +15,7 @@ import scipy.signal
 from scipy.spatial.distance import cdist
 
 from climspline.arrays import Bools, Floats
-from climspline.filling.conditioning import Expectation, expectation, lower_factor
+from climspline.spatial.conditioning import Expectation, expectation, lower_factor
 
 MEMORIES = (1.0, 24.0)
 """Time steps over which a place's departure from its neighbours may last: weather, and drift."""

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.optimize
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.filling.conditioning import Expectation
 from climspline.filling.covariance import Patch, Shrinkage
 from climspline.filling.patches import PatchPlaces, patches_of
+from climspline.spatial.conditioning import Expectation
 from climspline.spatial.covariance import SiteCovariance
 from climspline.spatial.ordering import canonical_order
 

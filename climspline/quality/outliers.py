@@ -22,6 +22,21 @@ from climspline.ssanova.screening import BOUNDED, REJECTED, Screening
 
 _MAD = 1.4826
 """The standard deviation of a normal distribution over its median absolute deviation."""
+_WILD = 4.5
+"""In a site's own standard deviations. One normal value in 150,000 lies further out."""
+_SPREAD_SITES = 12
+"""A short record's spread may be small by chance, so it is at least the mean of so many sites around."""
+_DOUBTFUL = 4.0
+"""In standard errors: such a value is not used to predict others. It is below `REJECTED`, since an outlier
+that is still in use inflates the errors and so lowers its own score."""
+_PASSES = 4
+"""The covariance is estimated in every other pass. Few values change sides after the second."""
+_CAUSED = 0.7
+"""An outlier gives each neighbour a score of its own times their correlation, which is seldom above this."""
+_CULPRITS = 8
+"""The neighbours that may have caused a score: as many as a prediction uses."""
+_MEDIAN_VARIANCE = 1.5
+"""The variance of a median over that of a mean, which is π/2 for long records."""
 
 
 def _median(values: Floats, axis: int) -> Floats:
@@ -30,13 +45,15 @@ def _median(values: Floats, axis: int) -> Floats:
         return np.nan_to_num(np.nanmedian(values, axis=axis))
 
 
-def _without_wild_values(values: Floats, points: Floats) -> Floats:
+def _without_wild_values(values: Floats, points: Floats, is_wet: Bools | None) -> Floats:
     """A first cut by each site's own spread, so that the calibration sees no slipped decimal."""
     departures = values - _median(values, 0)
     departures -= _median(departures, 1)[:, None]
     spread = _MAD * _median(np.abs(departures), 0)
-    spread = np.maximum(spread, local_average(points, points, 12) @ spread)
-    return np.where(np.abs(departures) > 4.5 * np.where(spread > 0, spread, np.inf), np.nan, values)
+    spread = np.maximum(spread, local_average(points, points, _SPREAD_SITES) @ spread)
+    if is_wet is not None:
+        spread = np.maximum(spread, _among_wet(np.abs(departures), is_wet, points))
+    return np.where(np.abs(departures) > _WILD * np.where(spread > 0, spread, np.inf), np.nan, values)
 
 
 def _expectations(kept: Floats, covariance: SiteCovariance) -> tuple[Floats, Floats]:
@@ -48,7 +65,9 @@ def _expectations(kept: Floats, covariance: SiteCovariance) -> tuple[Floats, Flo
         own = _median(kept - guess.expected.T, 0)
         levels = (levels + own) / 2
     count = np.isfinite(kept).sum(axis=0)
-    return guess.expected.T + own, np.sqrt(guess.variance.T * (1 + 1.5 / np.maximum(count, 1e-9)))
+    return guess.expected.T + own, np.sqrt(
+        guess.variance.T * (1 + _MEDIAN_VARIANCE / np.maximum(count, 1e-9))
+    )
 
 
 def _screen_levels(levels: Floats, sources: Points, elevation: Floats | None) -> tuple[Floats, Floats]:
@@ -75,41 +94,61 @@ def _screen_levels(levels: Floats, sources: Points, elevation: Floats | None) ->
 def _worst_around(sizes: Floats, points: Floats, limit: float) -> Bools:
     """Scores past the limit that no near neighbour exceeds by far, and so has not simply caused."""
     around = np.zeros_like(sizes)
-    for others in neighbour_lists(points)[:, 1:9].T:
+    for others in neighbour_lists(points)[:, 1 : 1 + _CULPRITS].T:
         np.fmax(around, sizes[:, others], out=around)
-    return (sizes > limit) & (sizes > 0.7 * around)
+    return (sizes > limit) & (sizes > _CAUSED * around)
+
+
+def _among_wet(sizes: Floats, is_wet: Bools, points: Floats) -> Floats:
+    """By site: the standard deviation that the absolute `sizes` have around it, where it was not dry."""
+    own = np.where(is_wet.any(axis=0), _median(np.where(is_wet, sizes, np.nan), 0), np.nan)
+    around = _median(own[neighbour_lists(points)], 1)
+    return _MAD * np.where(around > 0, around, _median(own, 0))
+
+
+def _wet_values(values: Floats) -> Bools | None:
+    """For amounts that are often zero, where they are not. Otherwise None.
+
+    Dry months all agree exactly, so in a dry climate the usual error is nearly zero and every shower would be
+    an outlier. A wet month is therefore judged against the errors of other wet months.
+    """
+    return values > 0 if np.nanmin(values) == 0 and np.count_nonzero(values == 0) > 1 else None
+
+
+def _noise_ratios(own: Floats, usual: Floats, errors: Floats) -> Floats:
+    """By site: its error variance with its `own` noise, over that with the `usual`, as a root."""
+    with_usual = np.maximum(_median(errors**2, 0) - own**2 + usual**2, usual**2)
+    return np.sqrt(1 + (own**2 - usual**2).clip(0) / with_usual)
 
 
 def screen(
     values: Floats, sources: Points, elevation: Floats | None, weights: Floats
 ) -> tuple[Floats, Screening]:
     """The (time, site) values with outliers removed or drawn in, and what was found."""
-    points, kept = sources.vectors, _without_wild_values(values, sources.vectors)
+    points = sources.vectors
+    is_wet = _wet_values(values)
+    kept = _without_wild_values(values, points, is_wet)
     unit = float(np.nanstd(kept - site_means(kept))) or 1.0
-    values, kept = values / unit, kept / unit
-    for attempt in range(4):
+    values = values / unit
+    kept = kept / unit
+    for attempt in range(_PASSES):
         if attempt % 2 == 0:
             calibrated = calibrate("exponential", points, elevation, kept, weights)
             found = calibrated.at_stations(elevation, weights)
-        expected, error = _expectations(kept, found)
+        expected, plain_error = _expectations(kept, found)
+        error = plain_error
+        if is_wet is not None:
+            error = error * np.maximum(_among_wet(np.abs(values - expected) / error, is_wet, points), 1)
         score = (values - expected) / error
-        kept = np.where(
-            _worst_around(np.abs(score), found.positions, 4.0) | (np.abs(score) > 4) & np.isnan(kept),
-            np.nan,
-            values,
-        )
+        stays_out = np.isnan(kept) & (np.abs(score) > _DOUBTFUL)
+        kept = np.where(_worst_around(np.abs(score), found.positions, _DOUBTFUL) | stays_out, np.nan, values)
     rejected = np.abs(score) > REJECTED
     bounded = np.where(np.abs(score) > BOUNDED, expected + BOUNDED * np.sign(score) * error, values)
     cleaned = np.where(rejected, np.nan, bounded) * unit
 
     usual = calibrated.at(points, elevation).noise / np.sqrt(weights)
-    count = np.isfinite(cleaned).sum(axis=0)
-    levels = np.where(count > 0, site_means(cleaned), np.nan)
-    relative = np.sqrt(
-        1
-        + (found.noise**2 - usual**2).clip(0)
-        / np.maximum(_median(error**2, 0) - found.noise**2 + usual**2, usual**2)
-    )
+    noise_ratios = _noise_ratios(found.noise, usual, plain_error)
+    levels = np.where(np.isfinite(cleaned).any(axis=0), site_means(cleaned), np.nan)
     time, site = np.nonzero(rejected)
     outliers = (time, site, expected[rejected] * unit, score[rejected])
-    return cleaned, Screening(*outliers, levels, *_screen_levels(levels, sources, elevation), relative)
+    return cleaned, Screening(*outliers, levels, *_screen_levels(levels, sources, elevation), noise_ratios)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from climspline.arrays import Bools, Floats, Ints
+from climspline.arrays import Bools, Floats
 from climspline.cf.records import Records
 from climspline.cf.space.station_history import find_station
 from climspline.errors import InputError
 from climspline.quality.breaks.events import likely_breaks
 from climspline.quality.breaks.reference import choose_neighbours, expected_record
-from climspline.results.suspects import screened_months
+from climspline.results.suspects import rejected_values
 from climspline.scheduling.homogenising import breaks_are_ratios
 from climspline.scheduling.schedule import Schedule
 from climspline.spatial.neighbours import nearest
@@ -39,19 +39,6 @@ class StationRecord:
     """What was taken away, over the whole year: a difference or a ratio."""
     breaks: Floats
     """Rows of the time step, the size as a difference or a ratio, and the probability."""
-
-
-def _rejected(schedule: Schedule, places: Ints) -> tuple[Ints, Ints]:
-    """The time steps and the columns of `places` that a robust fit of the records themselves rejected."""
-    column = np.full(len(schedule.network), -1)
-    column[places] = np.arange(len(places))
-    pairs = np.zeros((2, 0), int)
-    for phase, month in screened_months(schedule).items():
-        assert month.screening is not None
-        own = schedule.times[phase][month.screening.time], column[month.used[month.screening.site]]
-        pairs = np.c_[pairs, np.array(own)]
-    time, found = pairs[:, pairs[1] >= 0]
-    return time, found
 
 
 def station_record(schedule: Schedule, station: Any) -> StationRecord:
@@ -81,7 +68,8 @@ def station_record(schedule: Schedule, station: Any) -> StationRecord:
     else:
         clean = raw.copy()
         if schedule.settings.robust:
-            clean[_rejected(schedule, near)] = np.nan
+            removed = rejected_values(schedule).at(near, len(network))
+            clean[removed.time, removed.place] = np.nan
     suspect = np.isfinite(raw[:, 0]) & np.isnan(clean[:, 0])
     sources = network.points[near]
     has_elevation = network.has_elevation and 0 in informative_columns(sources)

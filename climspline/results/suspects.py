@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import dask
 import numpy as np
 import pandas as pd
 
 from climspline.arrays import Bools, Floats, Ints
+from climspline.cf.records import Records
 from climspline.errors import InputError
-from climspline.scheduling.homogenising import Homogenisation
 from climspline.scheduling.schedule import Schedule
 from climspline.spatial.neighbours import nearest
 from climspline.ssanova.estimation.scales import site_means
 from climspline.ssanova.month_fit import MonthFit
-from climspline.ssanova.screening import NOISY, REJECTED
+from climspline.ssanova.screening import NOISY, REJECTED, RemovedValues
 
 _CORRECTIONS: list[tuple[str, Callable[[Floats], Floats]]] = [
     ("wrong sign", np.negative),
@@ -64,30 +66,35 @@ def _worst_first(table: pd.DataFrame, schedule: Schedule, size: Floats) -> pd.Da
     )
 
 
-def _described(place: Ints, time: Any, value: Floats, expected: Floats, score: Floats) -> pd.DataFrame:
+def rejected_values(schedule: Schedule) -> RemovedValues:
+    """Those of a robust fit, by step and place of the records that it fitted, and in their units."""
+    parts = [RemovedValues.none()]
+    for phase, month in screened_months(schedule).items():
+        assert month.screening is not None
+        removed = month.screening.removed(schedule.times[phase], month.used)
+        parts.append(replace(removed, expected=month.link.restored(removed.expected)))
+    return RemovedValues.joined(parts)
+
+
+def _described(removed: RemovedValues, records: Records) -> pd.DataFrame:
+    values, expected, score = records.values.data, removed.expected, removed.score
+    # Of lazy data, only the chunks that hold a suspect are read.
+    table = values.vindex if dask.is_dask_collection(values) else values
+    value = np.asarray(table[removed.time, removed.place], float) if len(score) else np.zeros(0)
     cause = _causes(value, expected, np.abs((value - expected) / score))
+    cause[(value == 0) & (cause == "unexplained")] = "zero for missing"
+    time = records.timeline.coord.values[removed.time]
     columns = {"time": time, "value": value, "expected": expected, "score": score, "cause": cause}
-    return pd.DataFrame({"place": place, **columns})
-
-
-def _removed_by_homogenising(homogenisation: Homogenisation) -> pd.DataFrame:
-    raw, found = homogenisation.raw, homogenisation.adjustments[()].outliers
-    value = np.asarray(raw.values.data)[found.time, found.place].astype(float)
-    return _described(found.place, raw.timeline.coord.values[found.time], value, found.expected, found.score)
+    return pd.DataFrame({"place": removed.place, **columns})
 
 
 def suspect_values(schedule: Schedule) -> pd.DataFrame:
     tables = []
-    if schedule.homogenisation is not None:
+    if (found := schedule.homogenisation) is not None:
         schedule.require_one("List the suspects of")
-        tables.append(_removed_by_homogenising(schedule.homogenisation))
-    for phase, month in (screened_months(schedule) if schedule.settings.robust or not tables else {}).items():
-        assert month.screening is not None
-        found, place = month.screening, month.used[month.screening.site]
-        value = np.asarray(schedule.values((), phase))[found.time, place].astype(float)
-        expected = month.link.restored(found.expected)
-        time = schedule.records.timeline.coord.values[schedule.times[phase][found.time]]
-        tables.append(_described(place, time, value, expected, found.score))
+        tables.append(_described(found.adjustments[()].outliers, found.raw))
+    if schedule.settings.robust or not tables:
+        tables.append(_described(rejected_values(schedule), schedule.records))
     table = pd.concat(tables)
     return _worst_first(table, schedule, np.abs(table["score"].to_numpy()))
 

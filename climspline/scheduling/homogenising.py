@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,11 +18,11 @@ from climspline.cf.space.station_history import read_history
 from climspline.cf.time import reductions
 from climspline.cf.time.resampling import days_of_steps
 from climspline.cf.time.seasons import parse_season
-from climspline.errors import InputError
+from climspline.errors import DataWarning, InputError
 from climspline.io.known_breaks import read_known_breaks
 from climspline.quality.breaks.adjustments import Adjustments
 from climspline.quality.breaks.departures import Departures
-from climspline.quality.breaks.search import find_breaks
+from climspline.quality.breaks.search import Findings, find_breaks
 from climspline.scheduling.memory import on_cluster, require_memory
 from climspline.ssanova.network import Network
 from climspline.ssanova.settings import Settings
@@ -30,6 +32,8 @@ _BYTES_PER_VALUE = 150
 """For each value that was reported: the chain's state and its temporaries, as measured on all of GHCN."""
 _COPIES = 3
 """Of the whole matrix of time by station: the raw values, the adjusted ones, and one to work on."""
+_NAMED = 3
+"""A warning names this many cases, and counts the rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +74,15 @@ class Homogenisation:
         days = days_of_steps(self.raw.timeline)[self.months] if self.fitted.weigh_days else None
         return reductions.complete(values, self.months, 0, statistic=self.fitted.statistic, days=days)
 
-    def departures(self, index: tuple[int, ...], steps: list[Ints], values: list[Any]) -> list[Delayed]:
-        """Tasks for the `Departures` of each month of the fit, which has those `steps` and `values`."""
-        found, is_total = literal(self.adjustments[index]), self.fitted.statistic == "sum"
-        return [
-            task(Departures, found, own, self.months[times], is_total, self.bounds)
-            for times, own in zip(steps, values, strict=True)
-        ]
+    @cached_property
+    def _literals(self) -> dict[tuple[int, ...], Delayed]:
+        """So that a graph holds the draws once, and not once for each month."""
+        return {index: literal(found) for index, found in self.adjustments.items()}
+
+    def departures(self, index: tuple[int, ...], steps: Ints, values: Any) -> Delayed:
+        """A task for the `Departures` of the month of the fit that has those `steps` and `values`."""
+        is_total = self.fitted.statistic == "sum"
+        return task(Departures, self._literals[index], values, self.months[steps], is_total, self.bounds)
 
 
 def breaks_are_ratios(records: Records, settings: Settings) -> bool:
@@ -92,6 +98,54 @@ def _loaded(raw: Records) -> Records:
     reported = np.count_nonzero(np.isfinite(values.data))
     require_memory([held, (float(_BYTES_PER_VALUE * reported), message)])
     return replace(raw, values=values)
+
+
+def _some(cases: Sequence[str], separator: str = ", ") -> str:
+    more = f"{separator}and {len(cases) - _NAMED:,} more" if len(cases) > _NAMED else ""
+    return separator.join(cases[:_NAMED]) + more
+
+
+def _doubts(found: Findings, raw: Records) -> Iterator[str]:
+    """Where the adjusted records may be wrong, and what to do about it."""
+    names, dates = [str(label) for label in raw.places.labels], raw.timeline.coord.values
+
+    def step(size: float, time: float) -> str:
+        units = raw.attrs.get("units", "")
+        amount = f"a factor of {np.exp(size):.3g}" if found.adjustments.by_ratio else f"{size:+.2g} {units}"
+        return f"by {amount.strip()} in {str(dates[int(time)])[:7]}"
+
+    if found.shared:
+        cases = [
+            f"{len(each.places)} stations ({_some([names[place] for place in each.places])}) "
+            f"{step(each.size, each.time)}"
+            for each in found.shared
+        ]
+        yield (
+            f"Many neighbours step on one date: {_some(cases, '; ')}. They were adjusted, but it may be the "
+            "other stations that stepped the opposite way, and then the trend is wrong. Look up which "
+            "network changed its methods then, and give its stations and that date as known_breaks."
+        )
+    if len(found.absurd):
+        cases = []
+        for place, time, size in found.absurd[np.argsort(-np.abs(found.absurd[:, 2]))]:
+            side = "earlier" if found.ends[int(place)] <= time else "later"
+            cases.append(f"{names[int(place)]} {step(size, time)}, where the {side} values were trusted")
+        yield (
+            f"Some records step by more than a move or a new instrument explains: {_some(cases, '; ')}. "
+            "Check their units, and that each is one station. fit.plot.station() shows them."
+        )
+    if len(found.zeros.place):
+        cases = [names[place] for place in np.unique(found.zeros.place)]
+        yield (
+            f"{len(found.zeros.place):,} zeros were taken as missing, since they come in long runs while it "
+            f"rained all around: at {_some(cases)}. fit.suspect_values() lists them."
+        )
+    if len(found.contradicted):
+        cases = [names[place] for place in found.contradicted]
+        yield (
+            "The ratios that were found for some gauges do not fit their yearly totals, and were cut back: "
+            f"{_some(cases)}. Their faults may be no change of ratio. fit.plot.station() shows them."
+        )
 
 
 def homogenise(
@@ -112,6 +166,10 @@ def homogenise(
         found = dask.compute(*tasks, scheduler=dask.get)
     else:
         found = compute("Homogenising", *tasks)
+    for each in found:
+        for message in _doubts(each, raw):
+            warnings.warn(message, DataWarning, stacklevel=2)
     low, high = settings.bounds or (None, None)
     bounds = (-np.inf if low is None else low, np.inf if high is None else high)
-    return Homogenisation(raw, dict(zip(indices, found, strict=True)), fitted, bounds)
+    adjustments = {index: each.adjustments for index, each in zip(indices, found, strict=True)}
+    return Homogenisation(raw, adjustments, fitted, bounds)

@@ -51,13 +51,12 @@ class Members:
         require_ensemble(count, batches * len(schedule.fits))
         keep = _bytes_per_value(schedule) * values.size * batches * self.batch <= kept_bytes
         self._parts = {}
-        departures = {index: schedule.departures(index) for index in schedule.indices}
         for (index, phase), fit in schedule.fits.items():
             sampler, slot = task(if_fitted, Sampler, fit.task(), quick), schedule.indices.index(index)
+            departures = schedule.departures(index, phase)
             draws = (Draws(seed, batch, self.batch, phase, slot) for batch in range(batches))
             self._parts[index, phase] = [
-                Remembered(if_fitted, Sampler.draw, sampler, each, departures[index][phase], keep=keep)
-                for each in draws
+                Remembered(if_fitted, Sampler.draw, sampler, each, departures, keep=keep) for each in draws
             ]
 
     @classmethod

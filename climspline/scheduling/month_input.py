@@ -12,6 +12,7 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.utils import parse_bytes
 
+from climspline.quality.breaks.departures import Departures
 from climspline.quality.outliers import screen
 from climspline.scheduling.memory import month_bytes, reserved
 from climspline.scheduling.schedule import Index, Schedule, Unfitted
@@ -59,6 +60,7 @@ class MonthInput:
     years: int
     network: Network
     settings: Settings
+    departures: Departures | None = None
 
     @contextmanager
     def prepared(self) -> Iterator[MonthData | Unfitted]:
@@ -75,9 +77,10 @@ class MonthInput:
         settings = self.settings
         try:
             terms = MODELS[settings.model].terms
-            return prepare(values, self.network, settings, terms, screen if settings.robust else None)
+            data = prepare(values, self.network, settings, terms, screen if settings.robust else None)
         except TooFewData as error:
             return Unfitted(str(error))
+        return data if self.departures is None else replace(data, imputed=self.departures.imputed(data))
 
 
 def _kept(month: MonthInput) -> MonthInput:
@@ -88,7 +91,7 @@ def _kept(month: MonthInput) -> MonthInput:
 def month_input(schedule: Schedule, index: Index, phase: int, network: Delayed) -> Delayed:
     """A task for the `MonthInput` of one month."""
     values = schedule.values(index, phase)
-    rest = (len(values), network, schedule.settings)
+    rest = (len(values), network, schedule.settings, schedule.departures(index, phase))
     if _reads_in_tasks(schedule):
         return task(MonthInput, _Unread([values]), *rest)
     month = task(MonthInput, values, *rest)

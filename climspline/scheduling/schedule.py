@@ -6,7 +6,7 @@ fit that memory can hold is computed at once. Others are dask tasks, computed wh
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -137,12 +137,11 @@ class Schedule:
     def parts(self, index: Index, phase: int) -> list[Delayed]:
         return [self.fits[index, phase].task()]
 
-    def departures(self, index: Index) -> Sequence[Delayed | None]:
-        """By month: how the members of an ensemble differ in their station breaks, if those were sought."""
+    def departures(self, index: Index, phase: int) -> Delayed | None:
+        """How the members of an ensemble differ in their station breaks, if those were sought."""
         if self.homogenisation is None:
-            return [None] * len(self.times)
-        values = [self.values(index, phase) for phase in range(len(self.times))]
-        return self.homogenisation.departures(index, self.times, values)
+            return None
+        return self.homogenisation.departures(index, self.times[phase], self.values(index, phase))
 
     def label(self, index: Index, phase: int) -> str:
         cycle, values = self.records.timeline.cycle, self.records.values

@@ -49,9 +49,13 @@ class MonthData:
     """Whether weather and noise are taken to have one size everywhere."""
     in_rows: MonthData | None = None
     """The same global grid under the zonal basis, if it was given another. Estimates are made on that."""
+    imputed: Floats | None = None
+    """For homogenised records: the `values` under one draw of their breaks. Estimates are made on these."""
 
     @property
     def for_estimation(self) -> MonthData:
+        if self.imputed is not None:
+            return replace(self, values=self.imputed, imputed=None)
         return self.in_rows or self
 
     @cached_property

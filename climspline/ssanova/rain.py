@@ -27,6 +27,12 @@ _FLOOR = 0.05
 
 From 0.02 to 0.2, the error at withheld gauges changes by a tenth of a per cent.
 """
+_SAMPLING_FLOOR = 2.0
+"""Or by this many times their sampling variance over their mean, if that is more.
+
+Where a normal rests on a few showers, its logarithm is mostly chance, and is too low on average. Once it is
+raised by about what one shower adds to it, the logarithm is nearly linear over that scatter, and totals hold.
+"""
 _NEIGHBOURS = 12
 _LARGEST_DEFICIT = 0.1
 """The share of a month's sum that may be negative. Models and regridding leave rain a little below zero,
@@ -71,9 +77,13 @@ class RainLink(RootLink):
     def fitted_to(self, transformed: Any, observed: Bools, vectors: Floats) -> Self:
         known = np.where(observed, transformed, 0)
         counts = observed.sum(axis=0)
-        sums, totals = dask.compute(known.sum(axis=0, dtype=float), (known**2).sum(axis=0, dtype=float))
+        amounts = known**2
+        sums, totals, squares, by_year = dask.compute(
+            *(each.sum(axis=0, dtype=float) for each in (known, amounts, amounts**2)),
+            amounts.sum(axis=1, dtype=float),
+        )
         normals = totals / np.maximum(counts, 1)
-        floor = _FLOOR * float(totals.sum() / counts.sum()) or 1.0
+        floor = _floor(totals, squares, by_year, observed)
         # A few dry months say little of a normal, so a short record also counts one value of its neighbours'.
         usual = normals.copy()
         borrowed = 1 - counts / len(observed)
@@ -143,6 +153,21 @@ class RainLink(RootLink):
         wetness = np.maximum(roots, 0) / np.maximum(usual, self.least_root)
         growth = self.dry_variance + 2 * (1 - self.dry_variance) * wetness / (1 + wetness)
         return roots, growth / _years_mean(growth)
+
+
+def _floor(totals: Floats, squares: Floats, by_year: Floats, observed: Bools) -> float:
+    """From each site's sum of amounts and sum of their squares, and the network's sum in each year."""
+    if not totals.any():
+        return 1.0
+    counts = observed.sum(axis=0)
+    normals = totals / np.maximum(counts, 1)
+    # A year that is wet everywhere moves all the normals alike, and so adds no scatter to their map.
+    usual = np.array([normals[seen].sum() for seen in observed])
+    shared = np.sum((by_year - usual)[usual > 0] ** 2 / usual[usual > 0]) / usual.sum()
+    scatter = (squares - (1 + shared) * totals * normals) / np.maximum(counts - 1, 1)
+    # A normal's sampling variance is its site's scatter over its count. The sites are weighted by that count.
+    sampling = scatter.sum() / totals.sum()
+    return float(max(_FLOOR * totals.sum() / counts.sum(), _SAMPLING_FLOOR * sampling))
 
 
 def _years_mean(values: Floats) -> Floats:

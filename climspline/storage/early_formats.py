@@ -18,7 +18,7 @@ from climspline.cf.records import Records
 from climspline.kernels.embedding import Embedding
 from climspline.kernels.slopes import SlopeKernel
 from climspline.kernels.sphere import SphereKernel
-from climspline.quality.breaks.adjustments import Adjustments, BreakDraws, RemovedValues
+from climspline.quality.breaks.adjustments import Adjustments, BreakDraws
 from climspline.scheduling.homogenising import Homogenisation
 from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.spatial.iteration import Convergence
@@ -32,7 +32,7 @@ from climspline.ssanova.points import Geography, Points
 from climspline.ssanova.posterior.local_errors import ErrorKriging
 from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.rain import RainLink
-from climspline.ssanova.screening import Screening
+from climspline.ssanova.screening import RemovedValues, Screening
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.slopes.basis import SlopeBasis
 from climspline.ssanova.slopes.model import SlopeModel

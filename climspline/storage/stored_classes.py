@@ -7,7 +7,7 @@ from climspline.cf.quantities.quantity import Quantity
 from climspline.kernels.embedding import Embedding
 from climspline.kernels.slopes import SlopeKernel
 from climspline.kernels.sphere import SphereKernel
-from climspline.quality.breaks.adjustments import Adjustments, BreakDraws, RemovedValues
+from climspline.quality.breaks.adjustments import Adjustments, BreakDraws
 from climspline.scheduling.schedule import Unfitted
 from climspline.spatial.covariance import SpatialCovariance, StationNoise
 from climspline.spatial.iteration import Convergence
@@ -23,7 +23,7 @@ from climspline.ssanova.posterior.broad_patterns import BroadPatterns
 from climspline.ssanova.posterior.local_errors import ErrorKriging
 from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.rain import RainLink
-from climspline.ssanova.screening import Screening
+from climspline.ssanova.screening import RemovedValues, Screening
 from climspline.ssanova.settings import Settings
 from climspline.ssanova.slopes.basis import SlopeBasis
 from climspline.ssanova.slopes.model import SlopeModel

@@ -213,7 +213,7 @@ def test_the_module_runs_as_the_command():
 
 
 def test_breaks_are_pointed_out_and_then_removed(tmp_path, monkeypatch, no_figures):
-    monkeypatch.setattr("climspline.quality.breaks.search._MOST_DRAWS", 24)
+    monkeypatch.setattr("climspline.quality.breaks.rounds._MOST_DRAWS", 24)
     clean = synthetic.neighbours(8, 20)
     raw = synthetic.with_breaks(clean, *((f"00{i}", f"{1986 + 3 * i}-01", 1.5) for i in range(3)))
     raw.to_netcdf("raw.nc")

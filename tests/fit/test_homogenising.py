@@ -21,12 +21,14 @@ CLEAN = synthetic.neighbours()
 RAW = synthetic.with_breaks(CLEAN, *BREAKS)
 RAW[100, 3] += 12
 RAW[200:230, 5] = np.nan
+WEATHER = (CLEAN.groupby("time.month") - CLEAN.groupby("time.month").mean()).drop_vars("month")
+RAIN = (60 * (1 + 0.4 * WEATHER).clip(0) ** 2).rename("pr").assign_attrs(units="mm")
 
 
 @pytest.fixture(scope="module", autouse=True)
 def _few_draws():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("climspline.quality.breaks.search._MOST_DRAWS", 24)
+        patch.setattr("climspline.quality.breaks.rounds._MOST_DRAWS", 24)
         yield
     plt.close("all")
 
@@ -116,8 +118,7 @@ def test_annual_data():
 
 
 def test_rain_is_adjusted_by_ratios_and_dry_months_stay_dry():
-    weather = (CLEAN.groupby("time.month") - CLEAN.groupby("time.month").mean()).drop_vars("month")
-    clean = (60 * (1 + 0.4 * weather).clip(0) ** 2).rename("pr").assign_attrs(units="mm")
+    clean = RAIN
     raw = clean.copy()
     raw[:200, 6] *= 1.4
     fit = homogenise(raw)
@@ -161,11 +162,95 @@ def test_what_cannot_be_done_is_refused():
         CLEAN[:60].spline.fit(season="annual").breaks()
 
 
-def test_members_and_tests_allow_for_the_breaks(fit):
+def test_tests_allow_for_the_breaks(fit):
     as_if_clean = fit.homogenised().spline.fit(season="annual")
-    spreads = [each.sample(40, seed=0).trend(RAW).std("member") for each in (fit, as_if_clean)]
     errors = [each.mean_trend_test().reconstruction_stderr for each in (fit, as_if_clean)]
-    assert spreads[0].mean() > 1.05 * spreads[1].mean() and errors[0] > 1.05 * errors[1]
+    assert errors[0] > 1.05 * errors[1]
+
+
+def test_members_scatter_as_much_as_the_trends_are_wrong():
+    """The limits are a factor of two apart, so half or twice the spread fails wherever it lies between."""
+    errors, spreads = [], []
+    for seed in range(5):
+        rng, clean = np.random.default_rng(seed), synthetic.neighbours(16, 25, seed)
+        pattern = 0.005 * synthetic.weather(rng, clean.lat.values, clean.lon.values, 1, 300.0)
+        clean = clean + np.arange(300)[:, None] / 12 * pattern
+        jumps = rng.normal(0, 0.5, clean.shape) * (rng.random(clean.shape) < 1 / 100)
+        fit = homogenise((clean + jumps.cumsum(axis=0)).assign_attrs(units="degC"))
+        truth = 10 * np.polyfit(np.arange(25), clean.values.reshape(25, 12, -1).mean(axis=1), 1)[0]
+        errors.append(fit.trend(clean).values - truth)
+        spreads.append(fit.sample(20, seed=0).trend(clean).std("member", ddof=1).values)
+    assert 0.7 < rms(np.array(errors)) / rms(np.array(spreads)) < 1.4
+
+
+def test_a_short_last_segment_does_not_set_the_level():
+    raw = CLEAN.copy()
+    raw[-18:, 2] += 2.0
+    raw[-36:, 5] += 2.0
+    raw[-54:, 8] += 2.0
+    fit = homogenise(raw)
+    moved = (fit.homogenised() - CLEAN)[:, [2, 5, 8]]
+    assert_allclose(moved.mean("time"), [0, 1, 2], atol=0.12)
+    assert moved.std("time").max() < 0.15
+    [removed] = [line for line in fit.plot.station("002").lines if line.get_label() == "removed"]
+    assert_allclose(removed.get_ydata()[[0, -1]], [0, 2], atol=0.15)
+
+
+def test_the_part_of_a_record_in_other_units_does_not_set_its_level():
+    raw = CLEAN.copy()
+    raw[260:, 2] += 273.15 / 10
+    raw[:260, 6] -= 15
+    with pytest.warns(DataWarning, match=r"002 by \+27 degC in 2002-09, where the earlier.*006.*the later"):
+        fit = homogenise(raw)
+    assert rms(fit.homogenised() - CLEAN) < 0.06
+
+
+def test_summits_keep_their_own_trend():
+    height = np.where(np.arange(10) < 3, 2500.0, 400.0) + 20 * np.arange(10)
+    clean = CLEAN + np.outer(np.arange(360) / 120, 0.15 * height / 1000)
+    clean = clean.assign_coords(elevation=("station", height, {"units": "m"})).assign_attrs(units="degC")
+    fit = homogenise(synthetic.with_breaks(clean, BREAKS[2]))
+    assert list(fit.breaks().station) == ["004"]
+    assert rms(fit.homogenised() - clean) < 0.04
+
+
+def test_many_steps_on_one_date_are_warned_of_until_the_history_says_who_moved():
+    clean = synthetic.neighbours(14)
+    moved = clean.station.values[:9]
+    raw = synthetic.with_breaks(clean, *((station, "1996-01", -0.8) for station in moved))
+    with pytest.warns(DataWarning, match=r"step on one date: 5 stations .* by \+0.\d+ degC in 199[56]"):
+        homogenise(raw)
+    fit = homogenise(raw, known_breaks=dict.fromkeys(moved, "1996-01"))
+    assert rms(fit.homogenised() - clean) < 0.06
+
+
+def test_ratios_of_any_size_are_right_and_the_neighbours_say_which_units_are():
+    raw = RAIN.copy()
+    raw[:200, 1] /= 25.4
+    raw[280:, 6] *= 10
+    with pytest.warns(DataWarning, match="more than a move or a new instrument explains"):
+        fit = homogenise(raw)
+    assert_allclose(fit.breaks()["size"], [25.4, 10], rtol=0.1)
+    for part in (slice(200), slice(280, None)):
+        assert_allclose(fit.homogenised()[part].sum("time"), RAIN[part].sum("time"), rtol=0.08)
+
+
+def test_closing_years_of_zeros_are_missing_and_no_ratio():
+    raw = RAIN.copy()
+    raw[300:, 4] = 0
+    with pytest.warns(DataWarning, match="zeros"):
+        fit = homogenise(raw)
+    assert_array_equal(fit.homogenised()[:290], raw[:290])
+    assert fit.homogenised()[300:, 4].isnull().all()
+
+
+def test_a_desert_s_showers_are_no_breaks():
+    desert = (30 * (WEATHER - 0.8).clip(0) ** 2).rename("pr").assign_attrs(units="mm")
+    desert = desert * np.random.default_rng(0).lognormal(0, 1, desert.shape)
+    assert (desert == 0).mean() > 0.65
+    adjusted = homogenise(desert.rename("pr").assign_attrs(units="mm")).homogenised()
+    assert_allclose(adjusted.sum("time"), desert.where(adjusted.notnull()).sum("time"), rtol=0.05)
+    assert adjusted.sum() > 0.95 * desert.sum()
 
 
 def test_a_saved_fit_keeps_its_breaks(fit, tmp_path):

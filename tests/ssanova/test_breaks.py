@@ -11,13 +11,17 @@ from numpy.testing import assert_allclose
 
 from climspline.kernels.sphere import SphereKernel, unit_vectors
 from climspline.quality.breaks import evidence, sizes
+from climspline.quality.breaks.adjustments import Adjustments, BreakDraws
 from climspline.quality.breaks.contrasts import Contrasts, choose_predictors, multiply
+from climspline.quality.breaks.gauges import false_zeros, supported_by_totals
+from climspline.quality.breaks.levels import with_levels
 from climspline.quality.breaks.noise import ContrastNoise
 from climspline.quality.breaks.quick_check import step_scores
 from climspline.quality.breaks.segments import Segments, harmonics
 from climspline.quality.breaks.station_years import StationYears
 from climspline.quality.breaks.trend_pattern import TrendPattern
 from climspline.spatial.covariance import SiteCovariance
+from climspline.ssanova.screening import RemovedValues
 
 STEPS = 12
 
@@ -55,8 +59,8 @@ def test_stations_that_are_updated_together_share_no_contrast():
 
 
 def test_levels_are_drawn_from_their_posterior(monkeypatch):
-    records, _, contrasts = network(4, 5, predictors=3)
-    trends = TrendPattern.usual(records, np.full(4, 40.0))
+    records, covariance, contrasts = network(4, 5, predictors=3)
+    trends = TrendPattern.usual(records, np.full(4, 40.0), covariance.positions, np.array([0, 9, 3, 14.0]))
     errors = multiply(contrasts.matrix, records.values)
     noise = ContrastNoise.estimate(records, contrasts, errors, trends, np.inf)
     assert noise.persistence.min() > 1.5
@@ -72,6 +76,8 @@ def test_levels_are_drawn_from_their_posterior(monkeypatch):
     slopes = (station[:, None] == station) * np.outer(time, time) * noise.trends.size**2 * 40.0
     # The one station without predictors has no contrasts, and so no slope.
     spread += slopes * (contrasts.matrix.diagonal() > 0)[row]
+    with_height = (contrasts.matrix @ trends.height.anomalies)[row]
+    spread += np.outer(with_height, with_height)
     inside = np.searchsorted(starts, np.arange(len(row)), "right")[:, None] - 1 == np.arange(count)
     design = np.hstack([inside * wave[step, None] for wave in harmonics(STEPS)])
     contrast = np.kron(contrasts.matrix.toarray(), np.eye(STEPS))
@@ -138,3 +144,36 @@ def test_the_quick_check_scores_a_step_as_least_squares_does():
         size = np.linalg.lstsq(design, series[years], rcond=None)[0][0]
         assert scores[year] == pytest.approx(size / noise / np.linalg.inv(design.T @ design)[0, 0] ** 0.5)
     assert np.isnan(scores[[1, 2, 27, 28, 29]]).all()
+
+
+def one_break_each(times, sizes, places, by_ratio):
+    """Adjustments with a single draw, in which the first places have a break each."""
+    draws = BreakDraws(np.array([0, len(times)]), np.arange(len(times)), np.array(times), np.c_[sizes])
+    return Adjustments(draws, RemovedValues.none(), places, STEPS, 0, by_ratio)
+
+
+def test_one_more_month_moves_the_level_by_little_wherever_the_break_is():
+    values, times = np.zeros((240, 100)), np.arange(140, 240)
+    found = with_levels(one_break_each(times, np.ones(100), 100, False), values, np.full(100, 240))
+    first = found.apply(values, (-np.inf, np.inf))[0]
+    assert_allclose(first, np.clip((240 - times - 24) / 24, 0, 1), atol=1e-6)
+
+
+def test_ratios_that_the_totals_contradict_are_cut_back():
+    rng = np.random.default_rng(0)
+    values = rng.gamma(2, 30, (360, 1)) * rng.gamma(8, 1 / 8, (360, 8))
+    values[:180, :2] /= 2
+    found = one_break_each([180, 180, 180], np.log([2, 16, 30]), 8, True)
+    factors = supported_by_totals(found, values, unit_vectors(*synthetic.scattered(rng, 8)), np.arange(8))
+    assert_allclose(factors[:3], [1, 0.25, 0], atol=0.11)
+    assert (factors[3:] == 1).all()
+
+
+def test_a_drought_is_not_taken_for_missing_rain():
+    rng = np.random.default_rng(0)
+    values, points = rng.gamma(2, 30, (360, 8)), unit_vectors(*synthetic.scattered(rng, 8))
+    values[100:120] = values[200:212, 3] = values[300:302, 5] = 0
+    values[rng.random(360) < 0.9, 7] = 0
+    removed = false_zeros(values, points, np.arange(8), STEPS)
+    assert set(removed.place) == {3}
+    assert list(removed.time) == list(range(200, 212))

@@ -10,12 +10,12 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from climspline.filling import covariance
-from climspline.filling.conditioning import expectation
 from climspline.filling.covariance import MEMORIES, Patch, Shrinkage, recent_mean
 from climspline.filling.learning import TESTED_PATCHES, GapLearner, MonthlyWeather, lesson_of
 from climspline.filling.months import gathered
 from climspline.filling.patches import patches_of
 from climspline.kernels.sphere import SphereKernel, unit_vectors
+from climspline.spatial.conditioning import expectation
 from climspline.spatial.covariance import SiteCovariance
 
 KERNEL = SphereKernel("exponential", 4000.0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.quality.breaks.segments import harmonics
+from climspline.ssanova.screening import RemovedValues
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,9 @@ class BreakDraws:
     """The first step after the break."""
     jumps: Floats
     """(break, harmonic): the later level less the earlier. The first harmonic is the annual mean."""
+    retained: Floats | None = None
+    """By break: the share of its jump that the adjusted level includes. That share is added to the earlier
+    values, and the rest is taken from the later ones. None stands for all, and so for the last segment."""
 
     @property
     def count(self) -> int:
@@ -32,14 +36,12 @@ class BreakDraws:
         """The draw to which each break belongs."""
         return np.repeat(np.arange(self.count), np.diff(self.first))
 
-
-@dataclass(frozen=True, eq=False)
-class RemovedValues:
-    time: Ints
-    place: Ints
-    expected: Floats
-    score: Floats
-    """The distance from `expected`, in standard errors."""
+    def select(self, rows: Ints, place: Ints) -> BreakDraws:
+        """The breaks in some rising `rows`, at a new `place` each."""
+        retained = None if self.retained is None else self.retained[rows]
+        return BreakDraws(
+            np.searchsorted(rows, self.first), place, self.time[rows], self.jumps[rows], retained
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,11 @@ class Adjustments:
     """The step of the year on which the records begin."""
     by_ratio: bool
     """Whether jumps are the logarithms of ratios, rather than differences."""
+    widening: float = 1.6
+    """The factor on the members' departures from the mean of the draws. It is now 1. Older saved fits chose
+    their smoothing from that mean, which is too smooth, and made up for it with this."""
+    lists_whole_steps: bool = False
+    """Whether a listed break includes a draw's further steps within a year. Not in older saved fits."""
 
     @cached_property
     def is_adjusted(self) -> Bools:
@@ -61,7 +68,7 @@ class Adjustments:
         return broken.mean(axis=0) > 0.5
 
     def offsets(self, times: Ints, draw: int | None = None) -> Floats:
-        """(time, place): the sum of all later jumps, in one draw or on average.
+        """(time, place): what is added to the records, in one draw or on average.
 
         The `times` rise, and all fall on the same step of the year.
         """
@@ -71,15 +78,19 @@ class Adjustments:
         waves = harmonics(self.steps_per_year)[: breaks.jumps.shape[1], step].astype(np.float32)
         earlier = np.searchsorted(times, np.arange(breaks.time.max(initial=0) + 1))[breaks.time[part]]
         cells, size = earlier * self.places + breaks.place[part], (len(times) + 1) * self.places
-        jumps = np.bincount(cells, breaks.jumps[part] @ waves, size).reshape(-1, self.places)
+        sizes = breaks.jumps[part] @ waves
+        jumps = np.bincount(cells, sizes, size).reshape(-1, self.places)
         later = np.cumsum(jumps[:0:-1], axis=0, dtype=float)[::-1]
+        if breaks.retained is not None:
+            later -= np.bincount(breaks.place[part], sizes * (1 - breaks.retained[part]), self.places)
         return later * self.is_adjusted / breaks.count if draw is None else later
 
     def levels(self, place: int, steps: int) -> Floats:
-        """By time step: how far one record's annual mean stands above that of its last segment."""
+        """By time step: how far one record's annual mean stands above the level to which it is adjusted."""
         breaks, own = self.breaks, self.breaks.place == place
-        jumps = np.bincount(breaks.time[own], breaks.jumps[own, 0], steps) * self.is_adjusted[place]
-        return (np.cumsum(jumps) - jumps.sum()) / breaks.count
+        sizes = breaks.jumps[own, 0].astype(float) * self.is_adjusted[place]
+        retained = sizes if breaks.retained is None else sizes * breaks.retained[own]
+        return (np.cumsum(np.bincount(breaks.time[own], sizes, steps)) - retained.sum()) / breaks.count
 
     def averaged(self, values: Floats) -> Adjustments:
         """With each jump as its mean over the steps of the year in which its place has any of the `values`.
@@ -97,18 +108,21 @@ class Adjustments:
         """Those of some places alone, numbered in the order given."""
         column = np.full(self.places, -1)
         column[places] = np.arange(len(places))
-        old, removed = self.breaks, self.outliers
-        kept = np.flatnonzero(column[old.place] >= 0)
-        first = np.searchsorted(kept, old.first)
-        breaks = BreakDraws(first, column[old.place[kept]], old.time[kept], old.jumps[kept])
-        kept = np.flatnonzero(column[removed.place] >= 0)
-        outliers = RemovedValues(
-            removed.time[kept], column[removed.place[kept]], removed.expected[kept], removed.score[kept]
+        kept = np.flatnonzero(column[self.breaks.place] >= 0)
+        breaks = self.breaks.select(kept, column[self.breaks.place[kept]])
+        return replace(
+            self, breaks=breaks, outliers=self.outliers.at(places, self.places), places=len(places)
         )
-        return replace(self, breaks=breaks, outliers=outliers, places=len(places))
+
+    def scaled(self, factors: Floats) -> Adjustments:
+        """With each place's jumps multiplied by its factor. Where that is zero, there are no breaks."""
+        kept = np.flatnonzero(factors[self.breaks.place] > 0)
+        breaks = self.breaks.select(kept, self.breaks.place[kept])
+        jumps = breaks.jumps * factors[breaks.place, None].astype(np.float32)
+        return replace(self, breaks=replace(breaks, jumps=jumps))
 
     def apply(self, values: Floats, bounds: tuple[float, float]) -> Floats:
-        """A copy of (time, place) values, adjusted to each station's last segment and without outliers."""
+        """A copy of (time, place) values, adjusted and without outliers."""
         out = np.array(values)
         for start in range(min(self.steps_per_year, len(out))):
             month = out[start :: self.steps_per_year]

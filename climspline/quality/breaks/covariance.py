@@ -8,6 +8,7 @@ import numpy as np
 
 from climspline.arrays import Floats, Ints
 from climspline.quality.breaks.station_years import StationYears
+from climspline.spatial.conditioning import expectation
 from climspline.spatial.covariance import SiteCovariance
 from climspline.ssanova.estimation.scales import calibrate
 
@@ -24,6 +25,7 @@ _KERNEL_SHARES = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01)
 @dataclass(frozen=True)
 class LearnedCovariance:
     matrix: Floats
+    kernel_share: float
 
     def within(self, groups: Ints) -> Floats:
         """The covariance matrix of each row of stations."""
@@ -51,15 +53,11 @@ def kernel_covariance(
     return replace(found, noise=np.maximum(found.noise, least))
 
 
-def _completed_products(anomalies: Floats, covariance: Floats) -> Floats:
-    """(year, station, station): sums of products, with their expectations where a station was absent."""
-    products = np.zeros((len(anomalies), *covariance.shape))
-    for year, values in enumerate(anomalies):
-        seen = np.isfinite(values[0])
-        gain = np.linalg.solve(covariance[np.ix_(seen, seen)], covariance[seen])
-        filled = values[:, seen] @ gain
-        products[year] = filled.T @ filled + len(values) * (covariance - covariance[:, seen] @ gain)
-    return products
+def _products(anomalies: Floats, covariance: Floats) -> Floats:
+    """The E step: the sum of products of (year, step, station) anomalies, as expected in the gaps."""
+    series = anomalies.reshape(-1, len(covariance))
+    completed = expectation(covariance, series[None], np.isnan(series))
+    return completed.values[0].T @ completed.values[0] + completed.scatter
 
 
 def _contrast_deviance(covariance: Floats, anomalies: Floats) -> float:
@@ -74,20 +72,36 @@ def _contrast_deviance(covariance: Floats, anomalies: Floats) -> float:
     return float(total)
 
 
-def learned_covariance(records: StationYears, anomalies: Floats, start: SiteCovariance) -> LearnedCovariance:
-    """The sample covariance of adjusted records, with as much of the kernel as withheld years favour."""
-    kernel = start.among(np.arange(records.stations))
-    series = records.unpack(anomalies).astype(float)
-    series = series[np.isfinite(series[:, 0]).sum(axis=1) > 1]
-    fold = np.arange(len(series)) % _FOLDS
-    products = _completed_products(series, kernel) / records.steps_per_year
+def _best_share(anomalies: Floats, kernel: Floats) -> float:
+    """The kernel's share in the covariance that best predicts withheld years."""
+    if len(anomalies) < _FOLDS:
+        return 1.0
+    folds = [anomalies[first::_FOLDS] for first in range(_FOLDS)]
+    products = [_products(fold, kernel) for fold in folds]
+    samples = [
+        (sum(products) - own) / ((len(anomalies) - len(fold)) * anomalies.shape[1])
+        for own, fold in zip(products, folds, strict=True)
+    ]
 
     def deviance(share: float) -> float:
-        mixed = (share * kernel + (1 - share) * products[fold != k].mean(axis=0) for k in range(_FOLDS))
-        return sum(_contrast_deviance(matrix, series[fold == k]) for k, matrix in enumerate(mixed))
+        mixed = (share * kernel + (1 - share) * sample for sample in samples)
+        return sum(map(_contrast_deviance, mixed, folds))
 
-    share = min(_KERNEL_SHARES, key=deviance) if len(series) >= _FOLDS else 1.0
-    matrix = share * kernel + (1 - share) * products.mean(axis=0)
-    # A second pass fills the gaps from what the first has learned.
-    sample = _completed_products(series, matrix).mean(axis=0) / records.steps_per_year
-    return LearnedCovariance(share * kernel + (1 - share) * sample)
+    return min(_KERNEL_SHARES, key=deviance)
+
+
+def learned_covariance(
+    records: StationYears, anomalies: Floats, start: SiteCovariance, share: float | None = None
+) -> LearnedCovariance:
+    """The sample covariance of adjusted records, by two steps of EM, with a `share` of the kernel.
+
+    By default that is chosen by cross-validation.
+    """
+    matrix = kernel = start.among(np.arange(records.stations))
+    series = records.unpack(anomalies).astype(float)
+    series = series[np.isfinite(series[:, 0]).sum(axis=1) > 1]
+    share = _best_share(series, kernel) if share is None else share
+    for _ in range(2):
+        sample = _products(series, matrix) / (len(series) * records.steps_per_year)
+        matrix = share * kernel + (1 - share) * sample
+    return LearnedCovariance(matrix, share)

@@ -6,13 +6,10 @@ import numpy as np
 
 from climspline.arrays import Floats, Ints
 from climspline.quality.breaks.adjustments import Adjustments, shifted
+from climspline.ssanova.links import Link
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.posterior.prior import Draws
-
-_WIDENING = 1.6
-"""Adjusted records agree with their neighbours too well, so the fit takes the map of trends for smoother and
-better known than it is. In made-up worlds, 95% intervals of trends cover 80% without this, and 93% with it.
-"""
+from climspline.ssanova.preparation import MonthData
 
 
 class Departures:
@@ -36,16 +33,36 @@ class Departures:
     def _offsets(self, draw: int | None) -> Floats:
         return self._share * np.sum([self._adjustments.offsets(times, draw) for times in self._months.T], 0)
 
+    def _change(self, offsets: Floats, used: Ints, link: Link) -> Floats:
+        """What further (year, place) offsets add to the `used` records, on the scale of the fit."""
+        values = self._values[:, used].astype(float)
+        moved = shifted(values, offsets[:, used], self._adjustments.by_ratio, self._bounds)
+        return np.nan_to_num(link.forward(moved) - link.forward(values))
+
     def of(self, draws: Draws, month: MonthFit) -> Floats:
         """(member, year, site): each member's records less those that were fitted, on the fit's scale."""
-        adjustments, values = self._adjustments, self._values[:, month.used].astype(float)
-
+        adjustments = self._adjustments
         # A member has the same breaks in every month. A large ensemble uses each draw several times.
         order = np.random.default_rng(draws.seed).permutation(adjustments.breaks.count)
         members = order[(draws.batch * draws.size + np.arange(draws.size)) % len(order)]
-        changes = (_WIDENING * (self._offsets(draw) - self._applied)[:, month.used] for draw in members)
-        own = [
-            month.link.forward(shifted(values, change, adjustments.by_ratio, self._bounds))
-            for change in changes
-        ]
-        return np.nan_to_num(np.array(own) - month.link.forward(values))
+        offsets = (adjustments.widening * (self._offsets(draw) - self._applied) for draw in members)
+        return np.array([self._change(own, month.used, month.link) for own in offsets])
+
+    def imputed(self, data: MonthData) -> Floats:
+        """The prepared values as one draw would adjust them. The smoothing must be chosen from these.
+
+        The mean of the draws takes some of every real difference of trend for breaks, so the adjusted records
+        agree better than any true ones would. From them, the map of trends would seem half as varied as it
+        is, and its errors too small. A draw has the right scatter, as in multiple imputation.
+        """
+        adjustments = self._adjustments
+        # Each calendar month takes another draw, so that pooling the months averages over them.
+        draw = (
+            self._months[0, 0]
+            % adjustments.steps_per_year
+            * adjustments.breaks.count
+            // adjustments.steps_per_year
+        )
+        offsets = (self._offsets(draw) - self._applied) * adjustments.is_adjusted
+        change = self._change(offsets, data.sources.place, data.link) / data.unit
+        return data.values + change.astype(data.values.dtype)

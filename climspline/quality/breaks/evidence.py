@@ -39,8 +39,14 @@ class RecordEvidence(NamedTuple):
 
 @compiled(inline="always")
 def _with_value(m: Message, weight: float, wave: float, value: float) -> Message:
-    pull = weight * value
-    return m[0] + weight, m[1] + weight * wave, m[2] + weight * wave * wave, m[3] + pull, m[4] + pull * wave
+    weighted = weight * value
+    return (
+        m[0] + weight,
+        m[1] + weight * wave,
+        m[2] + weight * wave * wave,
+        m[3] + weighted,
+        m[4] + weighted * wave,
+    )
 
 
 @compiled

@@ -73,7 +73,7 @@ class ContrastNoise:
         quick = _monthly_precisions(records, errors, seen)[records.station]
         persistence = np.minimum(_persistence(records, errors, seen, quick), limit)[records.station]
         weights, annual = quick / persistence[:, None], np.einsum("ij->i", quick)
-        trends = trends.reweighted(annual / persistence * np.where(has_neighbours, 1, 1e-6))
+        trends = trends.reweighted(annual / persistence * np.where(has_neighbours, 1, 1e-6), contrasts)
         precisions = contrasts.precisions(weights), contrasts.precisions(quick)
         return cls(quick, persistence, weights, *precisions, quick / annual[:, None], trends)
 
@@ -87,13 +87,13 @@ class ContrastNoise:
         contrasts *= self.quick_weights
         return contrasts
 
-    def draw_pulls(self, rng: np.random.Generator) -> Floats:
+    def draw_weighted(self, rng: np.random.Generator) -> Floats:
         """Noise with the covariance that `weigh` gives to contrasts."""
         # Sums of very many of these are all that matters, so uniform numbers will do, and are quicker.
-        pulls = rng.random(self.weights.shape, np.float32) - np.float32(0.5)
-        pulls *= np.sqrt(12 * self.quick_weights)
-        sums, annual = np.einsum("ij->i", pulls), np.einsum("ij->i", self.weights)
+        weighted = rng.random(self.weights.shape, np.float32) - np.float32(0.5)
+        weighted *= np.sqrt(12 * self.quick_weights)
+        sums, annual = np.einsum("ij->i", weighted), np.einsum("ij->i", self.weights)
         slow = sums / np.sqrt(self.persistence)
         slow -= annual * self.trends.surplus(slow / annual)
-        pulls += self.shared * (slow - sums)[:, None]
-        return pulls
+        weighted += self.shared * (slow - sums)[:, None]
+        return weighted

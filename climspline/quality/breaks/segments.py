@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.kernels.compiled import compiled
 
 
+@cache
 def harmonics(steps_per_year: int) -> Floats:
     """(harmonic, step of the year): one, cos, sin, cos 2x, ..., orthogonal and of mean square one."""
     number, step = np.ogrid[:steps_per_year, :steps_per_year]

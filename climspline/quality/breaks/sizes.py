@@ -42,23 +42,22 @@ def redraw_levels(
         out[:, :-1] -= jumps
         return out
 
-    def from_data(pulls: Floats) -> Floats:
-        return segments.gather(multiply(contrasts.transposed, pulls))
+    def from_data(weighted: Floats) -> Floats:
+        return segments.gather(multiply(contrasts.transposed, weighted))
 
     def curvature(levels: Floats) -> Floats:
-        pulls = noise.weigh(multiply(contrasts.matrix, segments.spread(levels)))
-        return from_data(pulls) + undifferenced(stiffness * np.diff(levels)) + _VAGUE * levels
+        weighted = noise.weigh(multiply(contrasts.matrix, segments.spread(levels)))
+        return from_data(weighted) + undifferenced(stiffness * np.diff(levels)) + _VAGUE * levels
 
-    surprise = -np.diff(segments.levels)
-    surprise[0] += drift[1:]
-    pulls = noise.weigh(multiply(contrasts.matrix, anomalies)) + noise.draw_pulls(rng)
-    residual = from_data(pulls) - _VAGUE * segments.levels
-    residual += undifferenced(stiffness * surprise + stiffness**0.5 * rng.standard_normal(surprise.shape))
+    shortfall = -np.diff(segments.levels)
+    shortfall[0] += drift[1:]
+    weighted = noise.weigh(multiply(contrasts.matrix, anomalies)) + noise.draw_weighted(rng)
+    residual = from_data(weighted) - _VAGUE * segments.levels
+    residual += undifferenced(stiffness * shortfall + stiffness**0.5 * rng.standard_normal(shortfall.shape))
 
     # Each station alone, with its harmonics taken as independent, is one tridiagonal system.
-    diagonal = np.tile(segments.sums(noise.precisions).sum(axis=0) + _VAGUE, (len(variances), 1)).astype(
-        float
-    )
+    diagonal = np.empty(segments.levels.shape)
+    diagonal[0] = segments.sums(noise.precisions).sum(axis=0) + _VAGUE
     diagonal[1:] = segments.sums(noise.quick_precisions).sum(axis=0) + _VAGUE
     diagonal[:, 1:] += stiffness
     diagonal[:, :-1] += stiffness
@@ -68,6 +67,7 @@ def redraw_levels(
         return lapack.dpttrs(*factors, batch.ravel())[0].reshape(batch.shape)
 
     stopping = Stopping(_TOLERANCE, iterations)
-    return conjugate_gradients(lambda batch: curvature(batch[0])[None], each_alone, residual[None], stopping)[
-        0
-    ][0]
+    [change], _ = conjugate_gradients(
+        lambda batch: curvature(batch[0])[None], each_alone, residual[None], stopping
+    )
+    return change

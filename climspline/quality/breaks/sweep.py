@@ -23,7 +23,7 @@ class Weather(NamedTuple):
 
     anomalies: Floats
     """The values less their levels. Gaps and outliers hold what the neighbours predict."""
-    pulls: Floats
+    weighted: Floats
     """The contrasts times their weights."""
     outliers: Bools
     weights: Floats
@@ -59,10 +59,10 @@ class Rules(NamedTuple):
 def _predict(transposed: tuple, rows: tuple[int, int], weather: Weather, width: tuple) -> Floats:
     """The anomalies that all other stations imply for some rows."""
     starts, columns, entries = transposed
-    anomalies, pulls, _, _, precisions = weather
+    anomalies, weighted, _, _, precisions = weather
     expected = np.empty((rows[1] - rows[0], len(width)), np.float32)
     for own, row in enumerate(range(*rows)):
-        combine_rows(starts[row], starts[row + 1], columns, entries, pulls, width, expected, own)
+        combine_rows(starts[row], starts[row + 1], columns, entries, weighted, width, expected, own)
         for step in range(len(width)):
             expected[own, step] = anomalies[row, step] - expected[own, step] / max(
                 precisions[row, step], 1e-12
@@ -73,7 +73,7 @@ def _predict(transposed: tuple, rows: tuple[int, int], weather: Weather, width: 
 @compiled(fastmath=True)
 def _store(transposed: tuple, first_row: int, new: Floats, weather: Weather, width: tuple) -> None:
     starts, columns, entries = transposed
-    anomalies, pulls, _, weights, _ = weather
+    anomalies, weighted, _, weights, _ = weather
     for row in range(first_row, first_row + len(new)):
         change = new[row - first_row]
         for step in range(len(width)):
@@ -81,7 +81,7 @@ def _store(transposed: tuple, first_row: int, new: Floats, weather: Weather, wid
         for entry in range(starts[row], starts[row + 1]):
             factor, other = entries[entry], np.uint32(columns[entry])
             for step in range(len(width)):
-                pulls[other, step] += factor * weights[other, step] * change[step]
+                weighted[other, step] += factor * weights[other, step] * change[step]
 
 
 @compiled

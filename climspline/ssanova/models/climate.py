@@ -51,14 +51,26 @@ class ClimateModel(Model):
         levels = np.where(data.observed.any(axis=0), data.origin + levels[0, 0], np.nan)
         anomalies = anomalies.with_broad_patterns(data.observed)
         link = data.link
+        measured = anomalies
         if isinstance(link, RainLink):
             normals = _rain_levels(link, anomalies, levels, data.observed)
             link = replace(link, shift=link.shift + np.nan_to_num(normals - levels))
             levels = normals
-        climatology = fit_climatology(self.climatology_terms, anomalies, levels, data, settings)
+            measured = _equally_noisy(anomalies, data.weights)
+        climatology = fit_climatology(self.climatology_terms, measured, levels, data, settings)
         if data.is_grid:
             return link, anomalies.with_one_value_at_poles(), climatology.with_one_value_at_poles()
         return link, anomalies, climatology
+
+
+def _equally_noisy(anomalies: Spline, weights: Floats) -> Spline:
+    """With the same noise at every gauge, but for the `weights`, so that their normals count alike.
+
+    A gauge that caught a storm by chance also seems the noisiest. Weighting by noise would make the map dry.
+    """
+    sites = anomalies.process.sites
+    noise = np.sqrt(np.mean(sites.noise**2 * weights) / weights)
+    return replace(anomalies, process=replace(anomalies.process, sites=replace(sites, noise=noise)))
 
 
 def _rain_levels(link: RainLink, anomalies: Spline, levels: Floats, observed: Bools) -> Floats:

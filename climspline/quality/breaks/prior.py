@@ -1,4 +1,4 @@
-"""What a network's breaks are like: how frequent, how large, and whether they lean one way.
+"""The prior of a break, learned from the network: how frequent, how large, and whether they lean one way.
 
 Breaks come in waves, as when a country changes its screens or its hour of observation. Those large enough
 to be found say which way the many small ones of the same years and region went.
@@ -35,28 +35,30 @@ _LONGEST_GAP_YEARS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Habits:
+class BreakPrior:
     rate: Floats
     """By row: breaks for each time step."""
     drift: Floats
     """By row: their mean size."""
     variances: Floats
     """Of each harmonic of a jump, before its own scale."""
+    ceiling: float
+    """What is known from physics: the usual size is no larger than this, however noisy the records are."""
 
     @classmethod
-    def usual(cls, records: StationYears, annual_error: float) -> Habits:
+    def usual(cls, records: StationYears, annual_error: float, ceiling: float) -> BreakPrior:
         rate = np.full(len(records.year), 1 / (15 * records.steps_per_year))
         shares = 0.1 ** ((np.arange(records.steps_per_year) + 1) // 2)
-        return cls(rate, np.zeros_like(rate), (_USUAL_SIZE * annual_error) ** 2 * shares)
+        return cls(rate, np.zeros_like(rate), min(_USUAL_SIZE * annual_error, ceiling) ** 2 * shares, ceiling)
 
 
 def redraw_scales(
-    records: StationYears, segments: Segments, habits: Habits, rng: np.random.Generator
+    records: StationYears, segments: Segments, prior: BreakPrior, rng: np.random.Generator
 ) -> Floats:
     """Each break's own factor on the variance, which makes the sizes follow Student's distribution."""
-    sizes = segments.jumps[0] - habits.drift[segments.breaks // records.steps_per_year]
+    sizes = segments.jumps[0] - prior.drift[segments.breaks // records.steps_per_year]
     scales = np.ones(len(segments.scales))
-    scales[segments.after_break] = (FREEDOM + sizes**2 / habits.variances[0]) / rng.chisquare(
+    scales[segments.after_break] = (FREEDOM + sizes**2 / prior.variances[0]) / rng.chisquare(
         FREEDOM + 1, len(sizes)
     )
     return scales
@@ -80,16 +82,16 @@ def _seasonal_shares(segments: Segments, variance: float, scores: Floats, inform
     return np.exp(likelihood @ np.log(_SEASONAL_SHARES) / likelihood.sum(axis=1))
 
 
-def redraw_habits(
+def redraw_prior(
     records: StationYears,
     points: Floats,
     segments: Segments,
     known: Bools,
-    habits: Habits,
+    prior: BreakPrior,
     seasonal: tuple[Floats, Floats],
     annual_error: float,
     rng: np.random.Generator,
-) -> Habits:
+) -> BreakPrior:
     """`known` marks the station history's breaks. `seasonal` is each segment's score and information."""
     regions = 1 + records.stations // _REGION_STATIONS
     region = nearest(points[rng.choice(len(points), regions, replace=False)], points, 1)[1][:, 0]
@@ -106,7 +108,7 @@ def redraw_habits(
     rates = rate * (table(cell[rows], ~known, _RATE_YEARS) + _RATE_BREAKS) / (expected + _RATE_BREAKS)
 
     sizes, weights = segments.jumps[0], 1 / segments.scales[segments.after_break]
-    variance, total = habits.variances[0], weights.sum() + _DRIFT_BREAKS
+    variance, total = prior.variances[0], weights.sum() + _DRIFT_BREAKS
     overall = rng.normal(weights @ sizes / total, (variance / total) ** 0.5)
     drift = overall + table(cell[rows], weights * (sizes - overall), _DRIFT_YEARS) / (
         table(cell[rows], weights, _DRIFT_YEARS) + _DRIFT_BREAKS
@@ -114,6 +116,6 @@ def redraw_habits(
     drift = drift.ravel()[cell]
     squares = weights @ (sizes - drift[rows]) ** 2 + _PRIOR_BREAKS * (_USUAL_SIZE * annual_error) ** 2
     variance = max(squares / rng.chisquare(len(sizes) + _PRIOR_BREAKS), (_LEAST_SIZE * annual_error) ** 2)
-    return Habits(
-        rates.ravel()[cell], drift, variance * np.r_[1, _seasonal_shares(segments, variance, *seasonal)]
-    )
+    variance = min(variance, prior.ceiling**2)
+    variances = variance * np.r_[1, _seasonal_shares(segments, variance, *seasonal)]
+    return BreakPrior(rates.ravel()[cell], drift, variances, prior.ceiling)
