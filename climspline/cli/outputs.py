@@ -21,7 +21,7 @@ from climspline.cf.time.timeline import Timeline
 from climspline.cli.messages import in_option_terms
 from climspline.cli.netcdf_files import write_netcdf
 from climspline.errors import DataWarning
-from climspline.io.csv_output import write_csv
+from climspline.io.csv_output import rounded, write_csv
 from climspline.maps import product_maps
 from climspline.maps.before_after import draw_before_after
 from climspline.maps.cutting import cut_targets
@@ -36,6 +36,7 @@ _DOTS_PER_INCH = 200  # sharp in print at the width of a page
 _COMPRESSION = 3  # of PNG, from 0 to 9: about half the time of the usual 6, for a somewhat larger file
 _MOST_ROWS = 1_000_000  # what a spreadsheet opens
 _LEVEL = 0.95  # the usual level, and the default of mean_interval
+_STATED = ("units", "amount_per", "baseline", "averaged_over")
 
 
 @dataclass(frozen=True)
@@ -150,8 +151,7 @@ def _write_mean(fit: Any, request: Request, folder: Path) -> str:
     names = {name: "anomaly" if name == "mean" else f"anomaly_{name}" for name in anomaly.data_vars}
     both = absolute.assign(anomaly.rename(names).data_vars)
     write_netcdf(both, folder / "mean.nc", caption.title("area mean", ""), timeline=timeline)
-    columns = {str(name): _short(both[name].values) for name in both}
-    write_csv(_steps(timeline).assign(**columns), folder / "mean.csv")
+    write_csv(_series(both, timeline), folder / "mean.csv")
     write_csv(_figures(test), folder / "mean_trend.csv")
 
     units = test["trend"].attrs.get("units", "")
@@ -178,8 +178,7 @@ def _write_means(fit: Any, request: Request, folder: Path) -> None:
     )
     series, trends = {}, {}
     for number, (label, averaging) in enumerate(averagings.items()):
-        columns = {str(name): _short(both[name].values[:, number]) for name in both}
-        series[label] = _steps(fields.timeline).assign(**columns)
+        series[label] = _series(both.isel(region=number), fields.timeline)
         trends[label] = _figures(
             assess_trends(fields, averaging, period=None, **request.for_tests()).compute()
         )
@@ -205,8 +204,9 @@ def _write_homogenised(fit: Any, folder: Path) -> str:
     else:
         where = {"station": station_ids(places), "lat": places.lat.round(6), "lon": places.lon.round(6)}
         table = pd.DataFrame(where | fit.plot.fields.records.covariates).iloc[place]
-        rows = {"time": values[values.dims[0]].values[time], records.name: _short(values.values[time, place])}
-        write_csv(table.assign(**rows), folder / "homogenised.csv")
+        adjusted = values.values[time, place].astype(np.float32)  # Records are data, and keep their digits.
+        rows = {"time": values[values.dims[0]].values[time], records.name: adjusted}
+        write_csv(table.assign(**rows, units=records.attrs.get("units", "")), folder / "homogenised.csv")
     return f"\nBreaks: {len(breaks):,}, at {breaks['station'].nunique():,} of {places.size:,} stations."
 
 
@@ -229,8 +229,8 @@ def _steps(timeline: Timeline) -> pd.DataFrame:
 
 
 def _figures(test: xr.Dataset) -> pd.DataFrame:
-    figures = {str(name): _short(test[name].values.ravel()) for name in test}
-    return pd.DataFrame({**figures, "units": test["trend"].attrs.get("units", "")})
+    figures = {str(name): rounded(test[name].values.ravel()) for name in test}
+    return pd.DataFrame(figures).assign(**_meaning(test["trend"]))
 
 
 def _write_scores(scores: xr.Dataset, path: Path) -> str:
@@ -239,10 +239,11 @@ def _write_scores(scores: xr.Dataset, path: Path) -> str:
     places = find_places(by_place)
     table = pd.DataFrame({"station": places.labels, "lat": places.lat, "lon": places.lon})
     columns = {
-        str(name).removeprefix(prefix): _short(places.gather(by_place[name]).values) for name in by_place
+        str(name).removeprefix(prefix): rounded(places.gather(by_place[name]).values) for name in by_place
     }
-    write_csv(table.assign(**columns)[columns["count"] > 0], path)
-    error = f"{float(scores['anomaly_rmse']):.3g} {pretty_units(scores['anomaly_rmse'].attrs.get('units'))}"
+    units = scores["anomaly_rmse"].attrs.get("units", "")
+    write_csv(table.assign(**columns, units=units)[columns["count"] > 0], path)
+    error = f"{float(scores['anomaly_rmse']):.3g} {pretty_units(units)}"
     return (
         f"\nAt withheld stations, anomalies are off by {error.strip()} (RMS), and "
         f"{float(scores['anomaly_coverage']):.0%} lie inside their {scores.attrs['level']:.0%} intervals."
@@ -288,10 +289,18 @@ def _write_table(ds: xr.Dataset, places: Places, path: Path) -> None:
         warnings.warn(message, DataWarning, stacklevel=2)
         return
     table = pd.DataFrame({"lat": places.lat.round(6), "lon": places.lon.round(6)})
-    table = table.assign(**{name: _short(values) for name, values in columns.items()})
-    write_csv(table[known], path)
+    table = table.assign(**{name: rounded(values) for name, values in columns.items()})
+    write_csv(table[known].assign(**_meaning(ds[path.stem])), path)
 
 
-def _short(values: np.ndarray) -> np.ndarray:
-    """Single precision, which prints in half the digits."""
-    return values.astype(np.float32) if values.dtype.kind == "f" else values
+def _meaning(values: xr.DataArray) -> dict[str, str]:
+    """The columns that end a table. Lines above the header would break programs that read it."""
+    stated = {key: values.attrs.get(key) for key in _STATED}
+    return {"units": ""} | {column: str(text).replace("–", "-") for column, text in stated.items() if text}
+
+
+def _series(both: xr.Dataset, timeline: Timeline) -> pd.DataFrame:
+    """A regional mean and its anomaly, with any intervals."""
+    columns = {str(name): rounded(both[name].values) for name in both}
+    meaning = _meaning(both["anomaly"]) | {"anomaly_units": both["anomaly"].attrs.get("units", "")}
+    return _steps(timeline).assign(**columns, **meaning | _meaning(both["mean"]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 
+import numpy as np
 import pandas as pd
 
 from climspline.io.atomic import replacing
@@ -26,6 +27,22 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     with replacing(path) as draft:
         # Only with both line-end characters does every Python version quote a cell that holds either.
         table.rename(columns=_as_text).to_csv(draft, index=False, encoding="utf-8", lineterminator="\r\n")
+
+
+def rounded(values: np.ndarray) -> np.ndarray:
+    """To five significant digits. Values that share their leading digits, as kelvins do, keep more."""
+    if values.dtype.kind != "f" or not (known := np.isfinite(values)).any():
+        return values
+    spread = float(np.ptp(values[known]))
+    sizes = np.abs(values, dtype=float)
+    # Single precision has seven digits, and many results are held in it.
+    sizes = np.clip(spread, sizes / 100, sizes) if spread else sizes
+    decimals = 4 - np.floor(np.log10(np.where(known & (sizes > 0), sizes, 1))).astype(int)
+    result = values.astype(float)
+    for count in np.unique(decimals[known]):
+        own = decimals == count
+        result[own] = [round(value, int(count)) for value in result[own].tolist()]
+    return result
 
 
 def _as_text(cell: object) -> object:

@@ -33,6 +33,8 @@ _OTHER_SCRIPT = re.compile("[\udc80-\udcff][^\x00-\x7f]{2}|[^\x00-\x7f]{2}[\udc8
 _CODE_PAGES = ("cp932", "cp949", "gb2312", "cp950", "cp1251", "gb18030", "cp874", "cp1256", "cp1250")
 # What other text turns into: half-width kana in Japan's code page, and Chinese characters in Korea's.
 _UNLIKELY = {"cp932": "[\uff61-\uff9f\ue000-\uf8ff]", "cp949": "[\u4e00-\u9fff]"}
+# What Czech or Polish turns into, in the code page of another script.
+_MIXED_SCRIPTS = "[a-z][^\x00-\u024f]+[a-z]"
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\ufeff\u200b\u200e\u200f]")
 
 
@@ -104,7 +106,8 @@ def _repaired(origin: str, content: bytes, report: Report) -> bytes:
         fitting = [name for name in _CODE_PAGES if "\ufffd" not in content.decode(name, "replace")]
         sample = re.sub(rb"^[\x00-\x7f]*", b"", content.split(b"\n")[line])
         readings = {name: sample.decode(name, "replace").strip() for name in fitting}
-        fitting.sort(key=lambda name: bool(re.search(_UNLIKELY.get(name, "\ufffd"), readings[name])))
+        signs = {name: f"{_MIXED_SCRIPTS}|{_UNLIKELY.get(name, _MIXED_SCRIPTS)}" for name in fitting}
+        fitting.sort(key=lambda name: bool(re.search(signs[name], readings[name])))
         shown = ", ".join(f"{readings[name][:8]!r} in {name}" for name in fitting)
         cause = f"the text is not UTF-8, so it needs encoding=. It reads {shown}."
         raise line_error(origin, line + 1, cause, encoding=fitting[0])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from climspline.io.contents import (
     Station,
     StationSeries,
     common_times,
+    differ,
     merge,
     require_room,
 )
@@ -59,6 +61,7 @@ def join_stations(found: Contents, listed: list[Station], report: Report) -> xr.
         variables[name] = (
             ("station", values[:, 0], attrs) if times is None else (("station", "time"), values, attrs)
         )
+    twins = _join_twins(variables, [places[id_] for id_ in stations], stations, report)
     coords = {"station": ("station", np.array(stations, str), COORDINATES["station"])}
     for key in ("lat", "lon", "elevation", "name"):
         coords[key] = ("station", np.array([getattr(places[id_], key) for id_ in stations]), COORDINATES[key])
@@ -67,7 +70,25 @@ def join_stations(found: Contents, listed: list[Station], report: Report) -> xr.
             coords[key] = ("station", np.array([places[id_].extras.get(key, np.nan) for id_ in stations]), {})
     if times is not None:
         coords["time"] = ("time", _usual_resolution(times), {"standard_name": "time", "axis": "T"})
-    return xr.Dataset(variables, coords, found.attrs | {"Conventions": "CF-1.8"})
+    dataset = xr.Dataset(variables, coords, found.attrs | {"Conventions": "CF-1.8"})
+    return dataset.drop_isel(station=twins) if twins else dataset
+
+
+def _join_twins(variables: dict[str, Any], places: list[Station], ids: pd.Index, report: Report) -> list[int]:
+    """Fill "Basel" from "BASEL" if they share a position and never disagree. Returns the spare stations."""
+    seen: dict[tuple[str, float, float], int] = {}
+    spare = []
+    for n, place in enumerate(places):
+        first = seen.setdefault((ids[n].casefold(), place.lat, place.lon), n)
+        if first == n or any(differ(values[first], values[n]).any() for _, values, _ in variables.values()):
+            continue
+        for name, (_, values, _) in variables.items():
+            both = values[[first, n]]
+            values[first] = np.fmax(*both)
+            report.drop_repeats(name, [both], values[[first]])
+        report.name("IDs that differ only in letter case were joined", [f"{ids[n]} to {ids[first]}"])
+        spare.append(n)
+    return spare
 
 
 def drop_unplaced(dataset: xr.Dataset, report: Report) -> xr.Dataset:

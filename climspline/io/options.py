@@ -45,7 +45,7 @@ class Options:
             raise InputError(f"header must be a line's number or a list of headings, not {self.header}.")
         for width in self.widths or ():
             require_whole("Each of widths", width, 1)
-        if self.date_format is not None and "%y" not in str(self.date_format).lower():
+        if self.date_format not in (None, "%s") and "%y" not in str(self.date_format).lower():
             raise InputError(f"date_format needs a year, as in '%d/%m/%y'. It is {self.date_format!r}.")
         if self.encoding is not None:
             try:

@@ -19,7 +19,7 @@ from climspline.io.reader import StationReader
 from climspline.io.report import CurableError, Report, quoted, some
 from climspline.io.sources import Source
 from climspline.io.tables.columns import Columns
-from climspline.io.tables.guesses import guess_columns, guess_layout
+from climspline.io.tables.guesses import guess_columns, guess_layout, is_headless
 from climspline.io.tables.headings import find_roles
 from climspline.io.tables.table import HEADER_ROWS, NUMERIC, Table, as_text, first_data_row
 from climspline.io.tables.written_dates import date_headings
@@ -43,7 +43,7 @@ def refusal(error: InputError, reader: StationReader, source: Any, others: dict[
     shown = [str(error), *_understood(reading, reader.options)]
     for trial in range(_MOST_TRIALS):
         cure = _cure(error, reader)
-        if not trial and isinstance(reading, Table) and "header" in cure:
+        if not trial and isinstance(reading, Table) and "header" in cure and is_headless(reading):
             shown[0] = (
                 f"{reading.origin} has no header that could be found: a row of numbers stands in its place."
             )

@@ -76,6 +76,13 @@ def test_a_table_becomes_maps_and_the_library_s_numbers(ds, tmp_path, monkeypatc
     assert mean["year"].tolist() == list(range(1983, 1993))
     assert_allclose(mean["mean"], fit.mean(region), atol=1e-3)
     assert_allclose(mean["anomaly"], fit.mean(region, baseline=baseline), atol=1e-3)
+    for name, stated in {
+        "trend": {"units": "degC/decade"},
+        "anomaly": {"units": "degC", "baseline": "1983-1987", "averaged_over": "1990"},
+        "climatology": {"units": "degC", "baseline": "1983-1987"},
+        "mean": {"units": "degC", "baseline": "1983-1987", "anomaly_units": "degC"},
+    }.items():
+        assert dict(pd.read_csv(out / f"{name}.csv", dtype=str).iloc[-1, -len(stated) :]) == stated
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -111,7 +118,8 @@ def test_steps_within_the_year_are_labelled_by_month(ds):
     ds.resample(time="2QS-JAN").mean().to_netcdf("halves.nc")
     run("fit halves.nc --resolution 4 --out maps")
     assert pd.read_csv("maps/mean.csv")["month"].tolist() == 12 * [1, 7]
-    assert list(pd.read_csv("maps/climatology.csv")) == ["lat", "lon", "climatology_01", "climatology_07"]
+    table = pd.read_csv("maps/climatology.csv")
+    assert list(table) == ["lat", "lon", "climatology_01", "climatology_07", "units", "baseline"]
 
 
 @pytest.mark.usefixtures("no_figures")

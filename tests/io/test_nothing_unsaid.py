@@ -255,3 +255,33 @@ def test_known_breaks_in_other_forms(tmp_path):
         assert read_known_breaks({"A": "02.03.1966"}) == [("A", "1966-03")]
     with pytest.raises(InputError, match=r"'A' is unclear.*ambiguous"):
         read_known_breaks({"A": "02/03/1966"})
+
+
+def test_a_yearbook_has_days_down_and_months_across(opened):
+    days = pd.Series(np.arange(731) / 10, pd.date_range("2003-01-01", "2004-12-31"))
+    keys = {"id": "A", "year": days.index.year, "day": days.index.day, "month": days.index.strftime("%b")}
+    table = pd.DataFrame(keys | {"rain": days.values}).pivot(index=["id", "year", "day"], columns="month")
+    found = opened(table["rain"][MONTHS.strftime("%b")].to_csv(), stations=LIST, variable="pr")["pr"]
+    np.testing.assert_array_equal(found["time"], days.index)
+    np.testing.assert_allclose(found[0], days)
+
+
+def test_rain_and_temperature_under_one_unknown_heading_stay_apart(opened):
+    found = opened("id,date,what,obs\nA,1990-01,Rainfall,60\nB,1990-01,Temperature,9\n", stations=LIST)
+    assert {name: float(found[name].max()) for name in found} == {"rainfall_obs": 60, "temperature_obs": 9}
+
+
+@pytest.mark.parametrize(
+    ("second", "ids"),
+    [("47.5,1990-02", ["Basel"]), ("47.6,1990-02", ["Basel", "BASEL"]), ("47.5,1990-01", ["Basel", "BASEL"])],
+)
+def test_one_station_in_two_letter_cases(opened, second, ids):
+    found = opened(f"id,lon,lat,date,tas\nBasel,7.6,47.5,1990-01,1.5\nBASEL,7.6,{second},2.5\n")
+    assert found["station"].values.tolist() == ids
+    assert found["tas"].sum() == 4
+    assert ("BASEL to Basel" in found.attrs["report"]) == (len(ids) == 1)
+
+
+def test_a_packed_position_may_start_with_its_letter(opened):
+    found = opened("id,lat,lon,date,tas\nA,S394500,W0033000,1990-01,1.5\n")
+    assert (found["lat"].item(), found["lon"].item()) == (-39.75, -3.5)

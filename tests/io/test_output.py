@@ -1,12 +1,13 @@
 import csv
 import os
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from climspline import InputError
 from climspline.io.atomic import replacing
-from climspline.io.csv_output import write_csv
+from climspline.io.csv_output import rounded, write_csv
 
 
 def test_replacing_gives_the_permissions_of_any_new_file(tmp_path):
@@ -48,3 +49,17 @@ def test_text_is_never_a_formula_and_numbers_stay_numbers(tmp_path):
             ["'-", "a\r=2", "4.0"],
         ]
     pd.testing.assert_frame_equal(frame, before)
+
+
+@pytest.mark.parametrize(
+    ("values", "written"),
+    [
+        ([0.123456789, -12.3456789, 0, np.nan], "0.12346 -12.346 0.0 nan"),
+        ([288.123456, 289.654321], "288.1235 289.6543"),
+        ([1.23456789e-5, 3e-120], "1.2346e-05 3e-120"),
+        (np.float32([0.1, 123456.7]), "0.1 123460.0"),
+        ([True, False], "True False"),
+    ],
+)
+def test_digits_follow_the_size_and_the_spread(values, written):
+    assert " ".join(map(str, rounded(np.array(values)).tolist())) == written

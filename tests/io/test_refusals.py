@@ -58,6 +58,8 @@ def marked():
 
 
 ESTONIAN = ["jaam", "laius", "pikkus", "korgus", "aasta", "kuu", "soojus"]
+FINNISH_MONTHS = "tammi helmi maalis huhti touko kesä heinä elo syys loka marras joulu"
+ROMAN_MONTHS = "I II III IV V VI VII VIII IX X XI XII"
 TABLES = {
     "unknown headings": (csv(SPLIT, ESTONIAN), "columns="),
     "x and y": (csv(LONG.rename(columns={"lat": "Y", "lon": "X"})), "columns="),
@@ -85,6 +87,13 @@ TABLES = {
     "months as 01.1990": (csv(LONG.rename(columns={"date": "aeg"}), date_format="%m.%Y"), "columns="),
     "numbers that touch": (touching(), "widths="),
     "no header, flags after each month": (flagged_months(), "header="),
+    "days of the year": (csv(LONG, date_format="%Y%j"), "date_format='%Y%j'"),
+    "dates run together": (csv(LONG, date_format="%d%m%Y"), "date_format='%d%m%Y'"),
+    "seconds since 1970": (csv(LONG.assign(date=LONG["date"].astype("M8[s]").astype(int))), "'%s'"),
+    "unknown months": (csv(MONTHS, ["station", "vuosi", *FINNISH_MONTHS.split()]), "'vuosi', 'Jan'"),
+    "Roman months": (csv(MONTHS, ["station", "rok", *ROMAN_MONTHS.split()]), "columns="),
+    "a footnote": (csv(ACROSS) + "\nKeterangan :\n8888: data tidak terukur\n", "stations="),
+    "a Czech code page": (("Průměrná šířka\n" + csv(LONG)).encode("cp1250"), "encoding='cp1250'"),
     "a Korean code page": (("월별 평균기온\n" + csv(LONG)).encode("cp949"), "encoding='cp949'"),
     "a Chinese code page": (("月平均温度\n" + csv(LONG)).encode("gbk"), "encoding='gb2312'"),
     "a code page": (("Температура воздуха\n" + csv(LONG)).encode("cp1251"), "encoding='cp1251'"),
@@ -128,6 +137,18 @@ def test_the_suggested_call_gives_the_right_values(refused, trouble):
     assert not re.search("cut off|corrupt", message)
     assert re.search(rf"open_stations\(.*{option}", message), message
     assert_is_the_network(pasted(message))
+
+
+def test_packed_degrees_with_no_letter_are_suggested_but_metres_are_not(refused):
+    table = "id,lat,lon,date,tas\na,{},-34129,2001-01,1.5\nb,404730,24100,2001-01,2.5\n"
+    found = pasted(refused(table.format(394500)))
+    np.testing.assert_allclose(found["lat"], [39.75, 40.7917], atol=1e-4)
+    np.testing.assert_allclose(found["lon"], [-3.6914, 2.6833], atol=1e-4)
+    assert "This call reads it" not in refused(table.format(398700))
+
+
+def test_quantities_are_not_suggested_as_stations(refused):
+    assert "It gives tn, tx, rr at 't'" in refused("date,Tn,Tx,RR\n2001-01-01,23.0,30.5,0.5\n")
 
 
 def test_the_refusal_shows_the_rows_and_what_they_lack(refused):

@@ -67,7 +67,7 @@ def data_rows(table: Table, report: Report) -> Table:
 
 def is_remark(cell: str | float) -> bool:
     """Whether a cell that is alone in its row is prose, rather than the start of a row that was cut off."""
-    return isinstance(cell, str) and bool(re.search(r"[^\W\d]{2}\S* +\S*[^\W\d]{2}|[^\W\d]:|^[#`*]", cell))
+    return isinstance(cell, str) and bool(re.search(r"[^\W\d]{2}\S* +\S*[^\W\d]{2}|[^\W\d] ?:|^[#`*]", cell))
 
 
 def _is_element(table: Table, column: int) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -225,17 +226,24 @@ class Columns:
     def _settle_element(self) -> bool:
         """Whether the values are headed only "Valor" or the like, and another column says what they are."""
         headings, others = self.table.headings, self.others()
-        if not any(ANY_VALUE.fullmatch(headings[n].name) for n in others):
-            return False
+        is_unnamed = any(ANY_VALUE.fullmatch(headings[n].name) for n in others)
         if "element" in self.roles:
             is_chosen = "element" in (self.options.columns or {})
-            return headings[self.roles["element"]].role == "element" and not is_chosen
+            return is_unnamed and headings[self.roles["element"]].role == "element" and not is_chosen
+        if not (is_unnamed or self._has_one_unknown_quantity()):
+            return False
         texts = {n: self.table.texts(n)[1] for n in others if self.numbers.share(n) == 0}
         few = [n for n in texts if len(texts[n]) < 30]
         found = [n for n in few if all(identify(text, {}).subject for text in texts[n])]
+        if not is_unnamed:  # An unknown heading may be a name, unless it stands over rain and temperature.
+            found = [n for n in found if len({identify(text, {}).is_water for text in texts[n]}) > 1]
         if found:  # "Daily maximum temperature" says more than "Temperature".
             self.roles["element"] = max(found, key=lambda n: len("".join(texts[n])))
         return bool(found)
+
+    def _has_one_unknown_quantity(self) -> bool:
+        numeric = list(islice((n for n in self.others() if self.numbers.share(n) > 0), 2))
+        return len(numeric) == 1 and not identify(self.table.headings[numeric[0]].name, {}).subject
 
     def _position(self, role: str) -> Floats:
         if role not in self.roles:

@@ -68,22 +68,27 @@ def guess_layout(source: Source, options: Options) -> dict[str, Any]:
     return {"header": [_UNNAMED] * max(counts)}
 
 
+def is_headless(table: Table) -> bool:
+    """Whether what was taken for a file's header is its first row of numbers."""
+    first = [as_text(cell) for cell in table.cells[table.codes[0]]]
+    over_numbers = [h.text for h, cell in zip(table.headings, first, strict=True) if NUMERIC.fullmatch(cell)]
+    return bool(over_numbers and table.label) and all(NUMERIC.match(t) or is_missing(t) for t in over_numbers)
+
+
 def guess_columns(table: Table, options: Options) -> dict[str, Any]:
     """The roles of the columns whose headings are unknown, or headings for a table that has none."""
     texts = [heading.text for heading in table.headings]
     known = find_roles(table.headings, options.columns)
     if not len(table.lines) or table.format.title:
         return {}
-    first = [as_text(cell) for cell in table.cells[table.codes[0]]]
-    over_numbers = [text for text, cell in zip(texts, first, strict=True) if NUMERIC.fullmatch(cell)]
-    is_data = over_numbers and all(NUMERIC.match(text) or is_missing(text) for text in over_numbers)
-    if set(texts) != {_UNNAMED} and not (is_data and table.label and not known):
+    if set(texts) != {_UNNAMED} and (known or not is_headless(table)):
         # A number or a month over a column says already that it holds values.
         named = [n for n, text in enumerate(texts) if text and not (text.isdigit() or month_number(text))]
-        found = {
-            role: texts[n] for role, n in _Search(table, known, named).roles.items() if role not in known
-        }
-        return {"columns": found} if found else {}
+        search = _Search(table, known, named)
+        found = {role: texts[n] for role, n in search.roles.items() if role not in known}
+        renamed = {} if options.header or not table.label else search.months_across() | search.packed_angles()
+        header = {"header": [renamed.get(n, text) for n, text in enumerate(texts)]} if renamed else {}
+        return header | ({"columns": found} if found else {})
     names = {n: role for role, n in _Search(table, {}, range(len(texts))).roles.items()}
     rest = [n for n in range(len(texts)) if n not in names and any(map(NUMERIC.match, table.texts(n)[1]))]
     others = [f"value{n + 1}" for n in range(len(rest))] if len(rest) > 1 else ["value"]
@@ -113,10 +118,33 @@ class _Search:
         numbers = pd.to_numeric([as_text(cell).replace(",", ".") for cell in table.cells], errors="coerce")
         self.numbers = pd.DataFrame(numbers[self.codes.to_numpy()[:, :_SEARCHED]], self.codes.index)
         self._find_time()
-        self._take("lon", lambda n: table.headings[n].key == "x" and self._reaches(n) <= 360)
         self._take("lat", lambda n: table.headings[n].key == "y" and self._reaches(n) <= 90)
+        if self._has("lat"):  # Alone, X may be October.
+            self._take("lon", lambda n: table.headings[n].key == "x" and self._reaches(n) <= 360)
         self._find_labels()
         self._find_position()
+
+    def months_across(self) -> dict[int, str]:
+        """Headings for twelve columns of unknown names beside a year. A thirteenth would be the year's."""
+        names = {n: self.table.headings[n].name for n in self._free() if self.numbers[n].notna().any()}
+        unknown = [n for n, name in names.items() if name.isalpha() and not identify(name, {}).subject]
+        is_yearly = self._has("year") and not self._has("time", "month", "day")
+        if not is_yearly or len(unknown) not in (12, 13) or max(len(names[n]) for n in unknown[:12]) < 5:
+            return {}  # Initials and Roman numerals are read as they are.
+        return dict(zip(unknown, calendar.month_abbr[1:], strict=False))
+
+    def packed_angles(self) -> dict[int, str]:
+        """Headings for positions such as 394744, if all their minutes and seconds are below 60."""
+        lat = self.roles.get("lat", -1)
+        lon = self.roles.get("lon", -1)
+        if lat not in self.numbers or lon not in self.numbers or not 900 < self._reaches(lat) <= 900_000:
+            return {}
+        written = "DDMMSS" if self._reaches(lat) > 9000 else "DDMM"
+        packed = self.numbers[[lat, lon]].dropna().abs()
+        parts = [packed % 100, packed // 100 % 100] if written == "DDMMSS" else [packed % 100]
+        if not all(part.isin(range(60)).all(axis=None) for part in parts):
+            return {}
+        return {lat: f"lat ({written})", lon: f"lon ({written})"}
 
     def _free(self) -> list[int]:
         return [n for n in self.candidates if n not in self.roles.values()]

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from climspline.arrays import Ints
+from climspline.cf.quantities.quantity import identify
 from climspline.errors import InputError
 from climspline.io.contents import Contents, Station
 from climspline.io.options import Options
@@ -96,7 +97,10 @@ def _has_station_columns(columns: Columns, known: list[Station], stated: list[St
     if any(not np.isnan(place.lat) for place in stated):
         return False
     # Otherwise it is one station's file, named after that station, or has its IDs under an odd heading.
-    return not (match_ids([columns.table.label], known) or any(_MEASURED.match(h.name) for h in headings))
+    if match_ids([columns.table.label], known) or any(_MEASURED.match(h.name) for h in headings):
+        return False
+    named = [h for h in headings if h.name.endswith("_value") or identify(h.name, {}).subject]
+    return 2 * len(named) <= len(headings)
 
 
 def _find_station_column(columns: Columns, known: list[Station]) -> None:

@@ -20,7 +20,7 @@ _ANGLE = re.compile(
     r"([NSEW]?) ?([-+]?)(\d+(?:[.,]\d+)?)"
     r"(?: ?[°o: ] ?(?:([\d.,]+)['′:]? ?(?:([\d.,]+)[\"′']*)?)?)? ?([NSEW]?)"
 )
-_PACKED = re.compile(r"([-+]?)(\d{1,7}) ?([NSEW]?)")
+_PACKED = re.compile(r"([-+NSEW]?) ?(\d{1,7}) ?([NSEW]?)")
 _PAIRS = [
     re.compile(r"(?P<NS>\d.*[NS])[ ,;/]*(?P<EW>\d.*[EW])"),
     re.compile(r"\(?(?P<NS>-?\d+\.\d+)[ ,;/]+(?P<EW>-?\d+\.\d+)\)?"),
@@ -121,7 +121,9 @@ def _unpacked(numbers: Numbers, column: int, cells: list[str | float]) -> list[s
     stated = re.search("(?i)[dg]mm(ss)?", heading)
     found = [_PACKED.fullmatch(as_text(cell)) for cell in cells]
     packed = {
-        n: match for n, match in enumerate(found) if match and (stated or (match[3] and len(match[2]) > 3))
+        n: match
+        for n, match in enumerate(found)
+        if match and (stated or (re.search("[NSEW]", match[0]) and len(match[2]) > 3))
     }
     has_seconds = stated[1] if stated else any(len(match[2]) > 5 for match in packed.values())
     if packed and not (stated or has_seconds):

@@ -10,6 +10,7 @@ import pandas as pd
 from climspline.io.tables.columns import Columns
 from climspline.io.tables.headings import could_be
 from climspline.io.tables.numbers import is_missing
+from climspline.io.tables.wide import has_time_columns
 from climspline.io.tables.written_dates import NOT_A_TIME, clock_seconds, parse_dates
 
 
@@ -57,11 +58,8 @@ def _days(columns: Columns, starts: np.ndarray) -> np.ndarray:
     """Days, which are counted through the month or through the year."""
     in_years = starts.dtype == "datetime64[Y]"
     elapsed = columns.whole("day", 1, 366 if in_years else 31) - 1
-    if (
-        in_years
-        and columns.table.headings[columns.roles["day"]].key in ("day", "dd")
-        and not (elapsed > 30).any()
-    ):
+    is_of_month = columns.table.headings[columns.roles["day"]].key in ("day", "dd")
+    if in_years and is_of_month and not (elapsed > 30).any() and not has_time_columns(columns):
         raise columns.absent("has years and days but no column for the month")
     days = starts.astype("datetime64[s]") + elapsed.astype("timedelta64[D]")
     return np.where(days.astype(starts.dtype) == starts, days, NOT_A_TIME)

@@ -23,6 +23,7 @@ from climspline.io.tables.written_dates import NOT_A_TIME, date_headings, parse_
 Groups = dict[str, dict[int, int]]
 
 _INITIALS = list("jfmamjjasond")
+_NUMERALS = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"]
 _MONTH_WORDS, _DAY_WORDS = {"m", "month", "mon"}, {"d", "day"}
 _UNNAMED = {"", "x", "v", "val", "value", *_MONTH_WORDS, *_DAY_WORDS}
 _MEASURES = set(SUFFIX_UNITS) - {"m", "ft", "km"}
@@ -54,7 +55,10 @@ def by_time(columns: Columns, station: Ints, time: np.ndarray | None) -> list[Va
         if "flag" in name or flagged_variable(name) is not None:
             continue
         numbers = np.array(list(group.values()))
-        times = _months(columns, time, numbers) if months else _days(time, numbers)
+        if months:
+            times = _months(columns, time, numbers)
+        else:
+            times = _days(time.astype("datetime64[M]")[:, None], (numbers - 1).astype("timedelta64[D]"))
         blocks.append(_block(columns, name, list(group), station[:, None], times))
         used |= set(group)
         for other, flags in groups.items():
@@ -93,7 +97,9 @@ def _by_date(columns: Columns, station: Ints) -> list[ValueBlock]:
 
 
 def _month_groups(columns: Columns) -> Groups:
-    if columns.roles.keys() & {"month", "day"} or not columns.roles.keys() & {"year", "time"}:
+    if "month" in columns.roles or not columns.roles.keys() & {"year", "time"}:
+        return {}
+    if "day" in columns.roles and ("time" in columns.roles or (columns.whole("day", 1, 366) > 31).any()):
         return {}
     names = {n: columns.table.headings[n].name for n in columns.others()}
     groups: Groups = defaultdict(dict)
@@ -111,10 +117,11 @@ def _month_groups(columns: Columns) -> Groups:
         for column in (column for group in named.values() for column in group):
             columns.require_single(column)
         return named
-    letters = [column for column, name in names.items() if len(name) == 1]
-    if [names[column] for column in letters] == _INITIALS:
-        return {"": {column: month for month, column in enumerate(letters, 1)}}
-    return _numbered(columns, 12, _MONTH_WORDS) if "year" in columns.roles else {}
+    for spelling in (_INITIALS, _NUMERALS):
+        letters = [column for column, name in names.items() if name in spelling]
+        if [names[column] for column in letters] == spelling:
+            return {"": {column: month for month, column in enumerate(letters, 1)}}
+    return _numbered(columns, 12, _MONTH_WORDS) if columns.roles.keys() & {"year", "day"} == {"year"} else {}
 
 
 def _day_groups(columns: Columns) -> Groups:
@@ -148,13 +155,14 @@ def _months(columns: Columns, time: np.ndarray, months: Ints) -> np.ndarray:
             )
         months = months + 12 * (months < months[0]) - 12 * ("end_year" in chosen)
     elapsed = (months - 1).astype("timedelta64[M]")
-    return (time.astype("datetime64[Y]")[:, None] + elapsed).astype("datetime64[s]")
+    years = time.astype("datetime64[Y]")[:, None]
+    # A yearbook has a row for each day of the month, which was read as that day of January.
+    return _days(years + elapsed, time[:, None] - years if "day" in columns.roles else np.timedelta64(0, "D"))
 
 
-def _days(time: np.ndarray, days: Ints) -> np.ndarray:
-    months = time.astype("datetime64[M]")[:, None]
-    dates = months.astype("datetime64[D]") + (days - 1).astype("timedelta64[D]")
-    return np.where(dates.astype("datetime64[M]") == months, dates.astype("datetime64[s]"), NOT_A_TIME)
+def _days(months: np.ndarray, elapsed: np.ndarray | np.timedelta64) -> np.ndarray:
+    dates = months.astype("datetime64[s]") + elapsed
+    return np.where(dates.astype("datetime64[M]") == months, dates, NOT_A_TIME)
 
 
 def _block(columns: Columns, name: str, chosen: list[int], station: Ints, time: np.ndarray) -> ValueBlock:

@@ -6,6 +6,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -39,6 +40,8 @@ _WEEKDAY = re.compile(r"(?i)^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day
 _DIGITS_TO_THE_HOUR = re.compile(r"(\d{8})(\d\d)(\d\d)?")
 _SERIAL = re.compile(r"\d{1,5}(\.\d+)?")
 _SEASON = re.compile(r"(\d{4})-(\d\d)/(?:(\d{4})-)?(\d\d)")
+# What a refusal may suggest as date_format=, for dates that are read in no other way.
+_RARE_FORMATS = ("%Y%j", "%Y-%j", "%d%m%Y", "%m%d%Y", "%y%m%d", "%d%m%y", "%y%j", "%Y%m%d:%H%M", "%m%Y")
 NOT_A_TIME = np.datetime64("NaT", "s")
 
 
@@ -100,7 +103,8 @@ def parse_dates(texts: Sequence[str], options: Options, epoch: str, report: Repo
             raise fail(position, cause, date_format=_short_format(date, [other for other, _ in split]))
         if fields is None or not (fields[0] > 0 and 1 <= fields[1] <= 12 and 1 <= fields[2] <= 31):
             order = f" with dayfirst={dayfirst}" if _YEAR_LAST.fullmatch(date) else ""
-            raise fail(position, f"is not a date{order}. Correct it, or give its date_format=.")
+            cause = f"is not a date{order}. Correct it, or give its date_format=."
+            raise fail(position, cause, **_rare_format(present))
         try:
             times[position] = np.datetime64(datetime.date(*fields), "s") + np.timedelta64(seconds, "s")
         except ValueError:
@@ -112,12 +116,25 @@ def _in_format(texts: Sequence[str], written: str, fail: Fail) -> np.ndarray:
     times = np.full(len(texts), NOT_A_TIME)
     for position, text in ((position, text) for position, text in enumerate(texts) if text):
         try:
-            time = datetime.datetime.strptime(text, written).replace(tzinfo=None)
+            if written == "%s":  # strptime lacks this code of C's, for the seconds since 1970.
+                time = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=float(text))
+            else:
+                time = datetime.datetime.strptime(text, written).replace(tzinfo=None)
             is_ahead = "%y" in written and time.year > datetime.date.today().year
             times[position] = time.replace(year=time.year - 100 * is_ahead)
-        except (ValueError, re.error):
+        except (ValueError, OverflowError, re.error):
             raise fail(position, f"is not a date in the format {written!r}.") from None
     return times
+
+
+def _rare_format(texts: list[str]) -> dict[str, str]:
+    """The keyword for a format in which all these dates would be written just so, if there is one."""
+    for written in _RARE_FORMATS:
+        with suppress(ValueError):
+            if all(datetime.datetime.strptime(text, written).strftime(written) == text for text in texts):
+                return {"date_format": written}
+    are_minutes = all(re.fullmatch(r"-?\d{1,10}", text) and int(text) % 60 == 0 for text in texts)
+    return {"date_format": "%s"} if are_minutes and max(map(len, texts)) > 7 else {}
 
 
 def _in_one_zone(times: np.ndarray, texts: Sequence[str]) -> np.ndarray:
