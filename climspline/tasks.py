@@ -81,13 +81,18 @@ def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
     return call(*(value for i, value in enumerate(arguments) if i not in plain), dask_key_name=name)
 
 
-def _first(value: Any) -> Any:
+def _first(value: Any, *_: Any) -> Any:
     return value
 
 
 def literal(value: Any) -> Delayed:
     """A value that many tasks need, so that a cluster is sent it once."""
     return task(_first, value)
+
+
+def after(result: Delayed, other: Delayed) -> Delayed:
+    """The same `result`, once the `other` task has been computed too."""
+    return task(_first, result, other)
 
 
 class Remembered:

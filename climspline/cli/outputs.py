@@ -75,6 +75,8 @@ def write_results(
     import matplotlib
 
     matplotlib.use("agg")  # no window, whatever the user's settings
+    if not request.regions:
+        fit.plot.fields.draw_errors_once(request.region or request.map_region, request.extrapolate)
     request = replace(request, baseline=_write_maps(fit, request, folder, step))
     step("Averaging over the region")
     summary = _write_mean(fit, request, folder)

@@ -123,6 +123,17 @@ class Fields:
             self._errors.append(self.with_members(Members.for_errors(self.schedule)))
         return self._errors[0].within(self.spans)
 
+    def draw_errors_once(self, region: Any, extrapolate: bool | None) -> None:
+        """Prepare for one test of a map and then this region's mean, without holding a large ensemble.
+
+        Each batch of members is averaged over the region while it is at hand for the map.
+        """
+        members = Members.for_errors(self.schedule, once=True)
+        ensemble = self.with_members(members)
+        averaging = Averaging.over(region, self.records.places, self.schedule.covariates, extrapolate)
+        members.compute_alongside(ensemble.means_over(Averagings.of(averaging)))
+        self._errors[:] = [ensemble]
+
     @property
     def count(self) -> int:
         return 1 if self.members is None else self.members.count
@@ -253,6 +264,10 @@ class Fields:
         if self.centre is not None and (coarse := averagings.for_errors) is not None:
             departures = self.unlabelled_series(rows, coarse) - self.centre.unlabelled_series(rows, coarse)
             return self.centre.unlabelled_series(rows, averagings) + departures
+        return self.means_over(averagings).evaluate(rows)[..., averagings.order]
+
+    def means_over(self, averagings: Averagings) -> AreaMeans:
+        """They are evaluated once, for all the results that follow from them."""
         means = self._area_means.pop(averagings.key, None)
         if means is None:
             quadratures = {
@@ -263,7 +278,7 @@ class Fields:
         self._area_means[averagings.key] = means
         for oldest in list(self._area_means)[:-_KEPT_REGIONS]:
             self._area_means.pop(oldest, None)
-        return means.evaluate(rows)[..., averagings.order]
+        return means
 
     @property
     def data(self) -> Any:

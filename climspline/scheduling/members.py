@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 from dask.delayed import Delayed
 
+from climspline.scheduling.assembly import Batches
 from climspline.scheduling.memory import KEPT_BYTES, require_ensemble, usable_bytes
 from climspline.scheduling.schedule import Index, Schedule, if_fitted
 from climspline.spatial.iteration import SMALL_PROBLEM
 from climspline.ssanova.posterior.prior import Draws
 from climspline.ssanova.posterior.sampler import Sampler
-from climspline.tasks import Remembered, task
+from climspline.tasks import Remembered, after, task
 
 _BATCH_VALUES, _LARGEST_BATCH = 2**21, 20
 """Batches large enough to keep BLAS busy. Each has its own random waves, so an ensemble needs several."""
@@ -51,6 +52,7 @@ class Members:
         require_ensemble(count, batches * len(schedule.fits))
         keep = _bytes_per_value(schedule) * values.size * batches * self.batch <= kept_bytes
         self._parts = {}
+        self._alongside: dict[tuple[Index, int], list[Delayed]] = {}
         for (index, phase), fit in schedule.fits.items():
             sampler, slot = task(if_fitted, Sampler, fit.task(), quick), schedule.indices.index(index)
             departures = schedule.departures(index, phase)
@@ -60,12 +62,23 @@ class Members:
             ]
 
     @classmethod
-    def for_errors(cls, schedule: Schedule) -> Members:
-        """Every interval and test needs them, so they are kept if memory can at all spare the room."""
+    def for_errors(cls, schedule: Schedule, once: bool = False) -> Members:
+        """Every interval and test needs them, so they are kept if memory can at all spare the room.
+
+        A large ensemble that is needed only `once` is not.
+        """
         size = np.prod(schedule.records.values.shape[-2:])
         count = int(np.clip(_ERROR_VALUES // size, _FEWEST_MEMBERS, _MOST_MEMBERS))
         batches = -(-count // _batch_size(schedule, _ERROR_BATCH_VALUES))
-        return cls(schedule, count, 0, -(-count // batches), usable_bytes() * 0.4, quick=True)
+        kept_bytes = min(KEPT_BYTES if once else np.inf, usable_bytes() * 0.4)
+        return cls(schedule, count, 0, -(-count // batches), kept_bytes, quick=True)
 
     def parts(self, index: Index, phase: int) -> list[Delayed]:
-        return [part.task() for part in self._parts[index, phase]]
+        drawn = [part.task() for part in self._parts[index, phase]]
+        if not self._alongside:
+            return drawn
+        return [after(part, other) for part, other in zip(drawn, self._alongside[index, phase], strict=True)]
+
+    def compute_alongside(self, results: Batches) -> None:
+        """From now on, these `results` of each batch are computed whenever it is drawn."""
+        self._alongside = {key: results.parts(*key) for key in self._parts}

@@ -15,6 +15,7 @@ import climspline
 from climspline.cli import main, outputs
 from climspline.cli.folder import RESULTS
 from climspline.cli.inputs import open_variable
+from climspline.ssanova.posterior.sampler import Sampler
 
 OPTIONAL = {"suspect_values.csv", "suspect_stations.csv", "cross_validation.csv", "fit.nc"}
 OPTIONAL |= {"means.nc", "means.csv", "mean_trends.csv"}
@@ -83,6 +84,19 @@ def test_a_table_becomes_maps_and_the_library_s_numbers(ds, tmp_path, monkeypatc
         "mean": {"units": "degC", "baseline": "1983-1987", "anomaly_units": "degC"},
     }.items():
         assert dict(pd.read_csv(out / f"{name}.csv", dtype=str).iloc[-1, -len(stated) :]) == stated
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_an_ensemble_too_large_to_keep_is_drawn_once(ds, monkeypatch):
+    draw, drawn = Sampler.draw, []
+    monkeypatch.setattr("climspline.scheduling.members.KEPT_BYTES", 0)
+    monkeypatch.setattr(Sampler, "draw", lambda *given: drawn.append(given[1]) or draw(*given))
+    run("fit stations.nc --season July --region 35,45,-10,10 --resolution 5 --out maps")
+    assert len(drawn) == 1
+    fit = ds.spline.fit(season="July")
+    expected = fit.mean_interval({"lat": (35, 45), "lon": (-10, 10)})["stderr"]
+    assert_allclose(xr.load_dataset("maps/mean.nc")["stderr"], expected)
+    assert_allclose(xr.load_dataset("maps/trend.nc")["stderr"], fit.trend_test(5)["stderr"])
 
 
 @pytest.mark.usefixtures("no_figures")
