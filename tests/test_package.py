@@ -24,6 +24,7 @@ LAYERS = [
     "datasets",
     "regions",
     "scheduling",
+    "updating",
     "storage",
     "results",
     "maps",

@@ -20,6 +20,7 @@ from climspline.cf.time.seasons import parse_years
 from climspline.errors import DataWarning, InputError, require_whole
 from climspline.results import (
     summary,
+    suspects,
 )
 from climspline.results.ensemble import Ensemble
 from climspline.results.seasons import in_season
@@ -30,6 +31,7 @@ from climspline.ssanova.checks import checked, suited
 from climspline.ssanova.models import MODELS
 from climspline.ssanova.settings import Settings
 from climspline.storage import files
+from climspline.updating.update import updated
 
 if TYPE_CHECKING:
     from climspline.maps.fit_plots import FitPlots
@@ -143,6 +145,34 @@ class Fit(MapMethods, SeriesMethods, SignificanceMethods, RecordMethods):
         [1994, 1995, 1996, 1997]
         """
         return type(self)(in_season(self._fields, season))
+
+    def update(self, data: xr.Dataset | xr.DataArray) -> Self:
+        """A new fit with the later steps of `data` added, at a small part of the cost of fitting again.
+
+        The parameters, the stations' levels and breaks, the default baseline and every result for earlier
+        times stay as they were. Warnings name new values that their neighbours contradict, stations that the
+        fit does not know, and late or changed values for times that are fitted already.
+
+        Parameters
+        ----------
+        data : xarray.Dataset or xarray.DataArray
+            The new steps alone, or the whole record. It is read with the options of the fit. Stations may
+            come in any order, and are matched by their ids, or else by their positions.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> early = ds.spline.fit("tas", season="JJA", period=(1988, 1996))
+        >>> early.update(ds.sel(time="1997")).mean().time.dt.year.max().item()
+        1997
+        """
+        schedule = updated(self._schedule, data)
+        if schedule is not self._schedule:
+            suspects.warn_of_new_suspects(schedule, self._schedule)
+        return type(self)(self._fields.of_schedule(schedule))
 
     def sample(self, n: int, seed: Seed = None, *, noise: bool = False) -> Ensemble:
         """Independent draws of the field from its posterior, so that any derived figure gets an interval.

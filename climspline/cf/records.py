@@ -46,6 +46,15 @@ from climspline.quality import placeholders
 from climspline.tasks import Remembered
 
 
+@dataclass(frozen=True)
+class Estimated:
+    """The steps that an updated fit had when its parameters were estimated."""
+
+    size: int
+    stop: int  # the step after the last with a report, and so the first that was added
+    added: int  # how many steps have been added, up to the last with a report
+
+
 @dataclass(frozen=True, eq=False)
 class Records:
     """`values` has the dimensions ``(*extra, "time", "place")``, and may be a view of the caller's."""
@@ -64,6 +73,13 @@ class Records:
     treatment: str = ""  # what was done to the values, in words
     account: Remembered | None = None  # of an `Account`. Fits saved by the first release have none
     elevation_name: str = "elevation"  # what the caller called the covariate that is "elevation" here
+    scale: float | None = None  # this and the next are as the caller gave them, for reading later data alike
+    is_statistic_given: bool = False
+    estimated: Estimated | None = None  # if later steps have been added
+
+    @property
+    def estimated_size(self) -> int:
+        return self.timeline.size if self.estimated is None else self.estimated.size
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +173,8 @@ def read_records(
         treatment=treatment,
         account=account,
         elevation_name=elevation,
+        scale=scale,
+        is_statistic_given=statistic is not None,
     )
 
 

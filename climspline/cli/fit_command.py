@@ -9,7 +9,6 @@ from typing import Any
 import click
 
 from climspline.cli.arguments import (
-    CommaList,
     NamedRegionArgument,
     Pair,
     RegionArgument,
@@ -20,9 +19,8 @@ from climspline.cli.arguments import (
 )
 from climspline.cli.folder import results_folder
 from climspline.cli.messages import StepLog, plain_messages, say
+from climspline.cli.reader_options import given, reader_keywords, reader_options
 
-_READER = ("stations", "units", "columns", "missing", "dayfirst", "decimal", "encoding", "sheet", "bad_flags")
-_LAYOUT = ("header", "widths", "date_format")
 _FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "robust")
 _AMOUNTS = ("transform", "back_transform")
 _ESTIMATION = ("persistence", "pool_months", "terrain")
@@ -131,27 +129,7 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 )
 @click.option("--cross-validate", is_flag=True, help="Also score the fit on withheld stations.")
 @click.option("--save-fit", is_flag=True, help="Also write fit.nc, for climspline.open_fit.")
-# The reader
-@click.option("--stations", metavar="FILE", multiple=True, help="A station list or a GHCN inventory.")
-@click.option("--units", metavar="TEXT", help="Units to label the values with, such as degC.")
-@click.option(
-    "--column", "columns", type=Pair(), multiple=True, help="A table's heading, such as station=Gauge."
-)
-@click.option("--missing", metavar="CODE", multiple=True, help="A table's mark for a missing value.")
-@click.option(
-    "--bad-flag", "bad_flags", metavar="CODE", multiple=True, help="A quality flag that means failed."
-)
-@click.option("--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/1990.")
-@click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.")
-@click.option("--encoding", metavar="NAME", help="A table's encoding, such as gbk.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
-@click.option(
-    "--header",
-    type=CommaList(click.STRING),
-    help="The line of a table's headings, or new ones: id,year,rain.",
-)
-@click.option("--widths", type=CommaList(click.INT), help="The widths of a table's fixed columns: 6,4,5.")
-@click.option("--date-format", metavar="CODES", help="How dates are written, such as %d/%m/%y.")
+@reader_options
 def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> None:
     """Fit station records or grids, and write maps as PNG and numbers as NetCDF and CSV.
 
@@ -166,17 +144,8 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
         raise click.UsageError("Give --resolution or --at, not both.")
     if options["margin_km"] is not None and options["stations_in"] is None:
         raise click.UsageError("--margin-km needs --stations-in.")
-    reader, settings = (
-        _given(options, names) for names in (_READER + _LAYOUT, _FIT + _AMOUNTS + _ESTIMATION + _VALUES)
-    )
-    if "scale" in settings:
-        reader["scale"] = 1  # The fit applies it, and the reader must not guess another.
-    if len(header := reader.get("header", ())) == 1 and header[0].isdigit():
-        reader["header"] = int(header[0])
-    if "columns" in reader:
-        reader["columns"] = dict(reader["columns"])
-    if "=" in reader.get("units", ""):
-        reader["units"] = dict([reader["units"].split("=", 1)])
+    settings = given(options, _FIT + _AMOUNTS + _ESTIMATION + _VALUES)
+    reader = reader_keywords(options, is_scaled="scale" in settings)
     if settings.get("covariates") == ["none"]:
         settings["covariates"] = []
     step = StepLog()
@@ -208,16 +177,10 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
         with results_folder(out, inputs) as folder, open_variable(files, var, reader) as opened:
             ds = selected(opened, dict(options["select"]))
             if chosen is not None:
-                ds = ds.spline.stations_in(chosen, **_given(options, ("margin_km",)))
+                ds = ds.spline.stations_in(chosen, **given(options, ("margin_km",)))
             step(f"Fitting {check_request(ds, var, settings, request)}")
             breaks = {name: options[name] for name in ("homogenise", "known_breaks") if options[name]}
             fitted = ds.spline.fit(var, **settings, **breaks)
             as_recorded = partial(ds.spline.fit, var, **settings) if breaks else None
             summary = write_results(fitted, request, folder, step, as_recorded)
         say(summary)
-
-
-def _given(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    """The options that were set, so that the library's defaults hold for the rest."""
-    given = {name: options[name] for name in names if options[name] not in (None, ())}
-    return {name: list(v) if isinstance(v, tuple) and name != "period" else v for name, v in given.items()}

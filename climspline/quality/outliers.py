@@ -18,7 +18,7 @@ from climspline.ssanova.covariate_effects import covariate_effects, guess_varian
 from climspline.ssanova.estimation.scales import calibrate, site_means
 from climspline.ssanova.estimation.variogram import fit_variogram
 from climspline.ssanova.points import Points, fill_covariates, informative_columns
-from climspline.ssanova.screening import BOUNDED, REJECTED, Screening
+from climspline.ssanova.screening import BOUNDED, REJECTED, RemovedValues, Screening
 
 _MAD = 1.4826
 """The standard deviation of a normal distribution over its median absolute deviation."""
@@ -152,3 +152,35 @@ def screen(
     time, site = np.nonzero(rejected)
     outliers = (time, site, expected[rejected] * unit, score[rejected])
     return cleaned, Screening(*outliers, levels, *_screen_levels(levels, sources, elevation), noise_ratios)
+
+
+def screen_latest(
+    anomalies: Floats, covariance: SiteCovariance, first: int, is_wet: Bools | None
+) -> RemovedValues:
+    """The suspects among (time, site) `anomalies` from the time `first` on. The earlier times are trusted.
+
+    They show each station's usual difference from its neighbours, and how far it strays from that.
+    """
+    kept = anomalies
+    for _ in range(_PASSES):
+        guess = covariance.predict(kept.T, in_gaps=True)
+        errors = anomalies - guess.expected.T
+        count = np.isfinite(errors[:first]).sum(axis=0)
+        # With few years, a station's usual difference is shrunk towards none.
+        errors -= _median(errors[:first], 0) * count / (count + 1)
+        scores = errors / np.sqrt(guess.variance.T * (1 + 1 / (count + 1)))
+        sizes = np.abs(scores[:first])
+        scatter = np.sqrt(site_means(np.minimum(sizes, REJECTED) ** 2))
+        if is_wet is not None:
+            scatter = np.maximum(
+                scatter, _among_wet(sizes, is_wet[:first] & np.isfinite(sizes), covariance.positions)
+            )
+        scores /= np.maximum(scatter, 1)
+        is_doubtful = _worst_around(np.abs(scores), covariance.positions, _DOUBTFUL)
+        is_doubtful[:first] = False
+        if not is_doubtful.any():
+            break
+        kept = np.where(is_doubtful, np.nan, anomalies)
+    time, site = np.nonzero(np.abs(scores[first:]) > REJECTED)
+    time += first
+    return RemovedValues(time, site, (anomalies - errors)[time, site], scores[time, site])

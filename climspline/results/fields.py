@@ -72,7 +72,9 @@ class Fields:
     @property
     def timeline(self) -> ObservedTimeline:
         timeline = self.records.timeline
-        return ObservedTimeline.of(timeline, self.spans.reshape(-1, timeline.size).any(axis=0))
+        estimated = self.schedule.records.estimated
+        is_added = None if estimated is None else self.parts[:, -1] >= estimated.stop
+        return ObservedTimeline.of(timeline, self.spans.reshape(-1, timeline.size).any(axis=0), is_added)
 
     def within(self, span: Bools) -> Self:
         """The same fields, as if every fit had been observed at the steps `span`."""
@@ -88,7 +90,7 @@ class Fields:
     @property
     def parts(self) -> Ints:
         """(step, part): the steps of `monthly` that make each step of these fields."""
-        return np.arange(self.timeline.size)[:, None]
+        return np.arange(self.records.timeline.size)[:, None]
 
     @property
     def step_years(self) -> Ints:

@@ -17,11 +17,13 @@ class ObservedTimeline(Timeline):
     """A timeline that knows which of its steps have a result."""
 
     observed: Bools
+    estimated: Bools
+    """Those of them that no update added. They make the default baseline, which must not move."""
 
     @classmethod
-    def of(cls, timeline: Timeline, observed: Bools) -> ObservedTimeline:
+    def of(cls, timeline: Timeline, observed: Bools, is_added: Bools | None = None) -> ObservedTimeline:
         own = {field.name: getattr(timeline, field.name) for field in fields(Timeline)}
-        return cls(**own, observed=observed)
+        return cls(**own, observed=observed, estimated=observed if is_added is None else observed & ~is_added)
 
 
 def observed_steps(timeline: Timeline) -> Bools:

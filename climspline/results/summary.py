@@ -14,6 +14,7 @@ from climspline.results.time_weights import describe_years
 from climspline.scheduling.checking import describe_faults
 from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.month_fit import MonthFit
+from climspline.updating.appending import step_name
 
 _NOISE_UNITS = {"rain": "of the normal", "sqrt": "in square roots", "log": "in logarithms"}
 
@@ -31,6 +32,17 @@ def _reading(records: Records, places: str) -> dict[str, str]:
     return {name: text for name, text in lines.items() if text}
 
 
+def _updates(schedule: Schedule) -> dict[str, str]:
+    records = schedule.records
+    if records.estimated is None:
+        return {}
+    first = records.estimated.stop
+    count = records.estimated.added
+    since = step_name(records.timeline, first - 1)
+    steps = "1 step" if count == 1 else f"{count:,} steps"
+    return {"Updated": f"{steps} added since it was estimated, from the data to {since}"}
+
+
 def _all_lines(schedule: Schedule, season: str | None) -> dict[str, str]:
     return ({"Season": f"{season}, from the fit below"} if season else {}) | _lines(schedule)
 
@@ -46,7 +58,7 @@ def _lines(schedule: Schedule) -> dict[str, str]:
         "Data": f"{records.places.size:,} {places}, {describe_years(timeline)}, {step}",
         "Model": ", ".join([settings.model, *records.covariates, *(["robust"] if settings.robust else [])]),
     }
-    lines = {"Data": lines.pop("Data"), **_reading(records, places), **lines}
+    lines = {"Data": lines.pop("Data"), **_updates(schedule), **_reading(records, places), **lines}
     ground = schedule.network.ground
     for number, (name, column) in enumerate(schedule.covariates.items()):
         if unknown := np.isnan(column).sum():
@@ -64,7 +76,7 @@ def _lines(schedule: Schedule) -> dict[str, str]:
     if not schedule.is_known or not fitted:
         return lines | {"State": "lazy: computed when a result needs it, or by .load()"}
     found = [parameters(month) for month in fitted]
-    count = sum(item["count"] for item in found)
+    count = sum(int((month.continuations or [month])[-1].observed.sum()) for month in fitted)
     lines["Data"] += f"; {count:,} values, {1 - count / records.values.size:.0%} missing"
     kernel = fitted[0].anomalies.process.kernel
     lines["Kernel"] = kernel.name + (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -12,12 +13,14 @@ import pandas as pd
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.records import Records
-from climspline.errors import InputError
-from climspline.scheduling.schedule import Schedule
+from climspline.errors import DataWarning, InputError
+from climspline.scheduling.schedule import Index, Schedule, if_fitted
 from climspline.spatial.neighbours import nearest
 from climspline.ssanova.estimation.scales import site_means
 from climspline.ssanova.month_fit import MonthFit
 from climspline.ssanova.screening import NOISY, REJECTED, RemovedValues
+from climspline.tasks import task
+from climspline.updating.appending import step_name
 
 _CORRECTIONS: list[tuple[str, Callable[[Floats], Floats]]] = [
     ("wrong sign", np.negative),
@@ -29,6 +32,8 @@ _CORRECTIONS: list[tuple[str, Callable[[Floats], Floats]]] = [
     ("K among °C", lambda value: value - 273.15),
     ("°C among K", lambda value: value + 273.15),
 ]
+_NAMED = 5
+"""Suspect values that a warning spells out."""
 _COMPARED = 500
 """At least this many of the most doubtful stations are compared with all the others."""
 _FARTHER = 0.1
@@ -88,11 +93,59 @@ def _described(removed: RemovedValues, records: Records) -> pd.DataFrame:
     return pd.DataFrame({"place": removed.place, **columns})
 
 
+def _added_suspects(month: MonthFit, times: Ints, updates: slice) -> RemovedValues:
+    """Those that some of the `updates` found, by step and place of the records."""
+    found = RemovedValues.joined(
+        [RemovedValues.none(), *(each.suspects for each in month.continuations[updates])]
+    )
+    return replace(found, time=times[found.time], place=month.used[found.place])
+
+
+def _suspects_of_updates(schedule: Schedule, index: Index, earlier: Schedule | None = None) -> pd.DataFrame:
+    """Of all its updates, or of the one that was made of the `earlier` fit."""
+    updates = slice(None if earlier is None else -1, None)
+    tasks = [
+        task(if_fitted, _added_suspects, schedule.fits[index, phase].task(), times, updates)
+        for phase, times in enumerate(schedule.times)
+        if earlier is None or schedule.fits[index, phase] is not earlier.fits[index, phase]
+    ]
+    parts = [part for part in dask.compute(*tasks) if isinstance(part, RemovedValues)]
+    records = replace(schedule.records, values=schedule.records.values[index])
+    found = RemovedValues.joined([RemovedValues.none(), *parts])
+    return _described(found, records).assign(step=found.time)
+
+
+def warn_of_new_suspects(schedule: Schedule, earlier: Schedule) -> None:
+    if schedule.network.is_grid:
+        return
+    table = pd.concat([_suspects_of_updates(schedule, index, earlier) for index in schedule.indices])
+    if not len(table):
+        return
+    worst = _worst_first(table, schedule, np.abs(table["score"].to_numpy())).head(_NAMED)
+    named = "; ".join(
+        f"{row.station} in {step_name(schedule.records.timeline, row.step)} has {row.value:.4g} "
+        f"where {row.expected:.3g} was expected{'' if row.cause == 'unexplained' else f' ({row.cause}?)'}"
+        for row in worst.itertuples()
+    )
+    is_left_out = schedule.settings.robust or schedule.homogenisation is not None
+    advice = "The fit uses them. If any is wrong, correct or mask it, and update the earlier fit again."
+    advice = "The fit leaves them out." if is_left_out else advice
+    warnings.warn(
+        f"Their neighbours contradict {len(table):,} new value{'s' * (len(table) > 1)}: {named}"
+        f"{'; and more' * (len(table) > _NAMED)}. {advice} suspect_values() lists them.",
+        DataWarning,
+        stacklevel=3,
+    )
+
+
 def suspect_values(schedule: Schedule) -> pd.DataFrame:
     tables = []
     if (found := schedule.homogenisation) is not None:
         schedule.require_one("List the suspects of")
         tables.append(_described(found.adjustments[()].outliers, found.raw))
+    if schedule.records.estimated is not None:
+        schedule.require_one("List the suspects of")
+        tables.append(_suspects_of_updates(schedule, ()).drop(columns="step"))
     if schedule.settings.robust or not tables:
         tables.append(_described(rejected_values(schedule), schedule.records))
     table = pd.concat(tables)

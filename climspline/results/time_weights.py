@@ -11,7 +11,7 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.time.seasons import parse_years
 from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, InputError
-from climspline.results.observed import observed_steps
+from climspline.results.observed import ObservedTimeline, observed_steps
 from climspline.scheduling.assembly import YearWeights
 
 STANDARD_BASELINE = (1961, 1990)
@@ -61,10 +61,13 @@ def observed_selection(timeline: Timeline, time: Any) -> Ints:
 
 
 def baseline_steps(timeline: Timeline, baseline: Any) -> Bools:
-    years = timeline.year[observed_steps(timeline)]
-    if baseline is None and years[0] <= STANDARD_BASELINE[0] and years[-1] >= STANDARD_BASELINE[1]:
-        baseline = STANDARD_BASELINE
-    inside = steps_of(timeline, baseline, "baseline")
+    if baseline is not None:
+        inside = steps_of(timeline, baseline, "baseline")
+    else:
+        inside = timeline.estimated if isinstance(timeline, ObservedTimeline) else observed_steps(timeline)
+        years = timeline.year[inside]
+        if years[0] <= STANDARD_BASELINE[0] and years[-1] >= STANDARD_BASELINE[1]:
+            inside = inside & timeline.years(STANDARD_BASELINE)
     if not all(inside[month].any() for month in _months(timeline)):
         raise InputError(
             f"The baseline {describe_years(timeline, inside)} lacks some calendar months. Widen it."

@@ -34,7 +34,9 @@ def _given(values: Any) -> Any:
 
 
 def _weather(month: MonthFit, read: Any) -> MonthlyWeather:
-    return monthly_weather(month, dask.compute(read(), scheduler=dask.get)[0])
+    # Only the years of the first fit are learned from, so that an update changes no earlier fill.
+    month = month.as_estimated
+    return monthly_weather(month, dask.compute(read()[: month.steps], scheduler=dask.get)[0])
 
 
 def _learner(vectors: Any, phases: Sequence[int], *months: MonthlyWeather | Unfitted) -> GapLearner | None:

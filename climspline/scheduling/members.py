@@ -22,7 +22,9 @@ _ERROR_BATCH_VALUES = 2**24
 
 
 def _values_per_month(schedule: Schedule) -> int:
-    return len(schedule.times[0]) * schedule.records.values.shape[-1]
+    """As first fitted, so that an update leaves the batches, and so the members, as they were."""
+    years = np.count_nonzero(schedule.times[0] < schedule.records.estimated_size)
+    return years * schedule.records.values.shape[-1]
 
 
 def _batch_size(schedule: Schedule, values: int) -> int:
@@ -67,7 +69,7 @@ class Members:
 
         A large ensemble that is needed only `once` is not.
         """
-        size = np.prod(schedule.records.values.shape[-2:])
+        size = schedule.records.estimated_size * schedule.records.values.shape[-1]
         count = int(np.clip(_ERROR_VALUES // size, _FEWEST_MEMBERS, _MOST_MEMBERS))
         batches = -(-count // _batch_size(schedule, _ERROR_BATCH_VALUES))
         kept_bytes = min(KEPT_BYTES if once else np.inf, usable_bytes() * 0.4)

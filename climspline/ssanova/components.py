@@ -13,25 +13,28 @@ _GRAND, _MEAN_FIELD = "mean", "space"
 _ROUGHEST = ("weather", "interaction")
 
 
-def _split(values: Floats) -> tuple[Floats, Floats]:
-    level = values.mean(axis=1, keepdims=True)
-    return level, values - level
-
-
 def _part(month: MonthFit, points: Points, term: str) -> Floats:
     """(member, time, point). The mean field and the roughest term take up what is not linear."""
     years = np.eye(month.steps)
     link = month.link
+    # Years that an update added count in no mean, so that the earlier years keep their terms.
+    first = slice(month.continuations[0].first if month.continuations else None)
+
+    def split(values: Floats) -> tuple[Floats, Floats]:
+        level = values[:, first].mean(axis=1, keepdims=True)
+        return level, values - level
+
     results = month.combine(years, points)
-    wanted_level, wanted = _split(results if isinstance(link, RainLink) else link.transformed(results))
-    level, anomalies = _split(month.linear(years, points))
-    own_level, own = _split(month.linear(years, points, term))
+    wanted_level, wanted = split(results if isinstance(link, RainLink) else link.transformed(results))
+    level, anomalies = split(month.linear(years, points))
+    own_level, own = split(month.linear(years, points, term))
     if isinstance(link, RainLink):
         # Each term gets its share of the step from the grand mean to the normal, and of the anomalies.
-        grand = _split(month.linear(years, points, _GRAND))[0]
-        step, slope = level - grand, np.sum(wanted * anomalies, axis=1, keepdims=True)
+        grand = split(month.linear(years, points, _GRAND))[0]
+        step = level - grand
+        slope = np.sum((wanted * anomalies)[:, first], axis=1, keepdims=True)
         secant = np.exp(grand) * np.divide(np.expm1(step), step, out=np.ones_like(step), where=step != 0)
-        slope /= np.maximum(np.sum(anomalies**2, axis=1, keepdims=True), np.finfo(float).tiny)
+        slope /= np.maximum(np.sum(anomalies[:, first] ** 2, axis=1, keepdims=True), np.finfo(float).tiny)
         base = np.exp(grand) - link.floor
         level, own_level = base + secant * step, base if term == _GRAND else secant * own_level
         anomalies, own = slope * anomalies, slope * own

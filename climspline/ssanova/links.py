@@ -63,6 +63,10 @@ class Link:
         """With whatever it needs to know of each site, from (year, site) values at these unit vectors."""
         return self
 
+    def with_normal_of(self, years: int) -> Self:
+        """The link whose results take their normal from so many leading years, whatever follows them."""
+        return self
+
     def gain_and_shift(self, sites: Ints | slice = slice(None)) -> tuple[Any, Any]:
         """Each site's straight line from `transformed` values to the scale of the fit."""
         return 1.0, 0.0

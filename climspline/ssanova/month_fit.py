@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from climspline.arrays import Bools, Floats, Ints
+from climspline.ssanova.continuation import Continuation, weights_by_solve
 from climspline.ssanova.hyperparameters import Hyperparameters
 from climspline.ssanova.latent import Latent, Variances
 from climspline.ssanova.links import Link
@@ -62,6 +63,8 @@ class MonthFit:
     """With this, the month answers only at the places of its network."""
     faults: tuple[str, ...] | None = None
     """What its self-check found wrong, in words. None if it was not checked."""
+    continuations: tuple[Continuation, ...] = ()
+    """One for each update that added years to this month. All the fields above are those of the first fit."""
 
     @property
     def is_linear(self) -> bool:
@@ -80,7 +83,19 @@ class MonthFit:
 
     @property
     def steps(self) -> int:
-        return self.anomalies.process.steps
+        return (self.continuations[-1] if self.continuations else self).anomalies.process.steps
+
+    @property
+    def as_estimated(self) -> MonthFit:
+        """The month as it was before any update."""
+        return replace(self, continuations=()) if self.continuations else self
+
+    def of_continuation(self, later: Continuation) -> MonthFit:
+        """The anomalies of one of the `continuations`, as a month of their own."""
+        draws = self.draws and self.draws.renewed(later.anomalies.process.steps)
+        return MonthFit(
+            self.network, self.settings, self.used, later.observed, Link(), later.anomalies, draws=draws
+        )
 
     @property
     def members(self) -> int:
@@ -103,21 +118,49 @@ class MonthFit:
 
     def _in_data_units(self, points: Points, noisy: bool) -> Floats:
         """(member, time, point): the mean of what a station would report, or with `noisy` one report."""
-        years = np.eye(self.steps)
         fit = self.centre or self
         spread: Floats = np.ones(1)
-        mean = fit.linear(years, points)
-        departures = None if self.centre is None else self.linear(years, points, noisy=noisy) - mean
+        mean = fit.all_solved_years(points)
+        departures = None if self.centre is None else self.all_solved_years(points, noisy) - mean
+        estimated = self.anomalies.process.steps
         if self.gap_correction is not None:
-            shift, spread = (part[:, points.place] for part in self.gap_correction)
+            added = ((0, mean.shape[1] - estimated), (0, 0))
+            shift = np.pad(self.gap_correction.shift[:, points.place], added)
+            spread = np.pad(self.gap_correction.spread[:, points.place], added, constant_values=1)
             mean = mean + shift
             departures = None if departures is None else departures * spread
 
         def variances() -> Variances:
-            found = fit.error_kriging.variances(fit.anomalies, fit.climatology, fit.observed, points)
+            found = fit.variances(points)
             return replace(found, error=found.error * spread**2, noise=found.noise * spread**2)
 
-        return self.link.results(Latent(mean, departures, noisy), variances)
+        latent = Latent(mean, departures, noisy)
+        if not self.continuations:
+            return self.link.results(latent, variances)
+        results = self.link.with_normal_of(estimated).results(latent, variances)
+        return np.delete(results, slice(self.continuations[0].first, estimated), axis=1)
+
+    def all_solved_years(self, points: Points, noisy: bool = False) -> Floats:
+        """(member, time, point) on the scale of the fit: every year of the first fit, then the added years.
+
+        The first fit may have ended in empty years that an update has since filled. Its normals include them.
+        """
+        values = self.as_estimated.linear(np.eye(self.anomalies.process.steps), points, noisy=noisy)
+        if not self.continuations:
+            return values
+        added = np.eye(self.steps)[self.continuations[0].first :]
+        return np.concatenate([values, self.linear(added, points, noisy=noisy)], axis=1)
+
+    def variances(self, points: Points) -> Variances:
+        """For the times of `all_solved_years`."""
+        found = self.error_kriging.variances(self.anomalies, self.climatology, self.observed, points)
+        errors = [found.error]
+        stops = [later.first for later in self.continuations[1:]] + [self.steps]
+        for later, stop in zip(self.continuations, stops, strict=False):
+            errors.append(
+                self.error_kriging.anomaly_error(later.anomalies, later.observed, points)[later.first : stop]
+            )
+        return replace(found, error=np.concatenate(errors))
 
     def average(self, weights: Floats, points: Points, pool: Floats) -> Floats:
         """As `combine`, summed over the points with the weights `pool`, or with each of its rows."""
@@ -143,6 +186,14 @@ class MonthFit:
         noisy: bool = False,
     ) -> Floats:
         """As `combine` or `average`, on the scale of the fit, and for the one term `only` if it is given."""
+        if self.continuations:
+            months = (self.as_estimated, *map(self.of_continuation, self.continuations))
+            shares = weights_by_solve(weights, self.anomalies.process.steps, self.continuations)
+            parts = [
+                month.linear(own, points, only, pool, noisy)
+                for month, own in zip(months, shares, strict=True)
+            ]
+            return sum(parts[1:], parts[0])
         total = np.zeros((self.members, len(weights), len(points if pool is None else np.atleast_2d(pool))))
         for spline in self.splines:
             in_modes = (

@@ -54,6 +54,8 @@ class RainLink(RootLink):
     """Far from any gauge a lognormal's mean would grow without limit. This stops it 28% above the median."""
     least_root: float = 0.05
     """The usual root of amount over normal is taken as at least this, where it hardly ever rains."""
+    normal_years: int | None = None
+    """The leading years that make the normal. None is all of them."""
 
     def require_fit(self, values: Any) -> None:
         """Refuse NumPy or dask precipitation that is too often negative for those values to count as dry."""
@@ -98,6 +100,17 @@ class RainLink(RootLink):
     def gain_and_shift(self, sites: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
         return self.gain[sites], self.shift[sites]
 
+    def with_normal_of(self, years: int) -> Self:
+        return replace(self, normal_years=years)
+
+    def _years_mean(self, values: Floats) -> Floats:
+        return values[..., : self.normal_years, :].mean(axis=-2, keepdims=True)
+
+    def _ratios(self, roots: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """Mean squares of the positive part of Gaussian roots, and their mean over the years."""
+        squares = mean_square(roots, variance) + 1e-12  # where no year is wet, all share the normal alike
+        return squares, self._years_mean(squares)
+
     def scaled(self, transformed: Any) -> Any:
         return transformed * self.gain.astype(transformed.dtype) + self.shift.astype(transformed.dtype)
 
@@ -106,13 +119,13 @@ class RainLink(RootLink):
         found = variances()
         unknown = (found.error + found.noise) / 4
         roots, growth = self._roots(latent.mean, unknown)
-        squares, total = _ratios(roots, growth * unknown)
+        squares, total = self._ratios(roots, growth * unknown)
         if latent.departures is not None:
-            roots = roots + np.sqrt(growth) * (latent.departures - _years_mean(latent.departures)) / 2
+            roots = roots + np.sqrt(growth) * (latent.departures - self._years_mean(latent.departures)) / 2
             if latent.is_noisy:
                 squares = np.maximum(roots, 0) ** 2
             else:
-                squares, total = _ratios(roots, growth * found.noise / 4)
+                squares, total = self._ratios(roots, growth * found.noise / 4)
         return self.bounded(self._normals(latent, found) * squares / total)
 
     def normal_levels(self, sites: Ints, fitted: Floats, variance: Floats, observed: Bools) -> Floats:
@@ -122,7 +135,7 @@ class RainLink(RootLink):
         level makes that correction to first order only, which falls short where a few years bring most rain.
         """
         roots, growth = self._roots(fitted, variance / 4)
-        squares, total = _ratios(roots, growth * variance / 4)
+        squares, total = self._ratios(roots, growth * variance / 4)
         # One more year, of normal wetness, keeps a record of dry years alone from a division by nothing.
         wetness = (np.sum(squares / total * observed, axis=0) + 1) / (observed.sum(axis=0) + 1)
         return np.log(np.maximum(4 / self.gain[sites] ** 2 - self.floor, 0) / wetness + self.floor)
@@ -130,7 +143,7 @@ class RainLink(RootLink):
     def _normals(self, latent: Latent, variances: Variances) -> Floats:
         """(member, 1, point): mean amounts over the years."""
         floor = self.floor
-        median = np.maximum(np.exp(_years_mean(latent.mean)) - floor, 0)
+        median = np.maximum(np.exp(self._years_mean(latent.mean)) - floor, 0)
         median[median < 1e-9 * floor] = 0  # rounding would leave a trace where it never rains
         # A place with a record has its own normal. Elsewhere the median would understate totals by 1 to 5%.
         doubt = np.minimum(variances.level_error + variances.offset, self.largest_doubt) * (
@@ -139,20 +152,22 @@ class RainLink(RootLink):
         normal = median + (median + np.minimum(median, floor)) * np.expm1(doubt / 2)  # and dry stays dry
         if latent.departures is None:
             return normal
-        drawn = np.maximum((median + floor) * np.exp(_years_mean(latent.departures)) - floor, 0)
+        drawn = np.maximum((median + floor) * np.exp(self._years_mean(latent.departures)) - floor, 0)
         spread = variances.level_error + variances.offset * latent.is_noisy
         return normal * drawn / _mean_normal(median, spread, floor)
 
     def _roots(self, fitted: Floats, unknown: Floats) -> tuple[Floats, Floats]:
         """Mean roots of amount over normal, and the factor by which their `unknown` variance follows them."""
-        level = _years_mean(fitted)
+        level = self._years_mean(fitted)
         anomalies = (fitted - level) / 2
         # The roots lie at the height where their mean square is the normal, in units of normal plus floor.
-        usual = np.sqrt(np.maximum(1 - self.floor * np.exp(-level) - _years_mean(anomalies**2 + unknown), 0))
+        usual = np.sqrt(
+            np.maximum(1 - self.floor * np.exp(-level) - self._years_mean(anomalies**2 + unknown), 0)
+        )
         roots = usual + anomalies
         wetness = np.maximum(roots, 0) / np.maximum(usual, self.least_root)
         growth = self.dry_variance + 2 * (1 - self.dry_variance) * wetness / (1 + wetness)
-        return roots, growth / _years_mean(growth)
+        return roots, growth / self._years_mean(growth)
 
 
 def _floor(totals: Floats, squares: Floats, by_year: Floats, observed: Bools) -> float:
@@ -168,16 +183,6 @@ def _floor(totals: Floats, squares: Floats, by_year: Floats, observed: Bools) ->
     # A normal's sampling variance is its site's scatter over its count. The sites are weighted by that count.
     sampling = scatter.sum() / totals.sum()
     return float(max(_FLOOR * totals.sum() / counts.sum(), _SAMPLING_FLOOR * sampling))
-
-
-def _years_mean(values: Floats) -> Floats:
-    return values.mean(axis=-2, keepdims=True)
-
-
-def _ratios(roots: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """Mean squares of the positive part of Gaussian roots, and their mean over the years."""
-    squares = mean_square(roots, variance) + 1e-12  # where no year is wet, all share the normal alike
-    return squares, _years_mean(squares)
 
 
 def _mean_normal(median: Floats, variance: Floats, floor: float) -> Floats:

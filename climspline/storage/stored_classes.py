@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from climspline.cf.missing.account import Account
 from climspline.cf.quantities.quantity import Quantity
+from climspline.cf.records import Estimated
 from climspline.kernels.embedding import Embedding
 from climspline.kernels.slopes import SlopeKernel
 from climspline.kernels.sphere import SphereKernel
@@ -14,6 +15,7 @@ from climspline.spatial.iteration import Convergence
 from climspline.spatial.patches import Patches
 from climspline.spatial.scales import LocalScales
 from climspline.ssanova.bases import AdaptiveBasis, FullBasis, LocalBasis, ReducedBasis, ZonalBasis
+from climspline.ssanova.continuation import Continuation
 from climspline.ssanova.hyperparameters import Hyperparameters, MonthCovariance, Smoothing
 from climspline.ssanova.links import Link, LogLink, RootLink
 from climspline.ssanova.month_fit import MonthFit
@@ -40,8 +42,10 @@ _CLASSES: list[type] = [
     Adjustments,
     BreakDraws,
     BroadPatterns,
+    Continuation,
     Convergence,
     Embedding,
+    Estimated,
     ErrorKriging,
     FadingKriging,
     FullBasis,

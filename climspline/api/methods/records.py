@@ -137,6 +137,8 @@ class RecordMethods(FitBase):
     def suspect_values(self) -> pd.DataFrame:
         """The values that a fit with ``robust=True`` or ``homogenise=True`` rejected.
 
+        For any fit, also those that `update` doubted.
+
         Returns
         -------
         pandas.DataFrame

@@ -71,6 +71,12 @@ class ErrorKriging:
         error = self._anomaly_error(process, _Neighbourhoods(process, observed, sites, self), len(sites))
         return error + process.variance * sites.noise**2
 
+    def anomaly_error(self, anomalies: Spline, observed: Bools, points: Points) -> Floats:
+        """(time, point): the `error` of `variances` alone."""
+        process = anomalies.process
+        around = _Neighbourhoods(process, observed, anomalies.geography.sites(points), self)
+        return self._anomaly_error(process, around, len(points))
+
     def variances(
         self, anomalies: Spline, climatology: Spline | None, observed: Bools, points: Points
     ) -> Variances:

@@ -7,7 +7,7 @@ ensemble has the kernel's covariance, and no matrix over the places is needed.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -59,6 +59,15 @@ class Draws:
     """The calendar month. Months share their slow terms, so that errors in them do not average away."""
     slot: int = 0
     """Tells apart the fits along extra dimensions."""
+    renewal: int = 0
+    """Tells apart the solves of an updated month. They share their slow terms, and not their weather."""
+
+    def renewed(self, renewal: int) -> Draws:
+        return replace(self, renewal=renewal)
+
+    def for_weather(self, purpose: str, shared: bool, *more: int) -> np.random.Generator:
+        """The `generator` of whatever is new in every year."""
+        return self.generator(f"{purpose} {self.renewal}" if self.renewal else purpose, shared, *more)
 
     def generator(self, purpose: str, shared: bool, *more: int) -> np.random.Generator:
         phase = 0 if shared else 1 + self.phase
@@ -70,14 +79,15 @@ class Draws:
         """The modes before `stop` in which a term varies, and its (member, mode, `width`) amplitudes."""
         spectrum = np.zeros(steps) if term.theta == UNPENALISED else term.spectrum(steps) * term.doubt
         modes = np.flatnonzero(spectrum[:stop])
-        generator = self.generator(term.name, term.time != "white", *more)
+        is_white = term.time == "white"
+        generator = (self.for_weather if is_white else self.generator)(term.name, not is_white, *more)
         shape = (len(modes), self.size, width)
         white = generator.standard_normal(shape, np.float32).transpose(1, 0, 2)
         if term.persistence and modes.size:
             # Weather that lasts from one year to the next also lasts through the months between.
             fastest = term.theta * term.doubt * (1 - term.persistence) / (1 + term.persistence)
             own = np.minimum(fastest / spectrum[modes, None], 1).astype(np.float32)
-            lasting = self.generator(term.name, True, *more).standard_normal(shape, np.float32)
+            lasting = self.for_weather(term.name, True, *more).standard_normal(shape, np.float32)
             white = white * own**0.5 + lasting.transpose(1, 0, 2) * (1 - own) ** 0.5
         return modes, white * np.sqrt(spectrum[modes, None]).astype(np.float32)
 
@@ -144,7 +154,7 @@ class Prior:
         shape = (self.process.steps - 1, draws.size, len(broad.weather))
         # Such weather lasts for months, so half of its variance is shared with the rest of the year.
         white = sum(
-            draws.generator("broad weather", shared).standard_normal(shape) for shared in (True, False)
+            draws.for_weather("broad weather", shared).standard_normal(shape) for shared in (True, False)
         )
         weather = weights[:, 1:] @ np.transpose(white, (1, 0, 2)) * broad.weather / np.sqrt(2)
         shares = draws.generator("broad change", True).standard_normal(shape[1:]) @ broad.shares.T

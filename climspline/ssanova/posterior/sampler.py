@@ -57,6 +57,7 @@ class Sampler:
         solver = "direct" if month.settings.solver == "direct" else "auto"
         settings = replace(month.settings, solver=solver, groups=None, tolerance=None, max_iterations=10_000)
         self._observed = [month.observed, np.atleast_2d(month.observed.any(axis=0))]
+        self._later = [Sampler(month.of_continuation(later), quick) for later in month.continuations]
         self._solvers = []
         for spline, observed in zip(month.splines, self._observed, strict=False):
             stopping = stopping_for(spline.process, spline.basis, settings)
@@ -91,6 +92,21 @@ class Sampler:
 
     def draw(self, draws: Draws, departures: RecordErrors | None = None) -> MonthFit:
         """A month whose members are posterior draws. With `departures`, each has its own station breaks."""
+        month = self.month
+        errors = None if departures is None else departures.of(draws, month)
+        anomalies = self.draw_anomalies(draws, errors)
+        continuations = tuple(
+            replace(later, anomalies=sampler.draw_anomalies(draws.renewed(sampler.month.steps), errors))
+            for later, sampler in zip(month.continuations, self._later, strict=True)
+        )
+        drawn = replace(month, anomalies=anomalies, continuations=continuations, draws=draws, centre=month)
+        if month.climatology is None:
+            return drawn
+        anomalies, levels = anomalies.split_levels()
+        return replace(drawn, anomalies=anomalies, climatology=self._draw_levels(draws, -levels))
+
+    def draw_anomalies(self, draws: Draws, record_errors: Floats | None) -> Spline:
+        """Posterior draws of the first spline, with the errors of the sites' levels among its local terms."""
         first = self.month.anomalies
         process = first.process
         noise = process.sites.noise * process.variance**0.5
@@ -100,17 +116,12 @@ class Sampler:
             modes, amplitudes = self._by_site(term, process.steps, draws)
             local[:, modes] += amplitudes * noise
         values += process.modes[:, : process.local_modes] @ local
-        values += draws.generator("noise", False).standard_normal(values.shape, np.float32) * noise
-        if departures is not None:
-            values -= departures.of(draws, self.month)
+        values += draws.for_weather("noise", False).standard_normal(values.shape, np.float32) * noise
+        if record_errors is not None:
+            values -= record_errors[:, : process.steps]
         solution = first.solution.plus(self._refit(0, values).solution, -1)
         local = np.pad(local, ((0, 0), (0, solution.local.shape[1] - local.shape[1]), (0, 0)))
-        drawn = replace(first, solution=solution, prior=prior).with_local(solution.local + local)
-        if self.month.climatology is None:
-            return replace(self.month, anomalies=drawn, draws=draws, centre=self.month)
-        drawn, levels = drawn.split_levels()
-        climatology = self._draw_levels(draws, -levels)
-        return replace(self.month, anomalies=drawn, climatology=climatology, draws=draws, centre=self.month)
+        return replace(first, solution=solution, prior=prior).with_local(solution.local + local)
 
     def _draw_levels(self, draws: Draws, level_errors: Floats) -> Spline:
         spline = self.month.mean_field

@@ -1,0 +1,1 @@
+"""Adding later steps to a fit: reading them, matching their places, screening them and solving for them."""
