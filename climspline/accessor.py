@@ -52,8 +52,15 @@ class _Accessor:
     ) -> Fit:
         """Fit a field over the sphere and time, from which come trends, anomalies and regional means.
 
-        The model is a smoothing-spline ANOVA. Most fits need only `name`, `season` and `period`, and raw
-        station records `homogenise`. The data may have gaps, and are not changed.
+        The model is a smoothing-spline ANOVA. The data may have gaps, and are not changed. Most fits need
+        only the first of these groups of options:
+
+        * everyday: `name`, `season`, `period`, and for raw records `homogenise`, `known_breaks`, `robust`;
+        * how values are read: `statistic`, `scale`, `weigh_days`;
+        * what is known of the places: `covariates`, `weights`, `terrain`;
+        * the model: `transform`, `back_transform`, `model`, `kernel`, `smoothing`, `persistence`,
+          `pool_months`, `fill`;
+        * speed and precision: `basis`, `n_basis`, `solver`, `groups`, `tolerance`, `max_iterations`.
 
         Parameters
         ----------
@@ -64,54 +71,14 @@ class _Accessor:
             keep their own step, but hourly and daily data become monthly.
         period : (int, int), optional
             First and last year, inclusive.
-        model : {"climate", "classic"}
-            The classic model is that of Luo (1996). The climate model adds weather that changes from year to
-            year, and each station's own offset and drift.
-        smoothing : {"reml", "gcv"} or dict, optional
-            How θ, the size of each term against the noise, is chosen: by restricted maximum likelihood, the
-            climate model's default, or by generalised cross-validation, the classic's. A dict fixes θ for
-            the terms that it names, such as ``{"drift": 0}``, which removes that term.
-        solver : {"auto", "cg", "sor", "backfit", "direct"}
-            All give the same fit. The default is conjugate gradients.
-        basis : {"auto", "full", "local", "even", "has"}
-            How the field is held. ``"full"`` is exact, and the default for global grids and up to 3,500
-            places. ``"local"``, the default beyond that, ties each place to its nearest neighbours only.
-            ``"even"`` and ``"has"`` use `n_basis` of the places, spread evenly or chosen from the data.
-        n_basis : int, optional
-            The number of centres, 2,500 by default.
-        covariates : list of str, optional
-            Variables with one value for each place. By default the climate model uses elevation, if present.
-        weights : str, DataArray or array, optional
-            How much each place counts: twice the weight means half the noise variance. Zero leaves it out.
-        robust : bool
-            Down-weight outliers, and list them in `Fit.suspect_values` and `Fit.suspect_stations`.
-        transform : {"rain", "sqrt", "log", "none"}, optional
-            The scale of the fit. By default the climate model gives precipitation its own, ``"rain"``, and
-            keeps other quantities within their physical bounds. ``"none"`` does neither.
-        kernel : {"exponential", "matern", "wahba1", "wahba2", "wahba3", "thin_plate"}, optional
-            By default ``"exponential"`` for the climate model and ``"wahba2"`` for the classic.
-        groups : "orthogonal" or list of lists of str, optional
-            Groups of terms that backfitting updates in turn. By default all terms collapse into one step.
-        tolerance : float, optional
-            The solve stops when its residual has shrunk by this factor.
-        max_iterations : int
-            A solve that stops here gives a `ConvergenceWarning`.
-        back_transform : {"mean", "median"}, optional
-            What a fit of square roots or logarithms gives. Means, the default, add up to the right totals.
-        fill : {"learned", "kernel"}, optional
-            Whether `Fit.fill` learns from the record which places move together, as the climate model does
-            by default, or gives the fit's own values.
         homogenise : bool
             Find the breaks in station records, such as moves and new instruments, and fit the records without
             them. See `Fit.homogenised` and `Fit.breaks`. Intervals and tests include the breaks' uncertainty.
         known_breaks : DataFrame, dict or path, optional
             Dates from the station history: a table or CSV file with the columns ``station`` and ``time``, or
             dates by station. Their sizes are estimated and other breaks sought, so it implies `homogenise`.
-        persistence : float, optional
-            The correlation of the weather from one year to the next, from 0 up to 1. By default it is
-            estimated, unless `smoothing` fixes the weather's θ.
-        pool_months : bool
-            Whether the calendar months share what they estimate, so that it varies smoothly through the year.
+        robust : bool
+            Down-weight outliers, and list them in `Fit.suspect_values` and `Fit.suspect_stations`.
         statistic : {"mean", "sum", "max", "min"}, optional
             How steps become months and seasons. By default amounts such as rainfall are added up, extremes
             stay extremes and all else is averaged. The sum of a rate is its amount.
@@ -120,10 +87,51 @@ class _Accessor:
             they are, even if they look impossible.
         weigh_days : bool
             Weigh each month by its days in the mean of a season or a year. By default months count equally.
+        covariates : list of str, optional
+            Variables with one value for each place. By default the climate model uses elevation, if present.
+        weights : str, DataArray or array, optional
+            How much each place counts: twice the weight means half the noise variance. Zero leaves it out.
         terrain : bool
             For stations: take missing heights, and those of maps, from the bundled relief, and let the
             effects of height, coasts and valleys vary from place to place. False gives each covariate one
             slope, and borrows heights from nearby stations.
+        transform : {"rain", "sqrt", "log", "none"}, optional
+            The scale of the fit. By default the climate model gives precipitation its own, ``"rain"``, and
+            keeps other quantities within their physical bounds. ``"none"`` does neither.
+        back_transform : {"mean", "median"}, optional
+            What a fit of square roots or logarithms gives. Means, the default, add up to the right totals.
+        model : {"climate", "classic"}
+            The classic model is that of Luo (1996). The climate model adds weather that changes from year to
+            year, and each station's own offset and drift.
+        kernel : {"exponential", "matern", "wahba1", "wahba2", "wahba3", "thin_plate"}, optional
+            By default ``"exponential"`` for the climate model and ``"wahba2"`` for the classic.
+        smoothing : {"reml", "gcv"} or dict, optional
+            How θ, the size of each term against the noise, is chosen: by restricted maximum likelihood, the
+            climate model's default, or by generalised cross-validation, the classic's. A dict fixes θ for
+            the terms that it names, such as ``{"drift": 0}``, which removes that term.
+        persistence : float, optional
+            The correlation of the weather from one year to the next, from 0 up to 1. By default it is
+            estimated, unless `smoothing` fixes the weather's θ.
+        pool_months : bool
+            Whether the calendar months share what they estimate, so that it varies smoothly through the year.
+        fill : {"learned", "kernel"}, optional
+            Whether `Fit.fill` learns from the record which places move together, as the climate model does
+            by default, or gives the fit's own values.
+        basis : {"auto", "full", "local", "even", "has"}
+            How the field is held. ``"full"`` is exact, and the default for global grids and up to 3,500
+            places. ``"local"``, the default beyond that, ties each place to its nearest neighbours only.
+            ``"even"`` and ``"has"`` use `n_basis` of the places, spread evenly or chosen from the data.
+        n_basis : int, optional
+            The number of centres, 2,500 by default.
+        solver : {"auto", "cg", "sor", "backfit", "direct"}
+            The default is conjugate gradients. Under one basis all give the same fit, but the others
+            cannot use the local basis, and beyond 3,500 places get the coarser ``"even"``.
+        groups : "orthogonal" or list of lists of str, optional
+            Groups of terms that backfitting updates in turn. By default all terms collapse into one step.
+        tolerance : float, optional
+            The solve stops when its residual has shrunk by this factor.
+        max_iterations : int
+            A solve that stops here gives a `ConvergenceWarning`.
 
         Returns
         -------
