@@ -10,7 +10,8 @@ from climspline.errors import ClimsplineWarning, ConvergenceWarning, DataWarning
 
 if TYPE_CHECKING:
     from climspline import datasets
-    from climspline.api.fit import Fit, open_fit
+    from climspline.api.fit import Fit
+    from climspline.api.opening import open_fit
     from climspline.io.stations import open_stations
 
 __version__ = "0.2.0"
@@ -28,7 +29,7 @@ __all__ = [
 # Loaded on first use, so that importing the package does not wait for numba or Matplotlib.
 _HOMES = {
     "Fit": "climspline.api.fit",
-    "open_fit": "climspline.api.fit",
+    "open_fit": "climspline.api.opening",
     "open_stations": "climspline.io.stations",
 }
 

@@ -49,6 +49,7 @@ class _Accessor:
         scale: float | None = None,
         weigh_days: bool = False,
         terrain: bool = True,
+        step: str | None = None,
     ) -> Fit:
         """Fit a field over the sphere and time, from which come trends, anomalies and regional means.
 
@@ -71,6 +72,9 @@ class _Accessor:
             keep their own step, but hourly and daily data become monthly.
         period : (int, int), optional
             First and last year, inclusive.
+        step : {"day"}, optional
+            Keep the days of daily or hourly station data, and give a `DailyFit`. Its maps and means are by
+            day, and add up to the months of the monthly fit.
         homogenise : bool
             Find the breaks in station records, such as moves and new instruments, and fit the records without
             them. See `Fit.homogenised` and `Fit.breaks`. Intervals and tests include the breaks' uncertainty.
@@ -144,7 +148,9 @@ class _Accessor:
         >>> fit.trend(at=1.0).attrs["units"]
         'degC/decade'
         """
+        from climspline.api.daily_fit import fit_daily
         from climspline.api.fit import fit
+        from climspline.errors import require_choice
         from climspline.ssanova.settings import Settings
 
         reading = {"season": season, "period": period, "covariates": covariates, "weights": weights}
@@ -167,7 +173,8 @@ class _Accessor:
             persistence=persistence,
             pool_months=pool_months,
         )
-        return fit(self._obj, name, reading, settings, homogenise, known_breaks)
+        require_choice("step", step, (None, "day"))
+        return (fit_daily if step else fit)(self._obj, name, reading, settings, homogenise, known_breaks)
 
     def surface(
         self,

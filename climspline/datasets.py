@@ -64,7 +64,7 @@ def load(name: str, *, refresh: bool = False) -> xr.Dataset:
     ----------
     name : str
         A sample (``"colorado"``, ``"colorado_elevation"``, ``"winter_1981"``, ``"relief"``,
-        ``"north_america"``, ``"southern_oscillation"``) or an archive (``"ghcnm_v4"``,
+        ``"north_america"``, ``"southern_oscillation"``, ``"simulated_days"``) or an archive (``"ghcnm_v4"``,
         ``"ghcnm_v4_unadjusted"``, ``"gistemp"``, ``"hadcrut5"``).
     refresh : bool
         Download an archive again, to get the producer's latest update.

@@ -16,6 +16,7 @@ import iris_sample_data
 import numpy as np
 import pandas as pd
 import xarray as xr
+from simulated_days import simulated_days
 
 ENTRIES = Path(__file__).parent / "entries"
 SAMPLES = Path(__file__).parents[1] / "climspline" / "data" / "samples"
@@ -176,5 +177,13 @@ def save(name, sample):
 
 
 if __name__ == "__main__":
-    for build in (colorado, colorado_elevation, winter_1981, relief, north_america, southern_oscillation):
+    for build in (
+        colorado,
+        colorado_elevation,
+        winter_1981,
+        relief,
+        north_america,
+        southern_oscillation,
+        simulated_days,
+    ):
         save(build.__name__, build())

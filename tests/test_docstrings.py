@@ -17,7 +17,7 @@ import climspline
 def public_calls():
     """The functions of the public modules, and the methods of the classes in the reference."""
     calls = {}
-    for path in (*MODULES, *CLASSES):
+    for path in (*MODULES, *CLASSES, "climspline.api.daily_fit.DailyFit"):
         owner = pkgutil.resolve_name(path)
         names = getattr(owner, "__all__", None) or [n for n in dir(owner) if n[0] != "_" or n == "__call__"]
         for name in names:
@@ -31,7 +31,9 @@ def namespace():
     """What an example may use without making it."""
     ds = climspline.datasets.load("colorado")
     fit = ds.thin(station=4).spline.fit("tas", season="JJA", period=(1961, 1990))
-    return {"climspline": climspline, "np": np, "xr": xr, "ds": ds, "fit": fit}
+    days = climspline.datasets.load("simulated_days").thin(station=3)
+    daily = days.spline.fit("tasmax", step="day", period=(2001, 2001))
+    return {"climspline": climspline, "np": np, "xr": xr, "ds": ds, "fit": fit, "days": days, "daily": daily}
 
 
 @pytest.mark.parametrize("call", public_calls())

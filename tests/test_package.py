@@ -19,6 +19,7 @@ LAYERS = [
     "ssanova",
     "quality",
     "filling",
+    "daily",
     "cf",
     "io",
     "datasets",

@@ -46,6 +46,22 @@ def fit(
     known_breaks: Any = None,
 ) -> Fit:
     """See ``ds.spline.fit``. `reading` holds the options of `read_records`."""
+    schedule, reading = read_schedule(obj, name, reading, settings, homogenise, known_breaks)
+    refuse_impossible(schedule)
+    if homogenise or known_breaks is not None:
+        schedule = without_breaks(schedule, _by_month(obj, name, reading, schedule.records), known_breaks)
+    return Fit(schedule_fit(schedule))
+
+
+def read_schedule(
+    obj: xr.Dataset | xr.DataArray,
+    name: str | None,
+    reading: dict[str, Any],
+    settings: Settings,
+    homogenise: bool,
+    known_breaks: Any,
+) -> tuple[Schedule, dict[str, Any]]:
+    """The records with the settings that suit them, not yet fitted; and the options of their reading."""
     settings = checked(settings)
     if homogenise not in (True, False):
         raise InputError(f"homogenise must be True or False, not {homogenise!r}.")
@@ -56,11 +72,7 @@ def fit(
     has_terrain = uses_terrain(settings.terrain, records.places, records.covariates, reading["covariates"])
     settings = suited(settings, records.quantity.is_precipitation, records.quantity.bounds)
     survey = survey_for(records.quantity, not settings.transform and "space" not in settings.thetas)
-    schedule = Schedule(records, replace(settings, terrain=has_terrain, survey=survey))
-    refuse_impossible(schedule)
-    if homogenise or known_breaks is not None:
-        schedule = without_breaks(schedule, _by_month(obj, name, reading, records), known_breaks)
-    return Fit(schedule_fit(schedule))
+    return Schedule(records, replace(settings, terrain=has_terrain, survey=survey)), reading
 
 
 def _own_copy(records: Records) -> Records:
@@ -83,29 +95,6 @@ def _by_month(
         by_month: dict[str, Any] = reading | {"season": None, "period": period}
         monthly = read_records(obj, name, **by_month)
     return records if monthly.timeline.cycle == 1 else _own_copy(monthly)
-
-
-def open_fit(path: str | os.PathLike[str]) -> Fit:
-    """Reopen a fit that `Fit.to_netcdf` saved, in this release or an earlier one.
-
-    Parameters
-    ----------
-    path : str or path
-        The file. If it is very large it is read as results need it, and must stay in place.
-
-    Returns
-    -------
-    Fit
-
-    Examples
-    --------
-    >>> fit.to_netcdf("summer.nc")
-    >>> climspline.open_fit("summer.nc").mean().dims
-    ('time',)
-    """
-    opened = Fit(files.load(path))
-    season = files.saved_season(path)
-    return opened if season is None else opened.season(season)
 
 
 class Fit(MapMethods, SeriesMethods, SignificanceMethods, RecordMethods):

@@ -20,7 +20,7 @@ from climspline.cf.missing.screen import Screen
 from climspline.cf.names import all_bounds, around, as_dataset, attribute, require_variable
 from climspline.cf.quantities.directions import Compass
 from climspline.cf.quantities.quantity import SUM_OR_RATE, Quantity, identify
-from climspline.cf.quantities.statistic import METHODS, choose_statistic, summed
+from climspline.cf.quantities.statistic import METHODS, Statistic, choose_statistic, summed
 from climspline.cf.quantities.treatment import cell_methods, rule_in_words, treatment_in_words
 from climspline.cf.quantities.units import measures
 from climspline.cf.space.areas import directions
@@ -28,6 +28,7 @@ from climspline.cf.space.covariates import elevation_among, find_covariates, fin
 from climspline.cf.space.places import Places, find_places
 from climspline.cf.space.timeseries import to_orthogonal
 from climspline.cf.time.days import is_even
+from climspline.cf.time.kept_days import KeptDays, kept_days, require_days
 from climspline.cf.time.resampling import Resampling, plan_resampling
 from climspline.cf.time.running import stamped_at_end
 from climspline.cf.time.seasons import parse_season, parse_years
@@ -76,6 +77,7 @@ class Records:
     scale: float | None = None  # this and the next are as the caller gave them, for reading later data alike
     is_statistic_given: bool = False
     estimated: Estimated | None = None  # if later steps have been added
+    days: KeptDays | None = None  # if they were asked for. A daily fit takes them over
 
     @property
     def estimated_size(self) -> int:
@@ -107,6 +109,7 @@ def read_records(
     scale: float | None = None,
     weigh_days: bool = False,
     robust: bool = False,
+    keep_days: bool = False,
 ) -> Records:
     """The variable `name` on regular months, seasons or years, NaN where missing.
 
@@ -125,6 +128,8 @@ def read_records(
     quantity, how = choose_statistic(ds[key], quantity, axis, glimpse, statistic)
     axis, how = stamped_at_end(axis) if how.running else axis, replace(how, weigh_days=weigh_days)
     plan = plan_resampling(axis, ds[key], chosen, years, how, glimpse)
+    if keep_days:
+        require_days(plan, axis, name)
     found, by_place = _covariates(ds, key, places, covariates), find_weights(ds, places, weights)
 
     ledger = Ledger()
@@ -149,7 +154,12 @@ def read_records(
     screen = None
     if scale != 1 and compass is None and not places.is_grid:
         screen = Screen(name, quantity, places, plan, by_place)
+    finer = data
     data, account = _resampled(data, plan, compass, by_place, ledger, closing, screen)
+    kept = None
+    if keep_days:
+        _require_daily_stations(matrix, places, quantity)
+        kept = kept_days(finer, data, plan, axis, _described(da, quantity.units) | _day_method(quantity, how))
 
     treatment, methods = treatment_in_words(plan, how, quantity, factor), cell_methods(plan, quantity)
     if quantity.units != labelled:
@@ -175,7 +185,22 @@ def read_records(
         elevation_name=elevation,
         scale=scale,
         is_statistic_given=statistic is not None,
+        days=kept,
     )
+
+
+def _require_daily_stations(matrix: xr.DataArray, places: Places, quantity: Quantity) -> None:
+    if places.is_grid:
+        raise InputError("step='day' maps stations, and these data are a grid already. Leave out `step`.")
+    if matrix.ndim > 2:
+        dim = matrix.dims[0]
+        raise InputError(f"step='day' fits one {dim!r} at a time. Choose it with .sel({dim}=...) or .isel().")
+    if quantity.kind == "direction":
+        raise InputError("step='day' cannot map directions. Fit the eastward and the northward component.")
+
+
+def _day_method(quantity: Quantity, how: Statistic) -> dict[str, str]:
+    return {"cell_methods": f"time: {quantity.of_each_day or METHODS[how.of_hours]}"}
 
 
 def _resampled(

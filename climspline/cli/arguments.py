@@ -38,12 +38,12 @@ class Years(click.ParamType):
 
 
 class Time(Years):
-    """A year, a month or a pair of years."""
+    """A year, a month, a date or a pair of years."""
 
     name = "TIME"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if re.fullmatch(r"\d+(-(0?[1-9]|1[0-2]))?", value):
+        if re.fullmatch(r"\d+(-(0?[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01]))?)?", value):
             return value
         if not re.fullmatch(r"\d+\D\d{3,}", value):
             self.fail(f"{value!r} is not a time such as 1998, 1998-01 or 1991-2020.", param, ctx)

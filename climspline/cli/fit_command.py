@@ -21,7 +21,7 @@ from climspline.cli.folder import results_folder
 from climspline.cli.messages import StepLog, plain_messages, say
 from climspline.cli.reader_options import given, reader_keywords, reader_options
 
-_FIT = ("season", "period", "model", "basis", "n_basis", "covariates", "weights", "robust")
+_FIT = ("step", "season", "period", "model", "basis", "n_basis", "covariates", "weights", "robust")
 _AMOUNTS = ("transform", "back_transform")
 _ESTIMATION = ("persistence", "pool_months", "terrain")
 _VALUES = ("statistic", "scale", "weigh_days")
@@ -45,6 +45,7 @@ _SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
 @click.option("--var", metavar="NAME", help="The variable. Needed if the files hold several.")
 @out_option
 @click.option("--season", metavar="NAME", help="annual, DJF, JJAS, July... Default: the data's own step.")
+@click.option("--step", type=click.Choice(["day"]), help="Also map every day, to days.nc.")
 @click.option("--period", type=Years(), help="The years to fit, such as 1961-2020. Default: all.")
 @click.option("--select", type=Pair(), multiple=True, help="One level or member, such as plev=85000.")
 @click.option(
@@ -151,6 +152,7 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
     step = StepLog()
     with plain_messages():
         step(f"Reading {files[0] if len(files) == 1 else f'{len(files):,} files'}")
+        from climspline.cli.day_outputs import write_daily_results
         from climspline.cli.inputs import (
             check_request,
             open_region,
@@ -182,5 +184,6 @@ def fit(files: tuple[str, ...], var: str | None, out: Path, **options: Any) -> N
             breaks = {name: options[name] for name in ("homogenise", "known_breaks") if options[name]}
             fitted = ds.spline.fit(var, **settings, **breaks)
             as_recorded = partial(ds.spline.fit, var, **settings) if breaks else None
-            summary = write_results(fitted, request, folder, step, as_recorded)
+            write = write_daily_results if options["step"] else write_results
+            summary = write(fitted, request, folder, step, as_recorded)
         say(summary)

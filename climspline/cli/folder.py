@@ -28,6 +28,7 @@ _ALWAYS = {
 RESULTS = (
     *(f"{stem}.{suffix}" for stem, suffixes in _ALWAYS.items() for suffix in suffixes.split()),
     *("suspect_values.csv", "suspect_stations.csv", "cross_validation.csv", "fit.nc"),
+    *("days.nc", "days.png", "days_mean.csv", "suspect_months.csv"),
     *("means.nc", "means.csv", "mean_trends.csv"),
     *("homogenised.nc", "homogenised.csv", "breaks.csv", "before_after.png"),
 )

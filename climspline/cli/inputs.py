@@ -15,7 +15,7 @@ from climspline.cf.names import plain
 from climspline.cf.records import read_records
 from climspline.cf.space.places import find_places
 from climspline.cli.outputs import Request
-from climspline.errors import InputError
+from climspline.errors import DataWarning, InputError
 from climspline.io.archives import open_files
 from climspline.io.netcdf import is_netcdf, open_netcdf
 from climspline.io.report import Report, some
@@ -115,7 +115,11 @@ def _opened(region: Any) -> Any:
 
 def check_request(ds: xr.Dataset, var: str | None, settings: dict[str, Any], request: Request) -> str:
     """Refuse now what would fail after the fit. Returns what is to be fitted, in words."""
-    records = read_records(ds, var, **{key: settings[key] for key in _READING if key in settings})
+    reading = {key: settings[key] for key in _READING if key in settings}
+    with warnings.catch_warnings():
+        if "step" in settings:  # no day is lost with its month
+            warnings.filterwarnings("ignore", "In forming months", DataWarning)
+        records = read_records(ds, var, keep_days="step" in settings, **reading)
     timeline, places = records.timeline, records.places
     extra: Sequence[Hashable] = records.values.dims[:-2]
     if extra:
@@ -126,6 +130,10 @@ def check_request(ds: xr.Dataset, var: str | None, settings: dict[str, Any], req
         )
     if request.baseline is not None:
         timeline.years(request.baseline, "baseline")
+    if records.days is not None:
+        records.days.axis.select(request.time)
+    elif isinstance(request.time, str) and request.time.count("-") > 1:
+        raise InputError(f"--time {request.time} is a day. Give a month, or --step day.")
     timeline.select(request.time)
     if request.region is not None and places.is_grid:
         region_weights(request.region, places)

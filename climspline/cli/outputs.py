@@ -84,7 +84,7 @@ def write_results(
         step(f"Averaging over {len(request.regions):,} regions")
         _write_means(fit, request, folder)
     step("Drawing the diagnostics")
-    _save(fit.plot.diagnostics(), folder / "diagnostics.png")
+    save_figure(fit.plot.diagnostics(), folder / "diagnostics.png")
     (folder / "fit.txt").write_text(f"{in_option_terms(fit)}\n", encoding="utf-8")
     if note := advice(fit.plot.fields.schedule):
         summary += f"\n{in_option_terms(note)}"
@@ -100,7 +100,7 @@ def write_results(
         summary += f"\nSuspect values: {len(values):,}. Suspect stations: {len(stations):,}."
     if request.cross_validate:
         step("Cross-validating")
-        summary += _write_scores(fit.cross_validate(), folder / "cross_validation.csv")
+        summary += write_scores(fit.cross_validate(), folder / "cross_validation.csv")
     if request.save_fit:
         step("Saving the fit")
         fit.to_netcdf(folder / "fit.nc")
@@ -113,7 +113,7 @@ def _write_maps(fit: Any, request: Request, folder: Path, step: Callable[[str], 
     targets, cut = cut_targets(fields, request.at, request.map_region)
 
     def write(ds: xr.Dataset, name: str, drawn: Axes) -> None:
-        _save(drawn, folder / f"{name}.png")
+        save_figure(drawn, folder / f"{name}.png")
         ds = ds if cut is None else ds.assign({key: cut.masked(values) for key, values in ds.items()})
         write_netcdf(ds, folder / f"{name}.nc", caption.title(name, ""), targets.places)
         _write_table(ds, targets.places, folder / f"{name}.csv")
@@ -128,7 +128,7 @@ def _write_maps(fit: Any, request: Request, folder: Path, step: Callable[[str], 
         "trend",
         product_maps.trend_map(test["trend"], caption, test["significant"], request.alpha, **style),
     )
-    _save(product_maps.uncertainty_map(test, caption, **style), folder / "uncertainty.png")
+    save_figure(product_maps.uncertainty_map(test, caption, **style), folder / "uncertainty.png")
 
     anomaly, when, reporting = mean_anomaly(fields, request.time, targets, request.baseline, request.kind)
     anomaly = anomaly.compute().assign_attrs(averaged_over=when.replace("–", "-"))
@@ -148,7 +148,7 @@ def _write_mean(fit: Any, request: Request, folder: Path) -> str:
     absolute = fit.mean_interval(level=_LEVEL, **where).compute()
     anomaly = fit.mean_interval(baseline=request.baseline, level=_LEVEL, kind=request.kind, **where).compute()
     test = fit.mean_trend_test(**where, **request.for_tests()).compute()
-    _save(draw_mean(anomaly, timeline, caption, level=_LEVEL, test=test), folder / "mean.png")
+    save_figure(draw_mean(anomaly, timeline, caption, level=_LEVEL, test=test), folder / "mean.png")
 
     names = {name: "anomaly" if name == "mean" else f"anomaly_{name}" for name in anomaly.data_vars}
     both = absolute.assign(anomaly.rename(names).data_vars)
@@ -220,7 +220,7 @@ def _write_before_after(fits: list[Any], request: Request, folder: Path) -> None
     trends = [fit.trend(targets, **kind).compute() for fit in fits]
     means = [fit.mean(baseline=request.baseline, kind=request.kind, **where).compute() for fit in fits]
     drawn = draw_before_after(trends, means, fields.timeline, caption_of(fields), cut=cut)
-    _save(drawn, folder / "before_after.png")
+    save_figure(drawn, folder / "before_after.png")
 
 
 def _steps(timeline: Timeline) -> pd.DataFrame:
@@ -235,7 +235,7 @@ def _figures(test: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(figures).assign(**_meaning(test["trend"]))
 
 
-def _write_scores(scores: xr.Dataset, path: Path) -> str:
+def write_scores(scores: xr.Dataset, path: Path) -> str:
     prefix = "station_"
     by_place = scores[[name for name in scores if str(name).startswith(prefix) and scores[name].ndim]]
     places = find_places(by_place)
@@ -252,7 +252,7 @@ def _write_scores(scores: xr.Dataset, path: Path) -> str:
     )
 
 
-def _save(drawn: Axes | Figure, path: Path) -> None:
+def save_figure(drawn: Axes | Figure, path: Path) -> None:
     import matplotlib.pyplot as plt
 
     figure = drawn.get_figure(root=True)

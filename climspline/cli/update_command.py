@@ -33,7 +33,7 @@ _OF_RESULTS = ("baseline", "time", "region", "map_region", "resolution")
 @click.option("--resolution", type=click.FloatRange(1e-5, 90), metavar="DEGREES", help="Of the maps.")
 @reader_options
 def update(saved: Path, files: tuple[str, ...], var: str | None, out: Path | None, **options: Any) -> None:
-    """Add later months or years to a saved fit, and leave its past as it was.
+    """Add later days, months or years to a saved fit, and leave its past as it was.
 
     FIT was written by "climspline fit --save-fit" or by fit.to_netcdf(). FILES hold the new values, with or
     without the earlier ones. Without --out, FIT is replaced, and its last state is kept as NAME.previous.nc.
@@ -48,7 +48,7 @@ def update(saved: Path, files: tuple[str, ...], var: str | None, out: Path | Non
     step = StepLog()
     with plain_messages():
         step(f"Opening {saved}")
-        from climspline.api.fit import open_fit
+        from climspline.api.opening import open_fit
         from climspline.cli.inputs import open_variable
         from climspline.io.sources import find_files
 
@@ -70,7 +70,15 @@ def update(saved: Path, files: tuple[str, ...], var: str | None, out: Path | Non
         say(f"Added {count:,} step{'s' * (count != 1)}. The fit now ends in {_last_step(later)}.")
 
 
+def _days_of(fit: Any) -> Any:
+    """The days of a daily fit, or None."""
+    days = getattr(fit.plot, "days", None)
+    return days and days.fit
+
+
 def _added(fit: Any) -> int:
+    if days := _days_of(fit):
+        return int(days.stage.calendar.cuts[-1] - days.stage.calendar.cuts[1])
     estimated = fit.plot.fields.schedule.records.estimated
     return 0 if estimated is None else int(estimated.added)
 
@@ -78,6 +86,8 @@ def _added(fit: Any) -> int:
 def _last_step(fit: Any) -> str:
     from climspline.updating.appending import step_name
 
+    if days := _days_of(fit):
+        return str(days.axis.date(days.stage.calendar.cuts[-1] - 1))
     timeline = fit.plot.fields.timeline
     return step_name(timeline, int(timeline.observed.nonzero()[0][-1]))
 
@@ -95,6 +105,7 @@ def _save(fit: Any, saved: Path, out: Path | None) -> None:
 
 
 def _write_results(fit: Any, out: Path, inputs: list[Path], options: dict[str, Any], step: StepLog) -> None:
+    from climspline.cli.day_outputs import write_daily_results
     from climspline.cli.inputs import open_region
     from climspline.cli.outputs import Request, write_results
     from climspline.io.csv_output import write_csv
@@ -108,7 +119,8 @@ def _write_results(fit: Any, out: Path, inputs: list[Path], options: dict[str, A
         save_fit=True,
     )
     with results_folder(out, inputs) as folder:
-        summary = write_results(fit, request, folder, step)
+        write = write_daily_results if _days_of(fit) else write_results
+        summary = write(fit, request, folder, step)
         if fit.stations is not None and _added(fit):
             write_csv(fit.suspect_values(), folder / "suspect_values.csv")
     say(summary)

@@ -12,6 +12,7 @@ from climspline.results.diagnostics import parameters
 from climspline.results.terrain import terrain_terms
 from climspline.results.time_weights import describe_years
 from climspline.scheduling.checking import describe_faults
+from climspline.scheduling.days import DaySchedule
 from climspline.scheduling.schedule import Schedule
 from climspline.ssanova.month_fit import MonthFit
 from climspline.updating.appending import step_name
@@ -43,7 +44,28 @@ def _updates(schedule: Schedule) -> dict[str, str]:
     return {"Updated": f"{steps} added since it was estimated, from the data to {since}"}
 
 
-def _all_lines(schedule: Schedule, season: str | None) -> dict[str, str]:
+def _day_lines(days: DaySchedule) -> dict[str, str]:
+    stage, axis = days.stage, days.axis
+    first, stop = stage.calendar.cuts[0], stage.calendar.cuts[-1]
+    missing = np.isnan(stage.values[first:stop]).mean()
+    span = f"{axis.date(first)} to {axis.date(stop - 1)}"
+    lines = {
+        "Days": f"{len(stage.used):,} stations, {span}; {missing:.0%} missing",
+        "Months": "the days add up to those of the fit below",
+    }
+    if days.is_short:
+        lines["Months"] = "from the days, as the record is too short for the monthly fit"
+    if (found := days.screening) is not None:
+        shifted = len(np.unique(found.shifts.place))
+        lines["Screened"] = (
+            f"suspect days left out: {len(found.values.day):,}; stations moved by a day: {shifted:,}"
+        )
+    return lines
+
+
+def _all_lines(schedule: Schedule, season: str | None, days: DaySchedule | None) -> dict[str, str]:
+    if days is not None:
+        return _day_lines(days) | ({} if days.is_short else _lines(schedule))
     return ({"Season": f"{season}, from the fit below"} if season else {}) | _lines(schedule)
 
 
@@ -107,15 +129,15 @@ def _lines(schedule: Schedule) -> dict[str, str]:
     return lines
 
 
-def as_text(schedule: Schedule, season: str | None = None) -> str:
-    rows = (f"  {name + ':':<11}{text}" for name, text in _all_lines(schedule, season).items())
+def as_text(schedule: Schedule, season: str | None = None, days: DaySchedule | None = None) -> str:
+    rows = (f"  {name + ':':<11}{text}" for name, text in _all_lines(schedule, season, days).items())
     return "\n".join([f"<climspline fit of {schedule.records.name!r}>", *rows])
 
 
-def as_html(schedule: Schedule, season: str | None = None) -> str:
+def as_html(schedule: Schedule, season: str | None = None, days: DaySchedule | None = None) -> str:
     left = 'style="text-align:left"'
     rows = (
         f"<tr><th {left}>{name}</th><td {left}>{escape(text)}</td></tr>"
-        for name, text in _all_lines(schedule, season).items()
+        for name, text in _all_lines(schedule, season, days).items()
     )
     return f"<b>climspline fit of {escape(schedule.records.name)}</b><table>{''.join(rows)}</table>"

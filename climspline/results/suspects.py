@@ -61,7 +61,7 @@ def screened_months(schedule: Schedule) -> dict[int, MonthFit]:
     return {phase: fit.value for (_, phase), fit in schedule.fits.items() if isinstance(fit.value, MonthFit)}
 
 
-def _worst_first(table: pd.DataFrame, schedule: Schedule, size: Floats) -> pd.DataFrame:
+def worst_first(table: pd.DataFrame, schedule: Schedule, size: Floats) -> pd.DataFrame:
     places, place = schedule.records.places, table.pop("place").to_numpy(int)
     where = pd.DataFrame(
         {"station": places.labels[place], "lat": places.lat[place], "lon": places.lon[place]}
@@ -121,7 +121,7 @@ def warn_of_new_suspects(schedule: Schedule, earlier: Schedule) -> None:
     table = pd.concat([_suspects_of_updates(schedule, index, earlier) for index in schedule.indices])
     if not len(table):
         return
-    worst = _worst_first(table, schedule, np.abs(table["score"].to_numpy())).head(_NAMED)
+    worst = worst_first(table, schedule, np.abs(table["score"].to_numpy())).head(_NAMED)
     named = "; ".join(
         f"{row.station} in {step_name(schedule.records.timeline, row.step)} has {row.value:.4g} "
         f"where {row.expected:.3g} was expected{'' if row.cause == 'unexplained' else f' ({row.cause}?)'}"
@@ -149,7 +149,7 @@ def suspect_values(schedule: Schedule) -> pd.DataFrame:
     if schedule.settings.robust or not tables:
         tables.append(_described(rejected_values(schedule), schedule.records))
     table = pd.concat(tables)
-    return _worst_first(table, schedule, np.abs(table["score"].to_numpy()))
+    return worst_first(table, schedule, np.abs(table["score"].to_numpy()))
 
 
 def _matches_elsewhere(schedule: Schedule, place: Ints) -> Bools:
@@ -204,4 +204,4 @@ def suspect_stations(schedule: Schedule) -> pd.DataFrame:
     cause = np.where((np.abs(score) > REJECTED) & (mistakes != "unexplained"), mistakes, cause)
     table["cause"] = np.where(moved, "wrong position", cause)
     size = table.pop("doubt").to_numpy()
-    return _worst_first(table, schedule, size)
+    return worst_first(table, schedule, size)

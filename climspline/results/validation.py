@@ -12,6 +12,7 @@ import xarray as xr
 
 from climspline.arrays import Bools, Floats, Ints
 from climspline.cf.quantities.units import per
+from climspline.cf.space.places import Places
 from climspline.cf.time.timeline import Timeline
 from climspline.errors import DataWarning, require_choice, require_share, require_whole
 from climspline.progress import progress
@@ -59,7 +60,7 @@ def assign_folds(scheme: str, folds: int, network: Network, observed: Bools, yea
     return fold
 
 
-def _centred(values: Floats, timeline: Timeline) -> Floats:
+def centred(values: Floats, timeline: Timeline) -> Floats:
     """Less each place's mean for the calendar month. A lone value says nothing about anomalies."""
     out = np.empty_like(values)
     for phase in range(timeline.cycle):
@@ -105,21 +106,21 @@ def _errors(
         members = np.asarray(_predict(ensemble, places, filling)[:count])
         squares = np.zeros((2, *fitted.shape))
         for member in members:
-            squares += np.stack([member - fitted, _centred(member - fitted, fields.timeline)]) ** 2
+            squares += np.stack([member - fitted, centred(member - fitted, fields.timeline)]) ** 2
         error = fitted - values[:, places]
         reach = scipy.special.stdtrit(count, (1 + level) / 2) * np.sqrt(squares / count)
         if schedule.settings.link.result_bounds:
             lower, upper = np.quantile(members, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
             is_inside = (lower <= values[:, places]) & (values[:, places] <= upper)
             reach[0] = np.where(is_inside, np.inf, -np.inf)
-        parts = np.r_[[error, _centred(error, fields.timeline)], reach]
+        parts = np.r_[[error, centred(error, fields.timeline)], reach]
         out[:, time, places[place]] = parts[:, time, place]
     return out
 
 
-def _scores(errors: Floats, timeline: Timeline, axis: int | None) -> dict[str, Floats]:
+def _scores(errors: Floats, timeline: Timeline, per_year: float, axis: int | None) -> dict[str, Floats]:
     inside = np.where(np.isfinite(errors[:2]), np.abs(errors[:2]) <= errors[2:], np.nan)
-    slopes = site_slopes(_centred(errors[0], timeline))[0] * 10 * timeline.cycle
+    slopes = site_slopes(centred(errors[0], timeline))[0] * 10 * per_year
     slopes[np.isfinite(errors[0]).mean(axis=0) < 2 / 3] = np.nan
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # places with nothing to score
@@ -133,10 +134,32 @@ def _scores(errors: Floats, timeline: Timeline, axis: int | None) -> dict[str, F
         }
 
 
-def cross_validate(fields: Fields, scheme: str, folds: int, level: float, seed: int) -> xr.Dataset:
+def scored(errors: Floats, timeline: Timeline, per_year: float, places: Places, units: str) -> xr.Dataset:
+    """From what `_errors` gives, with so many steps to a year."""
+    result = xr.Dataset()
+    overall, by_place = (_scores(errors, timeline, per_year, axis) for axis in (None, 0))
+    for name, meaning in _MEANINGS.items():
+        attrs = {
+            "long_name": meaning,
+            "units": "1" if "coverage" in name else per(units, "decade") if "trend" in name else units,
+        }
+        result[name] = xr.DataArray(overall[name], attrs=attrs)
+        result[f"station_{name}"] = places.fold(xr.DataArray(by_place[name], dims="place", attrs=attrs))
+    counts = xr.DataArray(
+        np.isfinite(errors[0]).sum(axis=0), dims="place", attrs={"long_name": "values withheld"}
+    )
+    result["station_count"] = places.fold(counts)
+    return result
+
+
+def require_options(scheme: str, folds: int, level: float) -> None:
     require_choice("scheme", scheme, ("stations", "blocks", "gaps"))
     require_whole("folds", folds, 2)
     require_share("level", level)
+
+
+def cross_validate(fields: Fields, scheme: str, folds: int, level: float, seed: int) -> xr.Dataset:
+    require_options(scheme, folds, level)
     schedule, records = fields.schedule, fields.monthly.records
     schedule.require_one("Cross-validate")
     size = (
@@ -158,19 +181,7 @@ def cross_validate(fields: Fields, scheme: str, folds: int, level: float, seed: 
         warnings.simplefilter("ignore", DataWarning)  # the fit itself has given these
         errors = _errors(fields, values, fold, seed, level, scheme == "gaps")
 
-    units, result = records.attrs.get("units", "1"), xr.Dataset()
-    overall, by_place = (_scores(errors, fields.timeline, axis) for axis in (None, 0))
-    for name, meaning in _MEANINGS.items():
-        attrs = {
-            "long_name": meaning,
-            "units": "1" if "coverage" in name else per(units, "decade") if "trend" in name else units,
-        }
-        result[name] = xr.DataArray(overall[name], attrs=attrs)
-        result[f"station_{name}"] = records.places.fold(
-            xr.DataArray(by_place[name], dims="place", attrs=attrs)
-        )
-    counts = xr.DataArray(
-        np.isfinite(errors[0]).sum(axis=0), dims="place", attrs={"long_name": "values withheld"}
+    result = scored(
+        errors, fields.timeline, fields.timeline.cycle, records.places, records.attrs.get("units", "1")
     )
-    result["station_count"] = records.places.fold(counts)
     return result.assign_attrs(fields.provenance, scheme=scheme, folds=folds, level=level)

@@ -60,12 +60,16 @@ class Points:
         return self.height_contrast**2 / (self.height_contrast**2 + half**2)
 
     def overreach(self, targets: Points) -> Floats:
-        """Km to take off the relief's heights, lest a slope from a few metres be carried up a mountain."""
+        """Km to take off the targets' heights, lest a slope from a few metres be carried up a mountain."""
         if self.ground is None or targets.ground is None:
             return np.zeros(len(targets))
         relief, heights = targets.ground.relief, self.ground.height
         beyond = np.isnan(targets.ground.own) * (relief - relief.clip(heights.min(), heights.max()))
-        return beyond * (1 - self.height_trust) if beyond.any() else beyond
+        beyond = beyond * (1 - self.height_trust) if beyond.any() else beyond
+        if (reach := self.ground.survey.highest_reach) is None:
+            return beyond
+        above = np.maximum(targets.ground.height - targets.ground.rise - beyond - heights.max(), 0)
+        return beyond + above - reach * np.tanh(above / reach)
 
 
 @dataclass(frozen=True)

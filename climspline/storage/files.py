@@ -6,16 +6,19 @@ docs/saved-fits.md describes the format, and what a change to it needs.
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import climspline
 from climspline.errors import InputError
 from climspline.io.atomic import replacing
 from climspline.progress import progress
+from climspline.scheduling.days import DaySchedule, ShortSchedule, with_records
 from climspline.scheduling.memory import KEPT_BYTES
 from climspline.scheduling.schedule import Schedule
 from climspline.storage import early_formats, format3
@@ -28,17 +31,25 @@ _VERSION_KEY = "climspline_format_version"
 _HOMOGENISED_KEY = "homogenised"
 _SEASON_KEY = "season_of_months"
 _HOMOGENISATION = "homogenisation"
+_DAYS_KEY = "daily"
+_DAYS = "days"
 
 
-def save(schedule: Schedule, path: str | os.PathLike[str], season: str | None = None) -> None:
-    """`season` is that of `Fit.season`, if the fit was made by it."""
+def save(
+    schedule: Schedule,
+    path: str | os.PathLike[str],
+    season: str | None = None,
+    days: DaySchedule | None = None,
+) -> None:
+    """`season` is that of `Fit.season`, if the fit was made by it. `days` are those of a daily fit."""
     with replacing(path) as draft:
-        if schedule.is_kept:
+        if schedule.is_kept and not (days is not None and days.is_short):
             schedule.load()
         file = FitWriter(draft)
         attrs = {_VERSION_KEY: FORMAT_VERSION, "source": f"climspline {climspline.__version__}"}
         attrs |= {} if schedule.homogenisation is None else {_HOMOGENISED_KEY: "yes"}
         attrs |= {} if season is None else {_SEASON_KEY: season}
+        attrs |= {} if days is None else {_DAYS_KEY: "alone" if days.is_short else "with months"}
         file.write_group(ROOT, format3.root_group(schedule).assign_attrs(attrs))
         file.write_values(ROOT, schedule.records.values)
         if (found := schedule.homogenisation) is not None:
@@ -47,6 +58,9 @@ def save(schedule: Schedule, path: str | os.PathLike[str], season: str | None = 
         for number, fit in enumerate(progress(schedule.fits.values(), "Saving", unit=" months")):
             month = fit.value if fit.is_known else fit.task().compute()
             file.write_group(f"panel_{number}", format3.month_group(month))
+        if days is not None:
+            file.write_group(_DAYS, format3.days_group(days))
+            file.write_values(_DAYS, xr.DataArray(days.stage.values))
         file.finish()
 
 
@@ -76,6 +90,8 @@ def _read(path: Path) -> Schedule:
     if _HOMOGENISED_KEY in root.attrs:
         parts = (file.read_group(_HOMOGENISATION), file.read_values(_HOMOGENISATION, largest))
         schedule.homogenisation = layout.read_homogenisation(*parts, schedule.records)
+    if root.attrs.get(_DAYS_KEY) == "alone":
+        return with_records(schedule, schedule.records, ShortSchedule)
     is_small = isinstance(data, np.ndarray)
     for number, (*index, phase) in enumerate(np.ndindex(*schedule.shape, len(schedule.times))):
         read = (file, number, layout.read_month, schedule.network, schedule.settings)
@@ -84,6 +100,16 @@ def _read(path: Path) -> Schedule:
         )
         schedule.fits[tuple(index), phase] = month
     return schedule
+
+
+def load_days(path: str | os.PathLike[str], months: Schedule) -> DaySchedule | None:
+    """The days below the `months` that were loaded from this file, if it has any."""
+    resolved = Path(path).expanduser().resolve()
+    if _DAYS_KEY not in root_attrs(resolved):
+        return None
+    with reporting_damage(resolved):
+        file = FitReader.checking(resolved)
+        return format3.read_days(file.read_group(_DAYS), file.read_values(_DAYS, sys.maxsize), months)
 
 
 def saved_season(path: str | os.PathLike[str]) -> str | None:

@@ -9,6 +9,8 @@ from typing import Any
 import xarray as xr
 
 from climspline.cf.records import Records
+from climspline.cf.time.kept_days import DayAxis
+from climspline.scheduling.days import DaySchedule
 from climspline.scheduling.homogenising import Homogenisation
 from climspline.scheduling.schedule import Schedule, Unfitted
 from climspline.ssanova.month_fit import MonthFit
@@ -21,7 +23,7 @@ from climspline.storage.labels import (
     records_group,
     timeline_group,
 )
-from climspline.storage.packing import as_json
+from climspline.storage.packing import as_json, pack, unpack
 from climspline.storage.trees import read_tree, tree_group
 from climspline.tasks import Remembered
 
@@ -35,7 +37,7 @@ def _fields_but(item: Any, *left_out: str) -> dict[str, Any]:
 
 def _reading(records: Records) -> dict[str, Any]:
     """What the variable was taken to be, and what was done to its values."""
-    return _fields_but(records, *_LABELLED, "account")
+    return _fields_but(records, *_LABELLED, "account", "days")
 
 
 def _joined(labels: xr.Dataset, parts: dict[str, Any]) -> xr.Dataset:
@@ -85,3 +87,19 @@ def month_group(month: MonthFit | Unfitted) -> xr.Dataset:
 
 def read_month(group: xr.Dataset, network: Network, settings: Settings) -> MonthFit | Unfitted:
     return read_tree(group, network=network, settings=settings)
+
+
+def days_group(days: DaySchedule) -> xr.Dataset:
+    """All but the values themselves."""
+    coord = days.axis.coord
+    labels = pack("day_axis", {coord.name: coord.variable}, first=days.axis.first)
+    parts = _fields_but(days, "months", "axis") | {"stage": replace(days.stage, values=days.stage.values[:0])}
+    return _joined(labels, parts)
+
+
+def read_days(group: xr.Dataset, values: Any, months: Schedule) -> DaySchedule:
+    variables, described = unpack("day_axis", group)
+    [name] = variables
+    axis = DayAxis(xr.Dataset(coords=variables)[name], described["first"])
+    parts = read_tree(group)
+    return DaySchedule(months, axis=axis, **parts | {"stage": replace(parts["stage"], values=values)})

@@ -5,6 +5,13 @@ from __future__ import annotations
 from climspline.cf.missing.account import Account
 from climspline.cf.quantities.quantity import Quantity
 from climspline.cf.records import Estimated
+from climspline.daily.calendar import DayCalendar
+from climspline.daily.kriging import DayKriging, Disc
+from climspline.daily.normals import DayNormals
+from climspline.daily.rain import RainDistribution
+from climspline.daily.screening import DayScreening, DayShifts, SuspectDays
+from climspline.daily.stage import DayStage
+from climspline.daily.terms import DayTerm, DayTerms, Locations
 from climspline.kernels.embedding import Embedding
 from climspline.kernels.slopes import SlopeKernel
 from climspline.kernels.sphere import SphereKernel
@@ -44,6 +51,15 @@ _CLASSES: list[type] = [
     BroadPatterns,
     Continuation,
     Convergence,
+    DayCalendar,
+    DayKriging,
+    DayNormals,
+    DayScreening,
+    DayShifts,
+    DayStage,
+    DayTerm,
+    DayTerms,
+    Disc,
     Embedding,
     Estimated,
     ErrorKriging,
@@ -55,6 +71,7 @@ _CLASSES: list[type] = [
     Link,
     LocalBasis,
     LocalScales,
+    Locations,
     LogLink,
     MonthCovariance,
     MonthFit,
@@ -63,6 +80,7 @@ _CLASSES: list[type] = [
     Points,
     Process,
     Quantity,
+    RainDistribution,
     RainLink,
     ReducedBasis,
     RemovedValues,
@@ -82,6 +100,7 @@ _CLASSES: list[type] = [
     Spline,
     StationNoise,
     Survey,
+    SuspectDays,
     Term,
     Unfitted,
     ZonalBasis,

@@ -37,6 +37,8 @@ class Survey:
     temperature_scales: tuple[tuple[float, float], ...] = ()
     """If the slopes get the priors of air temperature: a kelvin and the freezing point in the data's units.
     There are several if those are unknown."""
+    highest_reach: float | None = None
+    """If given, heights above the highest station count for less and less, and never for more than this."""
 
 
 RELEASED = Survey(
@@ -54,5 +56,6 @@ RELEASED = Survey(
     error_by_roughness=0.9,
     half_trusted=0.3,
     temperature_scales=(),
+    highest_reach=None,
 )
 """That of the saved fits that do not state one, as none of formats 1 and 2 does. It must never change."""

@@ -124,7 +124,7 @@ def _along_extra_dims(values: xr.DataArray, fitted: xr.DataArray) -> xr.DataArra
     return values.transpose(*fitted.dims)
 
 
-def _in_units(values: Any, units: str, wanted: str) -> Any:
+def in_units(values: Any, units: str, wanted: str) -> Any:
     if not units or not wanted or same_units(units, wanted):
         return values
     if (converted := convert(values, units, wanted)) is None:
@@ -132,17 +132,14 @@ def _in_units(values: Any, units: str, wanted: str) -> Any:
     return converted
 
 
-def read_arrivals(data: Any, fitted: Records, reported: Bools, robust: bool) -> Arrivals:
-    """Only the places of the `fitted` records that have `reported` are given values."""
-    ds = _with_positions(_with_time_dim(_with_variable(data, fitted.name), fitted.name), fitted.places)
-    later = _read(ds, fitted, robust)
-    start = _start(fitted.timeline, later.timeline, ds)
-    values = _along_extra_dims(later.values, fitted.values).data
-    if fitted.values.chunks is None:
-        values = np.asarray(values)
-    values = _in_units(values, later.attrs.get("units", ""), fitted.attrs.get("units", ""))
+def as_later_data(data: Any, fitted: Records) -> xr.Dataset:
+    """With the variable, the time and the positions that reading needs."""
+    return _with_positions(_with_time_dim(_with_variable(data, fitted.name), fitted.name), fitted.places)
 
-    place = match_places(fitted.places, later.places)
+
+def at_fitted_places(values: Any, fitted: Records, later: Places, reported: Bools) -> Any:
+    """From values whose last axis runs over the `later` places."""
+    place = match_places(fitted.places, later)
     is_known = (place >= 0) & reported[place]
     is_left_out = ~is_known
     if fitted.weights is not None:
@@ -150,10 +147,25 @@ def read_arrivals(data: Any, fitted: Records, reported: Bools, robust: bool) -> 
     if not fitted.places.is_grid or isinstance(values, np.ndarray):
         has_values = np.isfinite(values[..., np.flatnonzero(is_left_out)])
         is_left_out[is_left_out] = np.asarray(has_values.any(axis=tuple(range(values.ndim - 1))))
-        warn_of_new_places(later.places, is_left_out)
+        warn_of_new_places(later, is_left_out)
     source = np.full(fitted.places.size, -1)
     source[place[is_known]] = np.flatnonzero(is_known)
     if not np.array_equal(place, np.arange(len(source))):
         values = values[..., np.maximum(source, 0)]
-    values = np.where(source >= 0, values, np.nan).astype(fitted.values.dtype)
+    return np.where(source >= 0, values, np.nan)
+
+
+def read_arrivals(data: Any, fitted: Records, reported: Bools, robust: bool) -> Arrivals:
+    """Only the places of the `fitted` records that have `reported` are given values."""
+    if isinstance(data, Arrivals):  # the months that a daily fit has formed
+        return data
+    ds = as_later_data(data, fitted)
+    later = _read(ds, fitted, robust)
+    start = _start(fitted.timeline, later.timeline, ds)
+    values = _along_extra_dims(later.values, fitted.values).data
+    if fitted.values.chunks is None:
+        values = np.asarray(values)
+    values = in_units(values, later.attrs.get("units", ""), fitted.attrs.get("units", ""))
+
+    values = at_fitted_places(values, fitted, later.places, reported).astype(fitted.values.dtype)
     return Arrivals(values, start, later.timeline.coord.values)

@@ -184,6 +184,16 @@ def _limits(quantity: Quantity, units: str, days: float) -> tuple[float, float]:
     return min(low, subject.limits[0]) if low > 0 else low, high
 
 
+def possible_day(quantity: Quantity) -> tuple[float, float]:
+    """The least and the greatest value that one day can have."""
+    low, high = _limits(quantity, quantity.units, 1)
+    if quantity.is_air_temperature:
+        high = convert(_HOTTEST_AIR, "degC", quantity.units) or high
+    if quantity.is_precipitation:  # models and packing leave rain a little below zero
+        low = -_ROUNDING * high
+    return low, high
+
+
 def _checked(values: Floats, *, name: str, quantity: Quantity, days: float, share: float) -> Floats:
     (low, high), (least, greatest) = _limits(quantity, quantity.units, days), extremes(values)
     if not (least < low or greatest > high):

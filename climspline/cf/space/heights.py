@@ -18,6 +18,8 @@ from climspline.terrain.survey import Survey
 
 _WRONG_UNITS = {"feet": (2.7, 4.0, "ft"), "kilometres": (0.0006, 0.0015, "km")}
 """The range of heights over the relief that shows each. Stations favour valleys, and some stand on peaks."""
+_RAIN_REACH = 0.3
+"""Km. Rain stops rising with height as the air runs out of water, unlike a slope in its logarithm."""
 _FEWEST_TO_JUDGE, _LEAST_RELIEF, _LEAST_CORRELATION = 8, 0.1, 0.8
 """Units are judged only from this many stations, on ground this many km high, whose heights follow it."""
 
@@ -43,6 +45,8 @@ def ground_at(places: Places, metres: Floats, survey: Survey) -> Ground:
 
 def survey_for(quantity: Quantity, may_have_prior: bool) -> Survey:
     """How a new fit reads the relief. The lapse rate of air temperature has a prior, so it counts in full."""
+    if quantity.is_precipitation:
+        return Survey(highest_reach=_RAIN_REACH)
     if not (may_have_prior and quantity.is_air_temperature):
         return Survey()
     scales = []

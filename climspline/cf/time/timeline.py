@@ -89,14 +89,14 @@ class Timeline:
             comparable = getattr(time, "calendar", "") == getattr(self.coord.values[0], "calendar", "")
             if comparable and (exact := np.flatnonzero(self.coord.values == time)).size:
                 return int(exact[0]), int(exact[0]) + 1
-        year, month = _year_and_month(time)
+        year, month = year_and_month(time)
         if month is None:
             return year * self.cycle - origin, (year + 1) * self.cycle - origin
         position = (12 * year + month - self.start_month) // (12 // self.cycle) - origin
         return position, position + 1
 
 
-def _year_and_month(time: Any) -> tuple[int, int | None]:
+def year_and_month(time: Any) -> tuple[int, int | None]:
     """The year, and the month from 0 if `time` names one."""
     if isinstance(time, np.datetime64) and not np.isnat(time):
         time = str(time)

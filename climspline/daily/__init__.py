@@ -1,0 +1,1 @@
+"""The stage below the monthly fit: each day's departure from the normal, kriged in space, on plain arrays."""
