@@ -25,7 +25,7 @@ _NEIGHBOURS = 8
 _RARE, _BEYOND_RARE, _NEARLY_DRY = 0.998, 1.25, 0.05
 """A spike of rain is a quarter above this quantile of the wet days around it, while no neighbour has a
 twentieth of it within a day. Any storm that is less, or that a second gauge saw, is kept."""
-_LONGEST_TOTAL = 7
+_LONGEST_TOTAL, _TOTAL_SCORE = 7, 3.5
 _FEWEST_PAIRS, _BETTER_BY, _LEAST_CORRELATION = 60, 0.15, 0.5
 """A station is a day off if, over so many days, a shift raises its correlation by and to so much."""
 
@@ -135,18 +135,21 @@ def _totals(values: Floats, expected: Floats, spread: Floats) -> tuple[Ints, Flo
     """
     scores = (np.sqrt(values) - np.sqrt(expected)) / spread
     spans = np.zeros(values.shape, int)
-    for day, station in zip(*np.nonzero(scores > 2.5), strict=True):
-        own, first = values[:, station], day
-        while first > max(day - _LONGEST_TOTAL + 1, 0) and not own[first - 1] > 0:
-            first -= 1
-        before = expected[first:day, station]
-        total = before.sum() + expected[day, station]
+    for day, station in zip(*np.nonzero(scores > _TOTAL_SCORE), strict=True):
+        days = slice(max(day - _LONGEST_TOTAL + 1, 0), day + 1)
+        # From this day backwards, as far as the gauge shows no rain.
+        own, others, spreads, found = (
+            each[days, station][::-1] for each in (values, expected, spread, scores)
+        )
+        is_reached = np.cumsum(np.r_[False, own[1:] > 0]) == 0
         # One false zero is more often a reading at another hour. So zeros count only if there are several.
-        doubted = scores[first:day, station] < -2
-        unread = before[np.isnan(own[first:day]) | (doubted & (doubted.sum() > 1))].sum()
-        if unread > 0.6 * total and 0.5 < own[day] / total < 2:
-            is_part = np.isnan(own[first:day]) | doubted
-            spans[day, station] = day - first - is_part.argmax() + 1
+        is_doubted = (found < -2) & is_reached
+        is_unread = is_reached & (np.isnan(own) | (is_doubted & (is_doubted.sum() > 1)))
+        totals = np.cumsum(others)
+        misfits = np.abs(np.sqrt(own[0]) - np.sqrt(totals)) / np.maximum.accumulate(spreads)
+        misfits[~is_unread | (np.cumsum(others * is_unread) < 0.6 * totals)] = np.inf
+        if misfits.min() < 2:
+            spans[day, station] = misfits.argmin() + 1
     return spans, scores
 
 
