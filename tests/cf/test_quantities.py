@@ -292,6 +292,12 @@ def test_the_words_of_a_threshold_do_not_decide(labels, statistic):
             "spells",
         ),
         (("x", "1", "time: minimum", "First day of frost", "day_of_year"), "mean", "a date"),
+        (
+            ("stats", "mm/day", "time: mean", "Mean daily snowfall above 1 mm/day threshold"),
+            "mean",
+            "a ratio",
+        ),
+        (("stats", "m s-1", "time: mean", "Maximum of variable"), "mean", "end in 'mean'"),
     ],
 )
 def test_a_name_never_beats_a_declaration_silently(labels, statistic, doubt):

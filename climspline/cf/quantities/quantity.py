@@ -50,7 +50,7 @@ _EXTREMES: dict[Kind, tuple[str, str, str]] = {  # an extreme of the whole step;
 _SPELL = re.compile(r"spell|consecutive|(heat|cold) wave|periods? of \d")
 _RATIO = re.compile(
     r"(fraction|proportion) of (\w+ ){0,3}precip|precipitation fraction|extreme temperature range"
-    r"|(intensity|aridity|flow|flashiness) index|sdii"
+    r"|(intensity|aridity|flow|flashiness) index|sdii|mean (\w+ ){1,3}above .*threshold"
 )
 _ORDINARY_WORDS = {"air", "sat", "pre", "wet"}  # as part of a longer name, these say nothing without units
 _FRACTION = re.compile(r"(?:\bin |[(\[])((?:0[.,]0?1|1/100?|tenths|hundredths)[^(),;\]]+)", re.IGNORECASE)
@@ -230,6 +230,7 @@ def _named_kind(subject: Subject, long_name: str, words: str, declared: Kind, me
         else:
             found = re.search(whole, words)
             said = found and not (method or is_averaged or _is_unclear_extreme(subject, found[0]))
+            said = said or (method and not is_averaged and re.match(rf"{either} of\b", long_name))
         if said:
             return extreme
     if subject.made_by:
