@@ -25,7 +25,7 @@ _NEIGHBOURS = 8
 _RARE, _BEYOND_RARE, _NEARLY_DRY = 0.998, 1.25, 0.05
 """A spike of rain is a quarter above this quantile of the wet days around it, while no neighbour has a
 twentieth of it within a day. Any storm that is less, or that a second gauge saw, is kept."""
-_LONGEST_TOTAL, _TOTAL_SCORE = 7, 3.5
+_LONGEST_TOTAL, _TOTAL_SCORE = 7, 4.0
 _FEWEST_PAIRS, _BETTER_BY, _LEAST_CORRELATION = 60, 0.15, 0.5
 """A station is a day off if, over so many days, a shift raises its correlation by and to so much."""
 
