@@ -402,8 +402,8 @@ class DataArrayAccessor(_Accessor):
             Cartopy's axes or plain ones, and with `col` one for each panel. By default a new figure.
         **style
             ``title``, ``label``, ``colorbar``, ``cmap``, ``levels``, ``vmin``, ``vmax`` and ``norm``. Also
-            ``diverging``, to centre the colours on zero or not; ``stipple_label``, for what the dots mean;
-            and ``stations`` to mark, such as `Fit.stations`.
+            ``diverging``, to give the two signs their own colours or not; ``stipple_label``, for what the
+            dots mean; ``stations`` to mark, such as `Fit.stations`; and ``borders``, regions to outline.
 
         Returns
         -------

@@ -3,8 +3,8 @@
 python docs/make_pictures.py [PART ...] [--ghcn FILE [--nino34 CSV]] [--gistemp FILE]
 
 A page's pictures are made by the code that it shows: for images/figures_trend.png, the code of figures.md
-saves trend.png. The README's map needs GHCN-Monthly v4, as NOAA's archive or as NetCDF. With a
-CSV of months and a column nino34, the map of El Niño's winters is made from it instead.
+saves trend.png. The README's map and Spain's need GHCN-Monthly v4, as NOAA's archive or as
+NetCDF. With a CSV of months and a column nino34, the map of El Niño's winters is made from it instead.
 """
 
 import argparse
@@ -25,7 +25,7 @@ import climspline
 from climspline.cli import main
 
 DOCS = Path(__file__).resolve().parent
-PAGES = ("getting-started", "figures", "regions", "components", "homogenisation", "command-line")
+PAGES = ("getting-started", "figures", "regions", "services", "components", "homogenisation", "command-line")
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 WIDEST = 1100  # pixels: half as wide again as the manual's column
 
@@ -64,6 +64,13 @@ def readme(ghcn: Path) -> None:
     store("map.png", "global_trend.png")
 
 
+def spain(ghcn: Path) -> None:
+    ds = climspline.open_stations(ghcn).spline.stations_in("Spain")
+    fit = ds.spline.fit("tas", season="annual", period=(1961, 2022))
+    fit.plot.trend(region="Spain").figure.savefig("map.png", dpi=120, bbox_inches="tight")
+    store("map.png", "spain_trend.png")
+
+
 def el_nino(ghcn: Path, table: Path) -> None:
     ds = climspline.open_stations(ghcn).sel(time=slice("1950", "2020"))
     ds = ds.spline.stations_in({"lat": (15, 72), "lon": (-168, -52)})
@@ -92,7 +99,7 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument(
     "parts", nargs="*", metavar="PART", help=f"{', '.join(PAGES)} or tutorial; by default all"
 )
-parser.add_argument("--ghcn", type=whole_path, help="make the README's map instead")
+parser.add_argument("--ghcn", type=whole_path, help="make the README's map and Spain's instead")
 parser.add_argument("--nino34", type=whole_path)
 parser.add_argument("--gistemp", type=whole_path, help="make the figure of GISTEMP's terms instead")
 args = parser.parse_args()
@@ -100,7 +107,11 @@ os.environ["CLIMSPLINE_PROGRESS"] = "0"
 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     if args.ghcn:
-        el_nino(args.ghcn, args.nino34) if args.nino34 else readme(args.ghcn)
+        if args.nino34:
+            el_nino(args.ghcn, args.nino34)
+        else:
+            spain(args.ghcn)
+            readme(args.ghcn)
     if args.gistemp:
         terms(args.gistemp)
     for part in args.parts or (() if args.ghcn or args.gistemp else (*PAGES, "tutorial")):

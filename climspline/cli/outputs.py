@@ -25,8 +25,9 @@ from climspline.io.csv_output import rounded, write_csv
 from climspline.maps import product_maps
 from climspline.maps.before_after import draw_before_after
 from climspline.maps.cutting import cut_targets
-from climspline.maps.fit_plots import caption_of, marks_of, mean_anomaly
+from climspline.maps.fit_plots import mean_anomaly
 from climspline.maps.labels import Caption, units_of, years
+from climspline.maps.plots_base import caption_of, marks_of
 from climspline.maps.series import draw_mean
 from climspline.results import products
 from climspline.results.breaks import advice

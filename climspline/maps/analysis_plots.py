@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -14,25 +13,13 @@ from climspline.errors import InputError, require_choice
 from climspline.maps import product_maps
 from climspline.maps.component_plots import draw_components, draw_shares
 from climspline.maps.cutting import Cut, cut_targets
-from climspline.maps.labels import Caption, years
+from climspline.maps.labels import checking_options, years
+from climspline.maps.plots_base import PlotsBase, Years, caption_of
 from climspline.results import anova, time_weights
-from climspline.results.fields import Fields
 from climspline.results.seasons import in_season
 
-Years = tuple[int, int]
 
-
-class AnalysisPlots(ABC):
-    fields: Fields
-    _caption: Caption
-
-    @property
-    @abstractmethod
-    def _one(self) -> Any: ...
-
-    @abstractmethod
-    def _marks(self, wanted: bool) -> tuple[Any, Any] | None: ...
-
+class AnalysisPlots(PlotsBase):
     def response(
         self,
         indices: Any,
@@ -124,6 +111,7 @@ class AnalysisPlots(ABC):
         style |= {"ax": ax, "stations": self._marks(stations)}
         return _tested_map(test, "change", cut, stipple, alpha, own | style)
 
+    @checking_options
     def anova(self, *, ax: Axes | None = None, title: str | None = None) -> Axes:
         """Draw each term's share of the variance in time as a bar.
 
@@ -147,6 +135,7 @@ class AnalysisPlots(ABC):
         usual = self._caption.title("variance", years(self.fields.provenance["period"]))
         return draw_shares(self._one.anova(), usual if title is None else title, ax)
 
+    @checking_options
     def components(
         self, time: int | None = None, *, at: Any = None, region: Any = None, stations: bool = False
     ) -> Figure:
@@ -182,7 +171,7 @@ class AnalysisPlots(ABC):
         year = int(timeline.year[steps[-1]])
         terms = anova.terms_of_a_map(fields, targets, np.array(True) if cut is None else cut.inside, year)
         shares = anova.anova(fields)["share"]
-        caption = Caption(self._caption.subject, timeline.season)
+        caption = caption_of(fields)
         marks = self._marks(stations)
         return draw_components(terms, shares, year, targets.places, caption, cut, marks)
 

@@ -6,22 +6,37 @@ import re
 from collections.abc import Hashable
 from typing import Any
 
+import cftime
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.lines import Line2D
 
 from climspline.arrays import Floats
 from climspline.cf.quantities.quantity import identify
+from climspline.cf.quantities.units import pretty_units
 from climspline.cf.space.places import Places, find_places
 from climspline.errors import InputError, require_whole
 from climspline.maps.colours import colour_scale
-from climspline.maps.cutting import Cut, without_far_islets
-from climspline.maps.field import draw_map, finish_colorbar, view_for
-from climspline.maps.labels import INK, LITERAL, MUTED, measure_in_words, sentence, subject, with_units
+from climspline.maps.cutting import cut_to
+from climspline.maps.field import draw_map
+from climspline.maps.framing import view_for
+from climspline.maps.key import KEY_STYLE, finish_colorbar
+from climspline.maps.labels import (
+    INK,
+    LITERAL,
+    Caption,
+    measure_in_words,
+    selected_entries,
+    sentence,
+    subject,
+    with_units,
+    wrapped,
+    years,
+)
 from climspline.maps.view import View
-from climspline.regions.region import as_region
-from climspline.results.ranks import ORDER_KINDS
 
 _MOST_PANELS = 60
 _FIGURE_INCHES, _PANEL_INCHES = 10.0, 4.0
@@ -44,19 +59,47 @@ def plot_field(
     places = find_places(field)
     _require_maps(field, places, col)
     field = field.compute()
-    cut = None if region is None else Cut(places, without_far_islets(as_region(region)))
+    cut = None if region is None else cut_to(places, region)
     values = np.asarray(places.gather(field).values, float).reshape(-1, places.size)
     values = values if cut is None else np.where(cut.inside, values, np.nan)
     style = {"diverging": _has_a_zero(field, values), **style, "cut": cut}
-    if field.attrs.get("kind") in (*ORDER_KINDS, "spi") and {"years", "baseline"} & field.attrs.keys():
+    if _is_measured(field):
         style.setdefault("label", measure_in_words(field.attrs))
     if isinstance(stations := style.get("stations"), xr.Dataset | xr.DataArray):
         marked = find_places(stations)
         style["stations"] = marked.lat, marked.lon
     stipple = None if stipple is None else _on_places_of(field, stipple)
     if col is None:
-        return draw_map(field, ax=ax, stipple=stipple, **style)
+        return draw_map(field, ax=ax, stipple=stipple, **{"title": _title(field), **style})
     return _draw_panels(field, places, values, stipple, col, col_wrap, ax, style)
+
+
+def _is_measured(field: xr.DataArray) -> bool:
+    """Whether it is a fit's anomaly, rank, percentile or drought index, and says what that is measured by."""
+    if field.attrs.get("kind") == "rank":
+        return "years" in field.attrs
+    is_anomaly = str(field.name).endswith("_anomaly") or field.attrs.get("kind") in ("percentile", "spi")
+    return is_anomaly and isinstance(field.attrs.get("baseline"), str)
+
+
+def _title(field: xr.DataArray) -> str:
+    """Its name, with its one time or the years that a fit's result is for, and any other selected entry."""
+    times = [name for name, coord in field.coords.items() if name == "time" or _holds_dates(coord)]
+    when = [_panel_titles(field.expand_dims(name), name)[0] for name in times[:1] if not field[name].ndim]
+    is_ours = str(field.attrs.get("source")).startswith("climspline")
+    if is_ours and not times and not _is_measured(field):
+        span = "baseline" if str(field.name).endswith("_climatology") else "period"
+        when = [years(field.attrs[span])] if span in field.attrs else []
+        when += [f"less {field.attrs['minus'].replace('-', '–')}"] if "minus" in field.attrs else []
+    season = [field.attrs["season"]] if is_ours and "season" in field.attrs else []
+    words = subject(field.name, field.attrs)
+    words = Caption(words).without_monthly().subject if season else words
+    parts = (sentence(words), selected_entries(field), " ".join(season + when))
+    return ", ".join(filter(None, parts))
+
+
+def _holds_dates(coord: xr.DataArray) -> bool:
+    return coord.dtype.kind == "M" or (coord.size > 0 and isinstance(coord.values.flat[0], cftime.datetime))
 
 
 def _require_maps(field: xr.DataArray, places: Places, col: Hashable | None) -> None:
@@ -96,15 +139,17 @@ def _has_a_zero(field: xr.DataArray, values: Floats) -> bool:
 
 def _panel_titles(field: xr.DataArray, col: Hashable) -> list[str]:
     labels = field[col]
-    if labels.dtype.kind == "M" or isinstance(field.indexes.get(col), xr.CFTimeIndex):
+    if _holds_dates(labels):
         # The shortest form that tells the times apart. Only a season's label has a month that means nothing.
-        forms = ["%Y"] * ("season" in field.attrs or (labels.dt.month == 1).all().item())
+        is_yearly = "season" in field.attrs or "annual" in subject(field.name, field.attrs).lower()
+        forms = ["%Y"] * (is_yearly or (labels.size > 1 and (labels.dt.month == 1).all().item()))
         for form in (*forms, "%Y-%m", "%Y-%m-%d", "%Y-%m-%d %H:%M"):
             if len(set(titles := labels.dt.strftime(form).values.tolist())) == len(titles):
                 break
         return titles
     if labels.dtype.kind in "fiu":
-        return [f"{col} {label:g}" for label in labels.values]
+        units = pretty_units(labels.attrs.get("units"))
+        return [f"{col} {label:g} {units}".removeprefix("time ").strip() for label in labels.values]
     return [str(label) for label in labels.values]
 
 
@@ -118,6 +163,12 @@ def _new_panels(view: View, count: int, col_wrap: int | None) -> list[Axes]:
     size = (max(columns * (width + 0.5), 5.0), rows * (width * view.aspect + 0.55) + 1.3)
     figure = plt.figure(figsize=size, layout="constrained")
     return [figure.add_subplot(rows, columns, n + 1, projection=view.projection) for n in range(count)]
+
+
+def _below(figure: Any) -> Any:
+    """Only the constrained layout makes room for a figure's legend."""
+    is_constrained = isinstance(figure.get_figure(root=True).get_layout_engine(), ConstrainedLayoutEngine)
+    return "outside lower center" if is_constrained else "lower center"
 
 
 def _draw_panels(
@@ -144,28 +195,30 @@ def _draw_panels(
     view = view_for(places, anywhere, None, style["cut"])
     panels = _new_panels(view, count, col_wrap) if given is None else given[:count]
 
+    key: dict[str, Line2D] = {}
     for number, (panel, heading) in enumerate(zip(panels, _panel_titles(field, col), strict=True)):
         one = {col: number}
         dots = None if stipple is None else stipple.isel(one, missing_dims="ignore")
         own = view if given is None else view_for(places, anywhere, panel, style["cut"])
-        shared = {"scale": scale, "view": own, "colorbar": False}
+        shared = {"scale": scale, "view": own, "colorbar": False, "shared_key": key}
         draw_map(field.isel(one), ax=panel, title=heading, stipple=dots, **shared, **style)
 
     figure = panels[0].figure
     if given is None or title is not None:
-        heading = sentence(subject(field.name, field.attrs)) if title is None else title
-        figure.suptitle(heading, fontsize=11, color=INK, **LITERAL)
+        heading = _title(field) if title is None else title
+        figure.suptitle(
+            wrapped(heading, figure.bbox.width / figure.dpi - 0.3, 11), fontsize=11, color=INK, **LITERAL
+        )
     if colorbar:
         options = {
             "orientation": "horizontal",
             "shrink": 0.7,
             "aspect": 45,
-            "pad": 0.03,
+            "pad": 0.03 if figure.get_figure(root=True).get_layout_engine() else 0.12,
             "extend": scale.extend,
         }
         bar = figure.colorbar(plt.cm.ScalarMappable(scale.norm, scale.cmap), ax=panels, **options)
         finish_colorbar(bar, scale, scale.ticks, with_units(label, field.attrs))
-        if stipple is not None:
-            words = f"Dots: {style.get('stipple_label', 'significant')}"
-            bar.ax.set_title(words, fontsize=8, color=MUTED, **LITERAL)
+        if key:
+            figure.legend(handles=list(key.values()), loc=_below(figure), ncols=len(key), **KEY_STYLE)
     return np.array(panels, object)

@@ -27,9 +27,8 @@ def draw_before_after(
     above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     values = np.concatenate([trend.values.ravel() for trend in trends])
     scale = colour_scale(trends[0], values[np.isfinite(values)], None, True, {})
-    levels = scale.norm.boundaries  # type: ignore[attr-defined]
     for ax, trend, (stage, _) in zip(above.subplots(1, 2), trends, _STAGES, strict=True):
-        trend_map(trend, caption, ax=ax, title=stage, levels=levels, **style)
+        trend_map(trend, caption, ax=ax, title=stage, scale=scale, **style)
 
     ax, year = below.subplots(), timeline.year - timeline.year[0]
     x, is_whole = timeline.year[0] + np.arange(year[-1] + 1), np.bincount(year) == timeline.cycle

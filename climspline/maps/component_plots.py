@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from climspline.cf.space.places import Places
 from climspline.errors import InputError
 from climspline.maps.cutting import Cut
-from climspline.maps.field import draw_map, view_for
+from climspline.maps.field import draw_map
+from climspline.maps.framing import view_for
 from climspline.maps.labels import INK, LITERAL, MUTED, Caption, set_title, with_units, years
 from climspline.maps.series import BLUE, tidy, year_axis
 from climspline.ssanova.posterior.decomposition import PACES

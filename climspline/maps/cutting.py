@@ -13,8 +13,11 @@ from scipy.ndimage import maximum_filter
 
 from climspline.arrays import Bools, Floats
 from climspline.cf.space.places import Places, regular_grid
+from climspline.errors import InputError
 from climspline.regions.containing import holds, places_in
+from climspline.regions.outline_files import is_outline_file
 from climspline.regions.region import BoxRegion, PolygonRegion, Region, WorldRegion, as_region
+from climspline.regions.region_sets import as_regions
 from climspline.regions.weights import region_grid, region_weights
 from climspline.results.fields import Fields
 from climspline.results.targets import Targets, grid_targets
@@ -27,6 +30,7 @@ _ISLET, _NEAR = 5e-4, 3.0
 # A region's map has at most so many cells along a side, which keeps it as quick as the default one. If those
 # are over so many times as wide as the default's, the stations would show as a few blocks.
 _MOST_CELLS, _COARSER = 200, 4
+_FINE_CELLS = 15_000  # inside a region: enough to show its ranges and valleys at the size of a page
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,8 @@ class Cut:
 
     places: Places
     region: Region
+    parts: tuple[Region, ...] = ()
+    """The provinces or basins of which it was made, whose borders are drawn."""
 
     @cached_property
     def inside(self) -> Bools:
@@ -56,19 +62,7 @@ class Cut:
 
     @cached_property
     def edge(self) -> tuple[Floats, Floats] | None:
-        """Latitudes and longitudes along a polygon or a box, with NaN between its rings."""
-        south, north, west, east = self.region.extent()
-        if isinstance(self.region, PolygonRegion):
-            outline = self.region.outline
-        elif isinstance(self.region, BoxRegion):
-            outline = shapely.box(west, south, east, north)
-        else:
-            return None
-        rings = shapely.get_rings(shapely.get_parts(outline))
-        step = max(north - south, east - west) / _EDGE_POINTS
-        points, ring = shapely.get_coordinates(shapely.segmentize(rings, step), return_index=True)
-        lon, lat = np.insert(points, np.flatnonzero(np.diff(ring)) + 1, np.nan, axis=0).T
-        return lat, lon
+        return edge_of(self.region)
 
     def masked(self, field: xr.DataArray) -> xr.DataArray:
         inside = self.places.fold(xr.DataArray(self.inside, dims="place")).variable
@@ -82,26 +76,71 @@ class Cut:
         return test.assign(significant=test["significant"].copy(data=folded.values))
 
 
-def cut_targets(fields: Fields, at: Any, region: Any) -> tuple[Targets, Cut | None]:
-    """The places that `at` names. Where it leaves the grid to us, that is a grid over the region."""
+def edge_of(region: Region) -> tuple[Floats, Floats] | None:
+    """Latitudes and longitudes along a polygon or a box, with NaN between its rings."""
+    south, north, west, east = region.extent()
+    if isinstance(region, PolygonRegion):
+        outline = region.outline
+    elif isinstance(region, BoxRegion):
+        outline = shapely.box(west, south, east, north)
+    else:
+        return None
+    rings = shapely.get_rings(shapely.get_parts(outline))
+    step = max(north - south, east - west) / _EDGE_POINTS
+    points, ring = shapely.get_coordinates(shapely.segmentize(rings, step), return_index=True)
+    lon, lat = np.insert(points, np.flatnonzero(np.diff(ring)) + 1, np.nan, axis=0).T
+    return lat, lon
+
+
+def _parts_of(given: Any) -> list[Region]:
+    """The outlines that a region was joined from. A single country's are on every map already."""
+    if isinstance(given, str) and not is_outline_file(given):
+        return []
+    if isinstance(given, list):
+        return [part for each in given for part in _parts_of(each)]
+    if not isinstance(whole := as_region(given), PolygonRegion):
+        return []
+    try:
+        return list(as_regions(given).values())
+    except InputError:  # a feature, such as an empty one, that is no region by itself
+        return [whole]
+
+
+def cut_to(places: Places, region: Any) -> Cut:
+    return Cut(places, without_far_islets(as_region(region)), tuple(_parts_of(region)))
+
+
+def cut_targets(fields: Fields, at: Any, region: Any, fine: bool = False) -> tuple[Targets, Cut | None]:
+    """The places that `at` names. Where it leaves the grid to us, that is a grid over the region.
+
+    It is `fine` for a map that follows the relief, and needs no members.
+    """
     if region is None:
         return _within_reach(fields, fields.targets(at)), None
-    region, fitted, grid = without_far_islets(as_region(region)), fields.records.places, None
-    if not isinstance(region, WorldRegion):
+    fitted = fields.records.places
+    cut = cut_to(fitted, region)
+    grid = None
+    if not isinstance(cut.region, WorldRegion):
         if isinstance(at, int | float | np.number):
-            grid = region_grid(region, at)  # type: ignore[arg-type]
+            grid = region_grid(cut.region, at)  # type: ignore[arg-type]
         elif at is None and not fitted.is_grid:
-            grid = _default_grid(region, fitted)
+            grid = _default_grid(cut.region, fitted, fine and bool(fields.schedule.settings.terrain))
     targets = fields.targets(at) if grid is None else grid_targets(grid, fitted, fields.schedule.covariates)
-    cut = Cut(targets.places, region)
+    cut = replace(cut, places=targets.places)
     return replace(targets, wanted=cut.needed), cut
 
 
-def _default_grid(region: Region, stations: Places) -> Places:
+def _default_grid(region: Region, stations: Places, fine: bool) -> Places:
     """Over the whole region, and about as fine as the stations' own map, unless they fill only a corner."""
-    whole, around = region_grid(region), regular_grid(stations.lat, stations.lon)
+    whole = region_grid(region)
+    around = regular_grid(stations.lat, stations.lon)
     south, north, west, east = region.extent()
-    finest, own = max(north - south, east - west) / _MOST_CELLS, np.diff(np.unique(around.lat)).min()
+    finest = max(north - south, east - west) / _MOST_CELLS
+    own = np.diff(np.unique(around.lat)).min()
+    if fine and isinstance(region, PolygonRegion) and finest <= _COARSER * own:
+        step = max(np.sqrt(region.outline.area / _FINE_CELLS), finest / 2.5)
+        if step < min(own, np.diff(np.unique(whole.lat)).min()):
+            return region_grid(region, step)
     if np.median(np.asarray(whole.area)) <= np.median(np.asarray(around.area)):
         return whole
     return region_grid(region, max(own, finest)) if finest <= _COARSER * own else around

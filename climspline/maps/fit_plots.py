@@ -2,46 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from climspline.errors import require_choice
 from climspline.maps import product_maps
 from climspline.maps.analysis_plots import AnalysisPlots
 from climspline.maps.cutting import cut_targets
-from climspline.maps.diagnostic_plots import draw_diagnostics
 from climspline.maps.field import draw_map
-from climspline.maps.labels import Caption, subject, years
+from climspline.maps.labels import years
 from climspline.maps.moments import as_reported, steps_shown
-from climspline.maps.series import draw_mean
-from climspline.maps.station_plot import draw_station
-from climspline.regions.region import as_region
+from climspline.maps.plots_base import Years
+from climspline.maps.series_plots import SeriesPlots
 from climspline.results import products
 from climspline.results.fields import Fields
-from climspline.results.relative import KINDS, checked_kind
-from climspline.results.station_record import station_record
+from climspline.results.relative import KINDS
 from climspline.results.trend_tests import METHODS
 
-Years = tuple[int, int]
 
-
-class FitPlots(AnalysisPlots):
+class FitPlots(SeriesPlots, AnalysisPlots):
     """Maps and series of a fit.
 
     Each method returns Matplotlib's own objects, to change further or to save.
     """
-
-    def __init__(self, fit: Any, fields: Fields) -> None:
-        self._fit, self.fields, self._timeline, self._caption = (
-            fit,
-            fields,
-            fields.timeline,
-            caption_of(fields),
-        )
 
     def trend(
         self,
@@ -79,7 +64,8 @@ class FitPlots(AnalysisPlots):
         ax : matplotlib.axes.Axes, optional
             Cartopy's axes, whose projection and any extent are kept, or plain ones. By default a new figure.
         **style
-            ``title``, ``label``, ``colorbar``, ``cmap``, ``levels``, ``vmin``, ``vmax`` and ``norm``.
+            ``title``, ``label``, ``colorbar``, ``cmap``, ``levels``, ``vmin``, ``vmax`` and ``norm``. Also
+            ``borders``: regions to outline, given as for `Fit.means`.
 
         Returns
         -------
@@ -175,7 +161,7 @@ class FitPlots(AnalysisPlots):
         >>> ax = fit.plot.predict(1990, at=0.5)
         """
         steps = steps_shown(self.fields, time)
-        targets, cut = cut_targets(self.fields, at, region)
+        targets, cut = cut_targets(self.fields, at, region, fine=True)
         field = products.mean_field(self.fields, steps, targets)
         field, when, marks = as_reported(field, self.fields, steps, targets)
         own = {
@@ -297,7 +283,7 @@ class FitPlots(AnalysisPlots):
         --------
         >>> ax = fit.plot.climatology(at=0.5, cmap="magma")
         """
-        targets, cut = cut_targets(self.fields, at, region)
+        targets, cut = cut_targets(self.fields, at, region, fine=True)
         field = self._one.climatology(targets, baseline)
         return product_maps.climatology_map(
             field, self._caption, month, ax=ax, stations=self._marks(stations), cut=cut, **style
@@ -342,127 +328,6 @@ class FitPlots(AnalysisPlots):
         return product_maps.uncertainty_map(
             test, self._caption, error, ax=ax, stations=self._marks(stations), cut=cut, **style
         )
-
-    def mean(
-        self,
-        region: Any = None,
-        *,
-        baseline: Years | None = None,
-        level: float = 0.95,
-        trend: bool = False,
-        kind: str = "absolute",
-        method: str = "least-squares",
-        extrapolate: bool | None = None,
-        ax: Axes | None = None,
-        **style: Any,
-    ) -> Axes:
-        """Plot a region's mean over time, with its interval.
-
-        Parameters
-        ----------
-        region : optional
-            As for `Fit.mean`.
-        baseline : (int, int), optional
-            Plot anomalies from these years' mean, rather than absolute values.
-        level : float
-            The coverage of the interval.
-        trend : bool
-            Add the trend line, with its standard error and p-value.
-        kind, extrapolate : optional
-            As for `Fit.mean`. Ranks and percentiles have no trend line.
-        method : optional
-            As for `Fit.mean_trend_test`.
-        ax : matplotlib.axes.Axes, optional
-            By default a new figure.
-        **style
-            ``title``, and the options of a line, such as ``color``.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            `ax`, or the new figure's axes.
-
-        Examples
-        --------
-        >>> ax = fit.plot.mean({"lat": (38, 40), "lon": (-106, -104)}, trend=True)
-        """
-        options: dict[str, Any] = {
-            "region": None if region is None else as_region(region),
-            "extrapolate": extrapolate,
-        }
-        interval = self._one.mean_interval(baseline=baseline, level=level, kind=kind, **options)
-        if trend and checked_kind(kind) != "absolute":
-            options |= {"kind": kind, "baseline": baseline}
-        test = self._one.mean_trend_test(method=method, **options) if trend else None
-        return draw_mean(interval, self._timeline, self._caption, level=level, test=test, ax=ax, **style)
-
-    def station(self, station: Any, *, ax: Axes | None = None, title: str | None = None) -> Axes:
-        """Plot one record against what its neighbours predict.
-
-        A fit with ``homogenise=True`` also shows the breaks, the adjustment and the suspect values, by month
-        whatever its season. One with ``robust=True`` shows the suspect values.
-
-        Parameters
-        ----------
-        station : str or int
-            Its id or its name, or its position if the stations have neither.
-        ax : matplotlib.axes.Axes, optional
-            For the record's departures from the prediction. By default a new figure, which also shows the
-            two series themselves.
-        title : str, optional
-            In place of the station's name.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-            That of the departures.
-
-        Examples
-        --------
-        >>> fit.plot.station("051294").get_ylabel()
-        'Recorded less predicted (°C)'
-        """
-        record = station_record(self.fields.schedule, station)
-        return draw_station(record, caption_of(self.fields.monthly), ax, title)
-
-    def diagnostics(self, *, ax: Axes | Sequence[Axes] | None = None) -> Figure:
-        """Four panels: coverage, and the residuals by year, by quantile and by place.
-
-        Parameters
-        ----------
-        ax : Axes or sequence of Axes, optional
-            Four axes, or one to divide. By default a new figure.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> fit.plot.diagnostics().axes[1].get_title()
-        'Residuals by year'
-        """
-        monthly = self.fields.monthly
-        return draw_diagnostics(self._one.diagnostics, monthly.timeline, caption_of(monthly), ax)
-
-    @property
-    def _one(self) -> Any:
-        """The fit, unless it is several."""
-        self.fields.schedule.require_one("A figure shows")
-        return self._fit
-
-    def _marks(self, wanted: bool) -> tuple[Any, Any] | None:
-        return marks_of(self._fit) if wanted else None
-
-
-def caption_of(fields: Fields) -> Caption:
-    caption = Caption(subject(fields.records.name, fields.records.attrs), fields.timeline.season)
-    return caption.without_monthly() if caption.season else caption
-
-
-def marks_of(fit: Any) -> tuple[Any, Any] | None:
-    stations = fit.stations
-    return None if stations is None else (stations["lat"], stations["lon"])
 
 
 def mean_anomaly(

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 import textwrap
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
+import xarray as xr
 from matplotlib.axes import Axes
 
 from climspline.cf.quantities.units import pretty_units
@@ -15,6 +18,9 @@ from climspline.errors import InputError
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 INK, MUTED = "#1a1a1a", "#595959"
+_NO_ENTRY = re.compile(r"time|forecast|^(crs|spatial_ref|expver|step|surface|type|lag)$")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 def sentence(text: object) -> str:
@@ -35,6 +41,8 @@ class Caption:
 
     subject: str
     season: str | None = None
+    entry: str = ""
+    """What was selected along other dimensions, such as "level 850 hPa"."""
 
     def of(self, result: Mapping[Any, Any]) -> Caption:
         """For a result with these attributes, which may be that of a season of the fit."""
@@ -42,12 +50,13 @@ class Caption:
 
     def without_monthly(self) -> Caption:
         """The values of a season are monthly no longer."""
-        return Caption(re.sub(r"(?i)^monthly ", "", self.subject), self.season)
+        return replace(self, subject=re.sub(r"(?i)^(total )?monthly ", r"\1", self.subject))
 
     def title(self, product: str, when: str) -> str:
         """For example "Air temperature: DJF trend, 1961–1990"."""
         what = " ".join(filter(None, (self.season, product)))
-        return f"{sentence(self.subject)}: {', '.join(filter(None, (what, when)))}"
+        entry = self.entry and f" ({self.entry})"
+        return f"{sentence(self.subject)}{entry}: {', '.join(filter(None, (what, when)))}"
 
 
 def units_of(attrs: Mapping[Any, Any]) -> str:
@@ -83,6 +92,35 @@ def subject(name: object, attrs: Mapping[Any, Any]) -> str:
     return re.sub(r"^(lwe )?thickness of (\w+) amount", r"\2", words)  # CF's name for millimetres of rain
 
 
+def selected_entries(array: xr.DataArray) -> str:
+    """Its scalar coordinates in words, without times and what only describes the file or the grid."""
+    words = []
+    for name, coord in array.coords.items():
+        if coord.ndim or "grid_mapping_name" in coord.attrs or _NO_ENTRY.search(str(name)):
+            continue
+        value = coord.item()
+        if coord.dtype.kind in "fiu":
+            is_screen = name == "height" and value <= 10  # as every model's near-surface fields have
+            words += (
+                [] if is_screen else [f"{name} {value:g} {pretty_units(coord.attrs.get('units'))}".strip()]
+            )
+        elif coord.dtype.kind not in "Mm" and isinstance(value, str):
+            words.append(f"{name} {value}")
+    return ", ".join(words)
+
+
+def checking_options(method: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """For a figure that takes no style: an unknown keyword gets the same error as in the others."""
+    known = list(inspect.signature(method).parameters)[1:]
+
+    @wraps(method)
+    def checked(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        require_options(options, object, known)
+        return method(*arguments, **options)
+
+    return checked
+
+
 def require_options(
     options: Mapping[str, Any], artist: type, usual: Sequence[str], others: Container[str] = ()
 ) -> None:
@@ -91,9 +129,8 @@ def require_options(
         if name not in usual and name not in others and not hasattr(artist, f"set_{name}"):
             hint = " Name a month in `time`, as in '1990-07'." * (name == "month")
             hint += " Choose a season with fit.season()." * (name == "season")
-            raise InputError(
-                f"This figure has no option {name!r}.{hint} Its style is set by {', '.join(usual)}."
-            )
+            offer = "It takes" if artist is object else "Its style is set by"
+            raise InputError(f"This figure has no option {name!r}.{hint} {offer} {', '.join(usual)}.")
 
 
 def inches_of(ax: Axes) -> tuple[float, float]:
@@ -102,11 +139,15 @@ def inches_of(ax: Axes) -> tuple[float, float]:
     return box.width / ax.figure.dpi, box.height / ax.figure.dpi
 
 
+def wrapped(text: str, inches: float, size: float) -> str:
+    """In lines that fit so many inches at this size of font."""
+    letters = max(24, int(inches * 72 / (0.53 * size)))
+    return "\n".join(textwrap.fill(line, letters, max_lines=4, placeholder=" …") for line in text.split("\n"))
+
+
 def set_title(ax: Axes, title: str, width: float | None = None) -> None:
     """A title wrapped to `width` inches, or to the axes."""
     width = width or inches_of(ax)[0]
     size = 11 if width > 4.5 else 9.5
-    letters = max(24, int(width * 72 / (0.53 * size)))
-    lines = [textwrap.fill(line, letters, max_lines=3, placeholder=" …") for line in title.split("\n")]
     # A fixed height, since the automatic one is lost when an axes has no ticks.
-    ax.set_title("\n".join(lines), fontsize=size, color=INK, y=1.0, pad=8, **LITERAL)
+    ax.set_title(wrapped(title, width, size), fontsize=size, color=INK, y=1.0, pad=8, **LITERAL)

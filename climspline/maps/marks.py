@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.spatial import KDTree
 
 from climspline.arrays import Bools, Floats
 from climspline.cf.space.places import Places
-from climspline.maps.basemap import NO_DATA
+from climspline.maps.basemap import Frame
 from climspline.maps.cutting import Cut
 from climspline.maps.labels import INK
 from climspline.maps.view import View
@@ -40,7 +41,7 @@ def _key_mark(**style: Any) -> Line2D:
     return Line2D([], [], linestyle="", markeredgecolor=INK, **style)
 
 
-def stipple_points(
+def _stipple_points(
     view: View, width: float, places: Places, marked: Bools, values: Floats, cut: Cut | None
 ) -> tuple[Floats, Floats]:
     """Dots evenly spaced on the page, since dots at cells would crowd towards the poles, and their values."""
@@ -57,39 +58,56 @@ def stipple_points(
     return np.c_[x.ravel(), y.ravel()][inside], beneath[inside]
 
 
-def draw_stipple(ax: Axes, points: Floats, beneath: Floats, is_grid: bool, clip: Any) -> Line2D:
-    """Black dots, and white ones where the RGBA colour `beneath` is dark."""
-    luminance = beneath.reshape(-1, 4)[:, :3] ** 2.2 @ [0.2126, 0.7152, 0.0722]  # of sRGB
-    inks = np.where(luminance[:, None] < _DARK, [1.0, 1, 1, 1], [0.0, 0, 0, 1])
-    style = {"s": 0.8 if is_grid else 2.5, "marker": "o", "linewidths": 0, "zorder": 4.5, "gid": "stipple"}
-    draw_dots(ax, points, facecolors=inks, **style).set_clip_path(clip)
+def draw_stipple(
+    frames: Sequence[Frame],
+    places: Places,
+    marked: Bools,
+    values: Floats,
+    cut: Cut | None,
+    to_rgba: Callable[[Floats], Any],
+) -> Line2D:
+    """Black dots, and white ones where the colour beneath is dark."""
+    style = {"s": 0.8 if places.is_grid else 2.5, "marker": "o", "linewidths": 0, "zorder": 4.5}
+    for ax, view, width, clip in frames:
+        points, beneath = _stipple_points(view, width, places, marked, values, cut)
+        luminance = to_rgba(beneath).reshape(-1, 4)[:, :3] ** 2.2 @ [0.2126, 0.7152, 0.0722]  # of sRGB
+        inks = np.where(luminance[:, None] < _DARK, [1.0, 1, 1, 1], [0.0, 0, 0, 1])
+        draw_dots(ax, points, facecolors=inks, gid="stipple", **style).set_clip_path(clip)
     lattice = [(column + row % 2 / 2 - 1.25, 0.866 * row) for row in (-1, 0, 1) for column in range(3)]
     dots = Path.make_compound_path(*(Path.circle(centre, 0.13) for centre in lattice))
     return _key_mark(
-        marker=dots if len(points) else "", markersize=10, markerfacecolor="black", markeredgewidth=0
+        marker=dots if marked.any() else "", markersize=10, markerfacecolor="black", markeredgewidth=0
     )
 
 
-def draw_stations(ax: Axes, view: View, width: float, stations: tuple[Any, Any], clip: Any) -> Line2D:
-    """Rings, which cannot pass for stippling."""
+def draw_stations(frames: Sequence[Frame], stations: tuple[Any, Any]) -> Line2D:
+    """Rings, which cannot pass for stippling. Those of insets are as large as those of the map itself."""
     lat, lon = (np.asarray(values, dtype=float).ravel() for values in stations)
-    points = view.project(lat, lon)
-    points = points[view.holds(points)]
-    count = len(points)
-    on_page = points * width / (view.x[1] - view.x[0])  # inches
-    # Marks cover about a hundredth of the map together, within the sizes that print well.
-    size = 0.012 * (72 * width) ** 2 * view.aspect / max(count, 1)
-    if count > _FEW_STATIONS:  # a thin country's stations crowd into a small part of its map
-        size = min(size, _COVER * np.median(72 * KDTree(on_page).query(on_page, [8])[0]) ** 2)
-    if count > _MANY_STATIONS or size < _SMALLEST:
-        # One to a small square, or a dense network would hide its own field.
-        points = points[np.unique(np.floor(on_page / _STATION_INCHES), axis=0, return_index=True)[1]]
-    size = float(np.clip(size, _SMALLEST, _LARGEST))
-    style = {"c": "white", "edgecolors": INK, "linewidths": min(0.5, 0.2 * size**0.5)}
-    draw_dots(ax, points, s=size, marker="o", zorder=5, gid="stations", **style).set_clip_path(clip)
+    size = 0.0
+    count = 0
+    for ax, view, width, clip in frames:
+        points = view.project(lat, lon)
+        points = points[view.holds(points)]
+        count += len(points)
+        on_page = points * width / (view.x[1] - view.x[0])  # inches
+        size = size or _ring_size(on_page, width**2 * view.aspect)
+        if len(points) > _MANY_STATIONS or size < _SMALLEST:
+            # One to a small square, or a dense network would hide its own field.
+            points = points[np.unique(np.floor(on_page / _STATION_INCHES), axis=0, return_index=True)[1]]
+        shown = float(np.clip(size, _SMALLEST, _LARGEST))
+        style = {"c": "white", "edgecolors": INK, "linewidths": min(0.5, 0.2 * shown**0.5)}
+        draw_dots(ax, points, s=shown, marker="o", zorder=4.8, gid="stations", **style).set_clip_path(clip)
     label = f"{count:,} station{'s' * (count != 1)}"
     return _key_mark(marker="o", markersize=3.5, markerfacecolor="white", markeredgewidth=0.5, label=label)
 
 
-def no_value_mark(label: str) -> Line2D:
-    return _key_mark(marker="s", markersize=7, markerfacecolor=NO_DATA, markeredgewidth=0.3, label=label)
+def _ring_size(on_page: Floats, square_inches: float) -> float:
+    """In square points. Together the rings cover about a hundredth of the map."""
+    size = 0.012 * 72**2 * square_inches / max(len(on_page), 1)
+    if len(on_page) > _FEW_STATIONS:  # a thin country's stations crowd into a small part of its map
+        size = min(size, _COVER * np.median(72 * KDTree(on_page).query(on_page, [8])[0]) ** 2)
+    return max(size, 1e-6)
+
+
+def no_value_mark(colour: str) -> Line2D:
+    return _key_mark(marker="s", markersize=7, markerfacecolor=colour, markeredgewidth=0.3, label="no value")

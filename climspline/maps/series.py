@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from climspline.cf.time.timeline import Timeline
 from climspline.maps.labels import (
@@ -18,11 +19,14 @@ from climspline.maps.labels import (
     LITERAL,
     MUTED,
     Caption,
+    inches_of,
     measure_in_words,
     require_options,
     set_title,
     units_of,
     with_units,
+    wrapped,
+    years,
 )
 from climspline.results.ranks import ORDER_KINDS
 
@@ -49,12 +53,52 @@ def year_axis(ax: Axes) -> None:
     ax.margins(x=0.01)
 
 
-def with_error(value: float, error: float) -> str:
-    """Both to the error's second digit."""
-    if not 1e-4 <= error < 1e4:
-        return f"{value:+.3g} ± {error:.2g}"
-    decimals = max(0, 1 - int(np.floor(np.log10(error))))
-    return f"{value:+.{decimals}f} ± {error:.{decimals}f}"
+def _trend_in_words(test: xr.Dataset) -> str:
+    """The slope and its interval, to the second digit of the standard error."""
+    slope, lower, upper, error, pvalue = (
+        float(test[name]) for name in ("trend", "lower", "upper", "stderr", "pvalue")
+    )
+    form = f"+.{max(0, 1 - int(np.floor(np.log10(2 * error))))}f" if 1e-4 <= error < 1e4 else "+.3g"
+    words = f"trend {slope:{form}} {units_of(test['trend'].attrs)}".strip()
+    if np.isfinite([lower, upper]).all():
+        words += f" ({100 * test['lower'].attrs['level']:g}% interval {lower:{form}} to {upper:{form}})"
+    chance = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
+    return f"{words.replace('-', '−')}, {chance}"
+
+
+def draw_trend(ax: Axes, timeline: Timeline, mean: np.ndarray, test: xr.Dataset, colour: str) -> None:
+    x = time_positions(timeline)
+    rise = np.where(np.isfinite(mean), float(test["trend"]) * (x - x.mean()) / 10, np.nan)
+    by_ranks = test.attrs.get("method") == "mann-kendall" and timeline.cycle == 1
+    level = (np.nanmedian if by_ranks else np.nanmean)(mean - rise)
+    ax.plot(x, level + rise, color=colour, linewidth=1.2, ls="--", label=_trend_in_words(test))
+
+
+def add_legend(ax: Axes) -> None:
+    """Below the axes and no wider than they are. Inside them, if the figure would make no room below."""
+    handles, labels = ax.get_legend_handles_labels()
+    width = inches_of(ax)[0]
+    labels = [wrapped(label, width - 0.6, 8) for label in labels]
+    inches = [0.6 + 0.06 * max(map(len, label.split("\n"))) for label in labels]
+    columns = len(labels) if sum(inches) < width else max(int(width / max(inches)), 1)
+    figure = ax.get_figure(root=True)
+    place: dict[str, Any] = {"loc": "best", "framealpha": 0.8, "edgecolor": "none"}
+    if figure is not None and figure.get_layout_engine() is not None:
+        below = offset_copy(ax.transAxes, figure, y=-14, units="points")
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below, "frameon": False}
+    legend = ax.legend(handles, labels, ncols=columns, fontsize=8, labelcolor=INK, **place)
+    plt.setp(legend.get_texts(), **LITERAL)
+
+
+def title_of(mean: xr.DataArray, timeline: Timeline, caption: Caption) -> str:
+    """For example "Air temperature: annual anomaly, Spain, 1961–2022"."""
+    kind = mean.attrs.get("kind")
+    product = str(kind) if kind in ORDER_KINDS else "anomaly" if "baseline" in mean.attrs else "values"
+    region = mean.attrs.get("region", "mapped area")
+    region = "the mapped area" if region == "mapped area" else region
+    shown = timeline.year[np.isfinite(mean.values)]
+    where = "global mean" if region == "global" else f"mean over {region}"
+    return caption.title(f"{product}, {where}", years(shown[[0, -1]]) if len(shown) else "")
 
 
 def draw_mean(
@@ -74,8 +118,7 @@ def draw_mean(
     )
     if ax is None:
         ax = plt.subplots(figsize=(8, 4.2), layout="constrained")[1]
-    baseline, region = interval["mean"].attrs.get("baseline"), interval.attrs.get("region")
-    region = None if region == "mapped area" else region
+    baseline = interval["mean"].attrs.get("baseline")
     x, cycle = time_positions(timeline), timeline.cycle
     mean, lower, upper = (interval[name].values for name in ("mean", "lower", "upper"))
     is_dense = cycle > 1 and len(x) > 5 * cycle
@@ -88,14 +131,7 @@ def draw_mean(
         running = [np.convolve(values, np.full(cycle, 1 / cycle), "valid") for values in (x, mean)]
         ax.plot(*running, color=INK, linewidth=1.3, label="running year")
     if test is not None:
-        slope, error = float(test["trend"]), float(test["stderr"])
-        pvalue = float(test["pvalue"])
-        chance = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
-        words = f"{with_error(slope, error)} {units_of(test['trend'].attrs)}"
-        label = f"{words.replace('-', '−')} (1 s.e.), {chance}"
-        rise = np.where(np.isfinite(mean), slope * (x - x.mean()) / 10, np.nan)
-        centre = np.nanmedian if test.attrs.get("method") == "mann-kendall" and cycle == 1 else np.nanmean
-        ax.plot(x, centre(mean - rise) + rise, color=RED, linewidth=1.2, ls="--", label=label)
+        draw_trend(ax, timeline, mean, test, RED)
     if baseline is not None:
         ax.axhline(50 if kind == "percentile" else 0, color=MUTED, linewidth=0.6, zorder=1)
     if kind == "rank":
@@ -104,11 +140,6 @@ def draw_mean(
         ax.set(yticks=[1, *(tick for tick in ticks if 1 < tick <= count)], ylim=(count + 0.5, 0.5))
     tidy(ax, "", with_units(measure_in_words(interval["mean"].attrs), interval["mean"].attrs))
     year_axis(ax)
-    legend = ax.legend(
-        loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=4, frameon=False, fontsize=8, labelcolor=INK
-    )
-    plt.setp(legend.get_texts(), **LITERAL)
-    product = f"{kind} of the " if kind in ORDER_KINDS else "" if baseline is None else "anomaly, "
-    default = caption.title(f"{product}area mean", "")
-    set_title(ax, (f"{default} ({region})" if region else default) if title is None else title)
+    add_legend(ax)
+    set_title(ax, title_of(interval["mean"], timeline, caption) if title is None else title)
     return ax

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,8 +11,8 @@ from matplotlib.axes import Axes
 from climspline.arrays import Bools, Floats
 from climspline.cf.space.station_history import station_title
 from climspline.cf.time.timeline import Timeline
-from climspline.maps.labels import INK, LITERAL, MUTED, Caption, set_title, with_units
-from climspline.maps.series import BLUE, RED, tidy, time_positions, year_axis
+from climspline.maps.labels import INK, MUTED, Caption, set_title, with_units
+from climspline.maps.series import BLUE, RED, add_legend, tidy, time_positions, year_axis
 from climspline.results.station_record import StationRecord
 
 _ORANGE = "#d9820b"
@@ -83,10 +85,7 @@ def _draw_departures(ax: Axes, record: StationRecord, years: Floats, kept: Bools
     difference = with_units("Recorded less predicted", record.records.attrs)
     tidy(ax, "", "Recorded over predicted" if record.by_ratio else difference)
     year_axis(ax)
-    legend = ax.legend(
-        loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=5, frameon=False, fontsize=8, labelcolor=INK
-    )
-    plt.setp(legend.get_texts(), **LITERAL)
+    add_legend(ax)
 
 
 def draw_station(record: StationRecord, caption: Caption, ax: Axes | None, title: str | None) -> Axes:
@@ -101,6 +100,6 @@ def draw_station(record: StationRecord, caption: Caption, ax: Axes | None, title
         _draw_records(top, record, years, kept)
     _draw_departures(ax, record, years, kept)
     name = station_title(record.records.places, record.place)
-    default = Caption(caption.subject).title(f"{name} against its neighbours", timeline.season or "")
+    default = replace(caption, season=None).title(f"{name} against its neighbours", timeline.season or "")
     set_title(top, default if title is None else title)
     return ax

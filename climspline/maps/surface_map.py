@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 
 from climspline.arrays import Floats
 from climspline.cf.space.places import find_places
-from climspline.maps.field import draw_map, view_for
+from climspline.maps.field import draw_map
+from climspline.maps.framing import view_for
 from climspline.maps.labels import INK, MUTED
 
 _RING: dict[str, Any] = {"linestyle": "", "marker": "o", "markerfacecolor": "none", "markeredgecolor": INK}

@@ -8,6 +8,7 @@ from functools import cached_property
 import cartopy.crs as ccrs
 import numpy as np
 from matplotlib.path import Path
+from matplotlib.transforms import Bbox
 
 from climspline.arrays import Bools, Floats
 from climspline.cf.space.coordinates import longitude_span
@@ -23,6 +24,8 @@ class View:
     x: tuple[float, float]
     y: tuple[float, float]
     shape: str = "box"
+    insets: tuple[tuple[Bbox, View], ...] = ()
+    """Other windows that are shown inside this one, each with its box in the plane."""
 
     @property
     def aspect(self) -> float:
@@ -40,6 +43,18 @@ class View:
         lon, lat, _ = _DEGREES.transform_points(self.projection, x.ravel(), y.ravel()).T
         known = np.isfinite(lon) & (np.abs(lat) <= 90.001)
         return np.where(known, np.clip(lat, -90, 90), np.nan), np.where(known, lon, np.nan)
+
+    def pixels(self, columns: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """The edges x and y of square pixels, and the latitudes and longitudes of their centres."""
+        x = np.linspace(*self.x, columns + 1)
+        y = np.linspace(*self.y, max(int(columns * self.aspect), 2) + 1)
+        return x, y, *self.locate(*np.meshgrid((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2))
+
+    @property
+    def degrees(self) -> float:
+        """The longer side, as an arc on the globe."""
+        south, north, west, east = self.ranges
+        return max(north - south, (east - west) * float(np.cos(np.radians((north + south) / 2))))
 
     def holds(self, points: Floats, margin: float = 0.0) -> Bools:
         low, high = np.array([self.x, self.y]).T
@@ -92,7 +107,7 @@ def choose_view(lat: Floats, lon: Floats, margin: float, projection: ccrs.Projec
         return whole
     low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
     size = high - low
-    pad = np.maximum(margin * size.max(), (0.15 * size.max() - size) / 2)
+    pad = np.maximum(margin * size.max(), (0.25 * size.max() - size) / 2)
     least, most = np.array([whole.x, whole.y]).T
     low, high = np.maximum(low - pad, least), np.minimum(high + pad, most)
     return View(projection, (low[0], high[0]), (low[1], high[1]))

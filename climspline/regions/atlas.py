@@ -104,6 +104,11 @@ def _stored() -> dict[str, Any]:
     return dict(zip(stored["names"].tolist(), shapes, strict=True))
 
 
+def all_outlines() -> list[Any]:
+    """Together they are all the land."""
+    return list(_stored().values())
+
+
 def find_outline(name: str) -> tuple[str, Any]:
     """The usual spelling of a country or US state, and its outline."""
     known = {_key(usual): usual for usual in _stored()}

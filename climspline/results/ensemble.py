@@ -238,6 +238,7 @@ class Ensemble:
         method: str = "least-squares",
         kind: str = "absolute",
         baseline: Years = None,
+        region: Any = None,
         remove: Any = None,
         minus: Any = None,
     ) -> xr.Dataset:
@@ -245,7 +246,7 @@ class Ensemble:
 
         Parameters
         ----------
-        at, alpha, period, method, kind, baseline, remove, minus
+        at, alpha, period, method, kind, baseline, region, remove, minus
             As for `Fit.trend_test`.
 
         Returns
@@ -257,7 +258,7 @@ class Ensemble:
         >>> fit.sample(2, seed=0).trend_test(at=1.0, method="mann-kendall").trend.dims
         ('member', 'lat', 'lon')
         """
-        targets = self._fields.targets(at)
+        targets = self._fields.targets(at, region)
         return trend_tests.assess_trends(
             self._fields, targets, alpha, period, method, kind, baseline, remove, minus
         )
@@ -273,12 +274,13 @@ class Ensemble:
         alpha: float = 0.05,
         kind: str = "absolute",
         baseline: Years = None,
+        region: Any = None,
     ) -> xr.Dataset:
         """`Fit.response` of each member, taken as the true field and so with no reconstruction error.
 
         Parameters
         ----------
-        indices, at, period, lag, trend, alpha, kind, baseline
+        indices, at, period, lag, trend, alpha, kind, baseline, region
             As for `Fit.response`.
 
         Returns
@@ -290,7 +292,8 @@ class Ensemble:
         >>> fit.sample(2, seed=0).response({"mean": fit.mean()}, at=1.0).slope.dims
         ('member', 'index', 'lat', 'lon')
         """
-        return trend_tests.response(self._fields, indices, at, period, lag, trend, alpha, kind, baseline)
+        targets = self._fields.targets(at, region)
+        return trend_tests.response(self._fields, indices, targets, period, lag, trend, alpha, kind, baseline)
 
     def change(
         self,
@@ -301,12 +304,13 @@ class Ensemble:
         alpha: float = 0.05,
         kind: str = "absolute",
         baseline: Years = None,
+        region: Any = None,
     ) -> xr.Dataset:
         """`Fit.change` of each member, taken as the true field and so with no reconstruction error.
 
         Parameters
         ----------
-        first, second, at, alpha, kind, baseline
+        first, second, at, alpha, kind, baseline, region
             As for `Fit.change`.
 
         Returns
@@ -318,7 +322,8 @@ class Ensemble:
         >>> fit.sample(2, seed=0).change((1961, 1975), (1976, 1990), at=1.0).change.dims
         ('member', 'lat', 'lon')
         """
-        return trend_tests.change(self._fields, first, second, at, alpha, kind, baseline)
+        targets = self._fields.targets(at, region)
+        return trend_tests.change(self._fields, first, second, targets, alpha, kind, baseline)
 
     def components(self, at: At = None) -> xr.Dataset:
         """`Fit.components` of each member.

@@ -25,6 +25,7 @@ from climspline.regions.containing import places_in
 from climspline.regions.region import as_region
 from climspline.results import time_weights
 from climspline.results.averaging import Averaging, Averagings, Where
+from climspline.results.naming import with_extreme
 from climspline.results.observed import ObservedTimeline, observed_spans
 from climspline.results.targets import Targets, find_targets, own_targets
 from climspline.scheduling.area_means import AreaMeans
@@ -346,6 +347,7 @@ class Fields:
     def described(self, result: xr.DataArray, product: str = "", **attrs: Any) -> xr.DataArray:
         own, name = dict(self.records.attrs), self.records.name
         subject = own.get("long_name") or own.get("standard_name", name).replace("_", " ")
+        subject = with_extreme(subject, self.records)
         if "trend" in product or "anomaly" in product or "kind" in attrs:
             own.pop("standard_name", None)
         words = f"{subject} {product}".strip()

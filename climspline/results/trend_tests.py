@@ -14,7 +14,7 @@ from climspline.errors import InputError, require_choice
 from climspline.results import pairing, regressions, time_weights
 from climspline.results.assessment import Side, assess
 from climspline.results.averaging import Averaging
-from climspline.results.fields import At, Fields, Years
+from climspline.results.fields import Fields, Years
 from climspline.results.own_years import by_span
 from climspline.results.relative import Yardstick, checked_kind
 from climspline.results.targets import Targets
@@ -131,7 +131,7 @@ def assess_trends(
 def response(
     fields: Fields,
     indices: Any,
-    at: At,
+    targets: Targets,
     period: Years,
     lag: Any,
     trend: bool,
@@ -142,7 +142,7 @@ def response(
     """The regression on each index, with the others and any trend held fixed."""
     if trend not in (True, False):
         raise InputError(f"trend must be True or False, not {trend!r}.")
-    indices, targets = read_indices(indices), fields.targets(at)
+    indices = read_indices(indices)
     if "index" in (*targets.places.dims, *fields.schedule.extra_dims):
         raise InputError("The places or the data run along 'index', which the result needs. Rename it.")
     lags, inside = lags_of(indices, lag), time_weights.steps_of(fields.timeline, period, "period")
@@ -156,7 +156,7 @@ def response(
 
 @by_span
 def change(
-    fields: Fields, first: Years, second: Years, at: At, alpha: float, kind: str, baseline: Years
+    fields: Fields, first: Years, second: Years, targets: Targets, alpha: float, kind: str, baseline: Years
 ) -> xr.Dataset:
     """The second period's mean less the first's."""
     if first is None or second is None:
@@ -166,6 +166,6 @@ def change(
     if baseline is None and checked_kind(kind) != "absolute":
         baseline = tuple(fields.timeline.year[earlier][[0, -1]])
     contrast = regressions.change(fields, earlier, later)
-    side = Side(fields, fields.targets(at), contrast, Yardstick.for_trend(fields, kind, baseline))
+    side = Side(fields, targets, contrast, Yardstick.for_trend(fields, kind, baseline))
     attrs = {"period": _years(side, 1), "minus": _years(side, 0)}
     return assess([side], alpha, "change", "change", side.yardstick.units, attrs).isel(_row=0)

@@ -257,3 +257,17 @@ def test_years_without_data_count_for_nothing(run):
     tested = fit.trend_test(POINTS, method="mann-kendall").isel(site=0)
     assert tested.trend == pytest.approx(sen.slope)
     assert tested.stderr > 0.85 * (sen.high_slope - sen.low_slope) / 3.92
+
+
+def test_a_region_has_its_own_false_discovery_rate(model):
+    whole = model.trend_test()
+    south = {"lat": (-90, float(whole.lat.mean()) - 0.01)}
+    inside = model.trend(region=south).notnull()
+    part = model.trend_test(region=south)
+    assert 0 < inside.sum() < inside.size
+    assert_allclose(part.pvalue, whole.pvalue.where(inside), rtol=1e-6)
+    assert not part.significant.where(~inside, False).any()
+    years = model.mean().time.dt.year.values
+    change = model.change((years[0], years[5]), (years[6], years[-1]), region=south).change
+    response = model.response({"mean": model.mean()}, region=south).slope
+    assert (change.notnull() == inside).all() and (response.notnull() == inside).all()

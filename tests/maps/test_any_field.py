@@ -20,6 +20,8 @@ def test_panels_share_their_colours_and_may_be_empty():
     assert norm.boundaries[0] == -norm.boundaries[-1]
     assert [ax.collections[0].get_array().count() > 0 for ax in panels] == [True, True, False]
     assert len(panels[0].figure.axes) == 4
+    [key] = panels[0].figure.legends
+    assert {text.get_text() for text in key.get_texts()} == {"significant", "no value"}
 
 
 def test_plain_axes_take_positions_in_degrees():

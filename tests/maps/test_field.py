@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
+from figures import colour_at, drawn
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.colors import to_rgb
@@ -21,16 +22,6 @@ from climspline.regions.lookup import look_up
 
 def field(**layout):
     return made_up.grid(**layout, years=1, noise=0).tas[0]
-
-
-def colour_at(ax, lat, lon):
-    ax.figure.canvas.draw()
-    x, y = ax.transData.transform(ax.projection.transform_point(lon, lat, ccrs.PlateCarree()))
-    return np.asarray(ax.figure.canvas.buffer_rgba())[::-1][int(y), int(x), :3] / 255
-
-
-def drawn(ax, gid):
-    return next(artist for artist in ax.get_children() if artist.get_gid() == gid)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +68,8 @@ def test_masked_cells_have_no_colour_and_others_have_that_of_their_value():
 
 
 def test_a_diverging_scale_is_centred_on_zero_and_has_units():
-    mesh = draw_map(field().assign_attrs(units="degC/decade"), diverging=True, label="Trend").collections[0]
+    changes = (field() - field().mean()).assign_attrs(units="degC/decade")
+    mesh = draw_map(changes, diverging=True, label="Trend").collections[0]
     assert_allclose(mesh.norm.boundaries, -mesh.norm.boundaries[::-1])
     assert mesh.colorbar.ax.get_xlabel() == "Trend (°C per decade)"
 
@@ -92,7 +84,8 @@ def test_levels_cover_values_of_any_size(low, width, power, diverging):
 
 
 def test_an_even_warming_is_not_at_the_end_of_the_scale():
-    assert 0.4 < draw_map(0 * field() + 0.3, diverging=True).collections[0].norm.vmax < 0.8
+    norm = draw_map(0 * field() + 0.3, diverging=True).collections[0].norm
+    assert 0.2 < norm.vmin < 0.27 and 0.33 < norm.vmax < 0.4
 
 
 def test_maps_with_the_same_limits_have_the_same_colours():

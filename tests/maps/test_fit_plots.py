@@ -8,7 +8,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from climspline import InputError
-from climspline.maps.fit_plots import caption_of, mean_anomaly
+from climspline.maps.fit_plots import mean_anomaly
+from climspline.maps.plots_base import caption_of
 from climspline.maps.series import draw_mean
 
 POINTS = xr.Dataset(coords={"lat": ("point", [35.0, 40, 45]), "lon": ("point", [-10.0, 0, 12])})

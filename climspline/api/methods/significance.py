@@ -23,6 +23,7 @@ class SignificanceMethods(FitBase):
         method: str = "least-squares",
         kind: str = "absolute",
         baseline: Years = None,
+        region: Any = None,
         remove: Any = None,
         minus: Any = None,
     ) -> xr.Dataset:
@@ -41,6 +42,8 @@ class SignificanceMethods(FitBase):
             Both allow for serial correlation, and test a monthly fit on its yearly mean anomalies.
         kind, baseline : optional
             As for `trend`.
+        region : optional
+            As for `trend`. The false discovery rate is then that of the region alone.
         remove : dict of series, optional
             Indices to take out of the trend, given as for `response`. If `minus` is a fit, this may be a
             pair: the indices of this fit, and those of the other.
@@ -61,8 +64,9 @@ class SignificanceMethods(FitBase):
         >>> tested.trend.where(tested.significant).dims
         ('lat', 'lon')
         """
+        targets = self._fields.targets(at, region)
         return trend_tests.assess_trends(
-            self._fields, self._fields.targets(at), alpha, period, method, kind, baseline, remove, minus
+            self._fields, targets, alpha, period, method, kind, baseline, remove, minus
         )
 
     def mean_trend_test(
@@ -121,6 +125,7 @@ class SignificanceMethods(FitBase):
         alpha: float = 0.05,
         kind: str = "absolute",
         baseline: Years = None,
+        region: Any = None,
     ) -> xr.Dataset:
         """The field's regression on indices, such as Niño 3.4, and where it stands out from chance.
 
@@ -140,6 +145,8 @@ class SignificanceMethods(FitBase):
             The false discovery rate of each index's map.
         kind, baseline : optional
             As for `trend`.
+        region : optional
+            As for `trend_test`.
 
         Returns
         -------
@@ -153,7 +160,8 @@ class SignificanceMethods(FitBase):
         >>> fit.response({"west": west}, at=1.0).slope.dims
         ('index', 'lat', 'lon')
         """
-        return trend_tests.response(self._fields, indices, at, period, lag, trend, alpha, kind, baseline)
+        targets = self._fields.targets(at, region)
+        return trend_tests.response(self._fields, indices, targets, period, lag, trend, alpha, kind, baseline)
 
     def change(
         self,
@@ -164,6 +172,7 @@ class SignificanceMethods(FitBase):
         alpha: float = 0.05,
         kind: str = "absolute",
         baseline: Years = None,
+        region: Any = None,
     ) -> xr.Dataset:
         """The second period's mean less the first's, and where that stands out from chance.
 
@@ -178,6 +187,8 @@ class SignificanceMethods(FitBase):
             The false discovery rate.
         kind, baseline : optional
             As for `trend`, but by default the baseline is the first period.
+        region : optional
+            As for `trend_test`.
 
         Returns
         -------
@@ -189,4 +200,5 @@ class SignificanceMethods(FitBase):
         >>> fit.change((1961, 1975), (1976, 1990), at=1.0).change.dims
         ('lat', 'lon')
         """
-        return trend_tests.change(self._fields, first, second, at, alpha, kind, baseline)
+        targets = self._fields.targets(at, region)
+        return trend_tests.change(self._fields, first, second, targets, alpha, kind, baseline)
