@@ -1,8 +1,9 @@
-"""A country's report on one year: its series, rank, maps, drought and a table by province.
+"""A country's report on one year: its series, rank, maps, drought and table. Then a monthly update.
 
 python recipes/yearly_report.py [FILE ... --country NAME] [--var NAME] [--provinces OUTLINES] [--out DIR]
 
-FILE holds monthly or daily station records. The default is precipitation at a few gauges in Colorado.
+FILE holds monthly or daily station records. Any months after the year are added to the fit, and the last
+is ranked. The default is precipitation at a few gauges in Colorado.
 """
 
 import argparse
@@ -65,3 +66,13 @@ fit.plot.anomaly(year, kind="rank", ax=axes["R"], **maps)
 if is_rain:
     fit.plot.spi(12, year, ax=axes["D"], **maps)
 figure.savefig(args.out / f"report_{year}.png", dpi=100)
+
+# Each later month is added with no refitting, so nothing that the report has said changes.
+fit.to_netcdf(args.out / "fit.nc")
+later = ds.isel(time=(stamps.year > year).values)
+if later.sizes["time"]:
+    updated = climspline.open_fit(args.out / "fit.nc").update(later)
+    month = later.time.dt.strftime("%Y-%m").values[-1]
+    bulletin = updated.table(provinces or [country], month, args.baseline)
+    bulletin.round(3).to_csv(args.out / f"table_{month}.csv")
+    print(month, bulletin[["normal", "anomaly", "rank", "rank_lower", "rank_upper"]].round(2), sep="\n")
