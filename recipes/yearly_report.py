@@ -55,7 +55,7 @@ rank, lower, upper = whole[["rank", "rank_lower", "rank_upper"]].iloc[0]
 doubt = "" if lower == upper else f" (between {lower:g} and {upper:g})"
 is_rain = args.var == "pr"
 figure, axes = plt.subplot_mosaic(
-    "SSS;ARD" if is_rain else "SS;AR", figsize=(13, 7), height_ratios=(1, 2.5), layout="constrained"
+    "SSS;ARD" if is_rain else "SS;AR", figsize=(13, 6.2), height_ratios=(1, 1.7), layout="constrained"
 )
 figure.suptitle(f"{year} has the rank {rank:g}{doubt} in {whole.attrs['ranked']}, where 1 is the highest")
 kind = "percent" if is_rain else "absolute"

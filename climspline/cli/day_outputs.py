@@ -14,7 +14,7 @@ from climspline.cli.netcdf_files import write_netcdf
 from climspline.cli.outputs import Request, save_figure, write_results, write_scores
 from climspline.errors import InputError
 from climspline.io.csv_output import rounded, write_csv
-from climspline.maps.fit_plots import caption_of
+from climspline.maps.plots_base import caption_of
 
 
 def write_daily_results(

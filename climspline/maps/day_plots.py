@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from climspline.errors import DataWarning, InputError
 from climspline.maps import product_maps
 from climspline.maps.cutting import cut_targets
 from climspline.maps.field import draw_map
-from climspline.maps.fit_plots import FitPlots, Years
+from climspline.maps.fit_plots import FitPlots
+from climspline.maps.labels import subject
+from climspline.maps.plots_base import Years
 from climspline.maps.series import draw_mean
 from climspline.results import day_products
 from climspline.results.day_fields import DayFields
@@ -29,6 +32,9 @@ class DailyPlots(FitPlots):
     def __init__(self, monthly: Any, days: DayFields) -> None:
         super().__init__(monthly, days.months)
         self.days = days
+        # Single days are neither the months' totals nor their extremes.
+        records = days.months.records
+        self._day_caption = replace(self._caption, subject=subject(records.name, records.attrs))
 
     def _steps(self, time: Any) -> Ints | None:
         """The days that `time` names, unless they make whole months."""
@@ -78,7 +84,7 @@ class DailyPlots(FitPlots):
         field = day_products.predict(self.days, targets, self._dates(steps), None)
         field, marks = self._as_reported(field, steps, targets)
         own = {
-            "title": self._caption.title("", self._in_words(steps)),
+            "title": self._day_caption.title("", self._in_words(steps)),
             "stations": marks if stations else None,
         }
         return draw_map(field, ax=ax, cut=cut, **own | style)
@@ -103,7 +109,7 @@ class DailyPlots(FitPlots):
         field = day_products.anomaly(self.days, self._dates(steps), targets, baseline, kind, None)
         field, marks = self._as_reported(field, steps, targets)
         style |= {"ax": ax, "stations": marks if stations else None, "cut": cut}
-        return product_maps.anomaly_map(field, self._caption, self._in_words(steps), **style)
+        return product_maps.anomaly_map(field, self._day_caption, self._in_words(steps), **style)
 
     def mean(
         self,
@@ -131,4 +137,4 @@ class DailyPlots(FitPlots):
         timeline = Timeline(
             day_products.year_length(fit), year, day_products.day_of_year(fit)[days], fit.axis.coord
         )
-        return draw_mean(interval, timeline, self._caption, level=level, ax=ax, **style)
+        return draw_mean(interval, timeline, self._day_caption, level=level, ax=ax, **style)

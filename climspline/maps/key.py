@@ -92,7 +92,9 @@ def draw_key(
         orientation="vertical" if beside else "horizontal",
         extend=scale.extend,
     )
-    label = wrapped(label, max(height if beside else width, 2.4), 9)
+    inches = max(height if beside else width, 2.4)
+    if "\n" in wrapped(label, inches, 9):  # the units then get a line of their own
+        label = wrapped(label.replace(" (", "\n(", 1), inches, 9)
     finish_colorbar(bar, scale, ticks, label)
     if key:
         drop = below - 0.06 if beside else below + _BAR_INCHES + 0.38 + 0.14 * label.count("\n")
