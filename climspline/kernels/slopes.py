@@ -20,33 +20,42 @@ _FAST = {"contract", "nnan", "nsz"}
 
 
 @compiled(fastmath=_FAST)
-def _fill(rows: Floats, axes: Floats, sizes: Floats, steady: Floats, varying: Floats, out: Floats) -> None:
-    """`axes` holds the other positions by column, and `sizes` is as `SlopeKernel._sizes`."""
+def _fill(
+    rows: Floats, axes: Floats, sizes: Floats, steady: Floats, varying: Floats, out: Floats, is_lower: bool
+) -> None:
+    """`axes` holds the other positions by column, and `sizes` is as `SlopeKernel._sizes`.
+
+    If `is_lower`, only the lower triangle is filled.
+    """
     broad, to_broad, zonal, local, to_local, lift, to_slope = sizes
     x, y, z, latitude, height = axes[0], axes[1], axes[2], axes[LATITUDE], axes[HEIGHT]
     fade = np.empty(len(x))
     for i in range(len(rows)):
-        line, (x0, y0, z0, latitude0, height0) = out[i], rows[i, :5]
-        for j in range(len(x)):
+        line = out[i]
+        x0, y0, z0, latitude0, height0 = rows[i, :5]
+        width = i + 1 if is_lower else len(x)
+        for j in range(width):
             squared = (x[j] - x0) ** 2 + (y[j] - y0) ** 2 + (z[j] - z0) ** 2
             far = math.sqrt(squared + (zonal * (latitude[j] - latitude0)) ** 2) * to_broad
             near = math.sqrt(squared + (lift * (height[j] - height0)) ** 2) * to_local
             line[j] = broad * (1 + far) * negative_exp(far) + local * negative_exp(near)
             fade[j] = negative_exp(math.sqrt(squared) * to_slope)
         for term in range(len(steady)):
-            theirs, mean, spread = (
-                axes[5 + term],
-                steady[term] * rows[i, 5 + term],
-                varying[term] * rows[i, 5 + term],
-            )
-            for j in range(len(x)):
+            theirs = axes[5 + term]
+            mean = steady[term] * rows[i, 5 + term]
+            spread = varying[term] * rows[i, 5 + term]
+            for j in range(width):
                 line[j] += (mean + spread * fade[j]) * theirs[j]
 
 
 @compiled
 def _fill_groups(groups: Floats, sizes: Floats, steady: Floats, varying: Floats, out: Floats) -> None:
     for number in range(len(groups)):
-        _fill(groups[number], groups[number].T.copy(), sizes, steady, varying, out[number])
+        matrix = out[number]
+        _fill(groups[number], groups[number].T.copy(), sizes, steady, varying, matrix, np.bool_(True))
+        for i in range(len(matrix)):
+            for j in range(i):
+                matrix[j, i] = matrix[i, j]
 
 
 @dataclass(frozen=True)
@@ -75,16 +84,18 @@ class SlopeKernel:
     @property
     def _sizes(self) -> Floats:
         """With distances in Earth radii. A spline's kernel is left to be added."""
-        radius, broad = EARTH_RADIUS_KM, self.broad * self.sphere.is_ranged
+        radius = EARTH_RADIUS_KM
+        broad = self.broad * self.sphere.is_ranged
         local = (self.local, radius / self.local_km, self.stretch_km / radius)
         return np.array([broad, radius / self.sphere.range_km, self.zonal, *local, radius / self.slope_km])
 
     def __call__(self, rows: Floats, columns: Floats) -> Floats:
-        rows, axes = np.ascontiguousarray(rows), np.ascontiguousarray(columns.T)
+        rows = np.ascontiguousarray(rows)
+        axes = np.ascontiguousarray(columns.T)
         out = np.empty((len(rows), len(columns)))
 
         def work(part: slice) -> None:
-            _fill(rows[part], axes, self._sizes, self.steady, self.varying, out[part])
+            _fill(rows[part], axes, self._sizes, self.steady, self.varying, out[part], False)
             if self.broad and not self.sphere.is_ranged:
                 out[part] += self.broad * self.sphere(rows[part, :3], columns[:, :3])
 
@@ -92,12 +103,12 @@ class SlopeKernel:
         return out
 
     def within(self, groups: Floats) -> Floats:
-        """The kernel matrix of each of many small (group, position, column) groups."""
+        """The kernel matrix of each (group, position, column) group. Symmetry halves the work."""
         out = np.empty((*groups.shape[:2], groups.shape[1]))
         _fill_groups(np.ascontiguousarray(groups), self._sizes, self.steady, self.varying, out)
         if not self.sphere.is_ranged:
-            chords = np.linalg.norm(groups[:, :, None, :3] - groups[:, None, :, :3], axis=-1)
-            out += self.broad * self.sphere.of_half_chords(chords / 2)
+            for matrix, vectors in zip(out, groups[:, :, :3], strict=True):
+                matrix += self.broad * self.sphere(vectors, vectors)
         return out
 
     def diagonal(self, positions: Floats) -> Floats:

@@ -85,8 +85,7 @@ class SlopeSolver:
         return self.process.sites.noise**2 + JITTER * self._kernel.diagonal(self.process.sites.vectors)
 
     def _factor(self, rows: Ints) -> tuple[Floats, bool]:
-        positions = self.process.sites.vectors[rows]
-        matrix = self._kernel(positions, positions)
+        matrix = self._kernel.within(self.process.sites.vectors[None, rows])[0]
         matrix[np.diag_indices(len(rows))] += self._noise[rows]
         return cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
 

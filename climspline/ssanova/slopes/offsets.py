@@ -46,13 +46,14 @@ def own_noise(
     """
     variances = usual.copy()
     for rows in compact_blocks(positions[:, :3]):
-        matrix = kernel(positions[rows], positions[rows]) + _FREE * design[rows] @ design[rows].T
-        jitter = JITTER * matrix.diagonal()
+        matrix = kernel.within(positions[None, rows])[0] + _FREE * design[rows] @ design[rows].T
+        diagonal = matrix.diagonal().copy()
+        jitter = JITTER * diagonal
         centred = levels[rows] - levels[rows].mean()
         for _ in range(_ROUNDS):
-            factor = dpotrf(matrix + np.diag(variances[rows] + jitter), lower=True)[0]
-            root = dtrtri(factor, lower=True)[0]
-            precision = np.sum(root**2, axis=0)
+            np.fill_diagonal(matrix, diagonal + variances[rows] + jitter)
+            root = dtrtri(dpotrf(matrix.T, lower=True)[0], lower=True, overwrite_c=True)[0]
+            precision = np.einsum("ij,ij->j", root, root)
             residuals = root.T @ (root @ centred) / precision
             errors = np.maximum(1 / precision - variances[rows], jitter)
             variances[rows] = _effective_variances(residuals, errors, usual[rows])

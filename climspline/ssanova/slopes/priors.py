@@ -56,9 +56,12 @@ _OWN_COVARIATE = Slope(0.0, 0.0, 0.3)
 """For a standard deviation of a covariate that the caller named. Its mean slope is free."""
 _TEMPERATURE_NOISE = [(0.1, 1.0), (3.0, 1.0), (10.0, 1.5), (30.0, 0.7), (1.0, 1.0)]
 """A station on a plain strays by 0.3 K. A km of error in its height costs the lapse rate, squared here."""
-_EQUATOR, _SEASONS = 27.0, 12.0
-"""The mean at sea level on the equator in °C, and how far seasons and continents move a network's mean from
-what its latitude and height make of that."""
+_EQUATOR = 27.0
+"""The mean at sea level on the equator, in °C."""
+_DAY_AND_NIGHT = 5.0
+_SEASONS = 16.0
+"""Kelvins by which a network's mean commonly differs from what its latitude and height make of that. The
+first allows for daily maxima and minima. The second is at a pole, and shrinks with the sine of latitude."""
 _ANOMALY = 2.0
 """Kelvins: how far the mean of a network's anomalies commonly is from zero."""
 _ANOMALY_SIZE = 0.3
@@ -171,13 +174,14 @@ def anomaly_prior(temperature: SlopePrior, scatter: float) -> SlopePrior:
 
 def level_deviance(celsius: Floats, heights: Floats, vectors: Floats) -> float:
     """Minus twice the log density, but for a constant, of the stations' mean if they are temperatures."""
+    poleward = np.mean(vectors[:, 2] ** 2)
     expected = (
         _EQUATOR
         + _TEMPERATURE_SLOPES[MEAN_LAPSE].mean * heights.mean()
-        + _TEMPERATURE_SLOPES[LATITUDE].mean * np.mean(vectors[:, 2] ** 2)
+        + _TEMPERATURE_SLOPES[LATITUDE].mean * poleward
     )
-    miss = celsius.mean() - expected
-    return float(min((miss / _SEASONS) ** 2, _MISLABELLED) + 2 * np.log(_SEASONS))
+    variance = _DAY_AND_NIGHT**2 + _SEASONS**2 * poleward
+    return float(min((celsius.mean() - expected) ** 2 / variance, _MISLABELLED) + np.log(variance))
 
 
 def anomaly_deviance(kelvins: Floats) -> float:

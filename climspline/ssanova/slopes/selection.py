@@ -47,8 +47,12 @@ _COST_OF_AN_OUTLIER = 9.0
 """In deviance, if one station in a hundred is one."""
 _MEDIAN_SCORE = 0.6745
 """The median size of a standard normal variable."""
-_WEAK_LAPSE, _NEAR_ZERO = -3.0, 8.0
-"""K/km and K. Values that fall faster with height, and lie farther from zero, are plainly not anomalies."""
+_WEAK_LAPSE = -3.0
+"""K/km. Anomalies fall faster than this with height only by chance."""
+_NEAR_ZERO = 8.0
+"""K. The mean of a network's anomalies is nearly always smaller."""
+_CLEAR_CONTRAST = 1.0
+"""Km of `Points.height_contrast`, with which chance moves a lapse rate by less than 1 K/km."""
 
 
 @dataclass(frozen=True)
@@ -196,7 +200,8 @@ class _KernelSearch:
 
     def model(self, found: _Estimate, origins: Floats) -> tuple[SlopeModel, Floats]:
         """With each station's noise variance in it."""
-        prior, used = self.prior, found.used
+        prior = self.prior
+        used = found.used
         kernel, noise = self.parameters(found.scores, used)
         kernel = replace(kernel, steady=kernel.steady[used], varying=kernel.varying[used])
         model = SlopeModel(
@@ -215,7 +220,8 @@ def _of_temperature(
     sphere: SphereKernel, stations: _Stations, scales: tuple[tuple[float, float], ...]
 ) -> tuple[SlopeModel, Floats]:
     """Every term is kept: one that the stations cannot show stays near its prior, and so stays uncertain."""
-    values, sources = stations.values, stations.sources
+    values = stations.values
+    sources = stations.sources
     heights = stations.candidates[:, stations.names.index(MEAN_LAPSE)]
     levels = [
         priors.level_deviance((values - zero) / size, heights, sources.vectors) for size, zero in scales
@@ -223,7 +229,8 @@ def _of_temperature(
     kelvin = scales[int(np.argmin(levels))][0]
     physical = priors.temperature_prior(sphere, stations.names, kelvin)
     hypotheses = [(physical, min(levels))]
-    if stations.lapse / kelvin > _WEAK_LAPSE or abs(values.mean()) / kelvin < _NEAR_ZERO:
+    may_be_chance = abs(values.mean()) / kelvin < _NEAR_ZERO and sources.height_contrast < _CLEAR_CONTRAST
+    if stations.lapse / kelvin > _WEAK_LAPSE or may_be_chance:
         # Anomalies often keep the name and the units of the temperatures that they were made from.
         hypotheses.append(
             (
@@ -233,7 +240,8 @@ def _of_temperature(
         )
 
     contrasts = sum(map(len, stations.blocks)) - 1 - np.count_nonzero(stations.columns)
-    models, costs = [], []
+    models = []
+    costs = []
     for prior, level in hypotheses:
         search = _KernelSearch(sphere, prior, stations.under(prior), stations.blocks)
         level += _COST_OF_AN_OUTLIER * search.set_outliers_aside()
@@ -250,7 +258,9 @@ def _of_any_quantity(
     sphere: SphereKernel, stations: _Stations, always: bool
 ) -> tuple[SlopeModel, Floats] | None:
     """Wide priors let a term fit noise, so each must lower the deviance to be kept."""
-    values, sources, columns = stations.values, stations.sources, stations.columns
+    values = stations.values
+    sources = stations.sources
+    columns = stations.columns
     if len(values) < FEWEST_STATIONS + len(columns) or not (stations.names or always):
         return None
     rest = values - stations.covariates @ stations.effects
