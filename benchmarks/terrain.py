@@ -13,6 +13,8 @@ from measuring import data_file, verdict
 from seasons import CASES
 
 import climspline
+from climspline.kernels.sphere import unit_vectors
+from climspline.spatial.neighbours import nearest
 from climspline.terrain.relief import box_means
 
 ARCHIVE, BOTH = "stations/ghcnm4_qcf.nc", {"terrain=False": False, "default": True}
@@ -108,6 +110,43 @@ def prism():
     return rows["default"]["map"] <= 0.8
 
 
+def uphill():
+    """The highest seventh of each country's stations is withheld. The plain rule is the nearest station's
+    annual normal, less 5.5 K a km.
+    """
+    tas = xr.open_dataset(data_file(ARCHIVE)).tas.sel(time=slice("1981", "2010")).load()
+    del tas["time"].attrs["bounds"]
+    tas = tas[((tas.count("time") >= 120) & tas.elevation.notnull()).values]
+    countries = tas.station_id.str[:2].values
+    rows = {}
+    for country in np.unique(countries):
+        own = tas[countries == country]
+        if len(own) < 14:
+            continue
+        own = own[np.random.default_rng(0).permutation(len(own))[:250]]
+        is_high = (own.elevation > own.elevation.quantile(6 / 7)).values
+        normals = own.groupby("time.month").mean().mean("month").values
+        heights = own.elevation.values
+        vectors = unit_vectors(own.lat.values, own.lon.values)
+        below = np.flatnonzero(~is_high)[nearest(vectors[~is_high], vectors[is_high], 1)[1][:, 0]]
+        plain = normals[below] - 5.5e-3 * (heights[is_high] - heights[below]) - normals[is_high]
+        fit = own[~is_high].spline.fit(season="annual")
+        at = xr.Dataset(coords=own[is_high].isel(time=0, drop=True).coords)
+        errors = fit.climatology(at).values - normals[is_high]
+        spread = fit.sample(30, seed=0, noise=True).climatology(at).std("member").values
+        rows[country] = {
+            "withheld": is_high.sum(),
+            "error": rms(errors),
+            "plain": rms(plain),
+            "ratio": rms(errors) / rms(plain),
+            "covered": np.mean(abs(errors) < 2 * spread),
+        }
+    table = pd.DataFrame(rows).T
+    print(f"{len(table)} countries", table.agg(["mean", "median"]).round(3), sep="\n")
+    print(table.nlargest(8, "ratio").round(2))
+    return table["error"].mean() < 0.85 * table["plain"].mean() and table["covered"].mean() > 0.88
+
+
 def picture():
     """Redraw the picture of docs/terrain.md."""
     tas = xr.open_dataset(data_file(ARCHIVE)).tas.sel(time=slice("1981", "2010"))
@@ -123,5 +162,7 @@ def picture():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (registration, prism, globe, colorado, surfaces, picture)}
+    parts = {
+        each.__name__: each for each in (registration, prism, globe, colorado, surfaces, uphill, picture)
+    }
     sys.exit(verdict(**{name: parts[name]() for name in sys.argv[1:] or parts}))

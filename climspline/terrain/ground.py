@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from climspline.arrays import Bools, Floats, Ints
-from climspline.terrain.relief import LARGE, BoxMeans, box_means
+from climspline.terrain.relief import BoxMeans, box_means
 from climspline.terrain.survey import RELEASED, Survey
 
 FEATURES = (
@@ -51,7 +51,7 @@ class Ground:
     ) -> Ground:
         survey = survey or Survey()
         boxes = np.column_stack(np.broadcast_arrays(lat, lon, high, wide)).astype(float)
-        relief = box_means(*boxes.T, edition=survey.edition).height
+        relief = box_means(*boxes.T, survey.large, survey.widest_fine, survey.edition).height
         return cls(boxes, metres / 1000, relief / 1000, is_level, survey=survey)
 
     def __getitem__(self, index: Ints | Bools | slice) -> Ground:
@@ -67,7 +67,7 @@ class Ground:
     @property
     def features(self) -> Floats:
         """(place, feature), as named in `FEATURES`. Each spans about one unit or less."""
-        return np.c_[self._surveyed[:, 0] * (1 - self.rise), self._surveyed[:, 1:]]
+        return np.c_[self._surveyed[:, 0] * (1 - self.rise / self.survey.lowland), self._surveyed[:, 1:]]
 
     @property
     def roughness(self) -> Floats:
@@ -104,15 +104,19 @@ class Ground:
     def _tolerance(self, roughness: Floats) -> Floats:
         return self.survey.tolerance + self.survey.tolerance_by_roughness * roughness
 
-    def _around(self, side: float, east: float = 0, north: float = 0, large_from: float = LARGE) -> BoxMeans:
-        """Over a square, or over the cell if that is larger, moved by some degrees of latitude."""
+    def _around(self, side: float, east: float = 0, north: float = 0, large_from: float = 0) -> BoxMeans:
+        """Over a square, or over the cell if that is larger, moved by some degrees of latitude.
+
+        `large_from` is given to take the coarse grid for smaller squares than usual.
+        """
+        survey = self.survey
         lat, lon, high, wide = self.boxes.T
         cosine = np.maximum(np.cos(np.radians(lat)), 1e-3)
         centres = np.clip(lat + north, -90, 90), lon + east / cosine
         sides = np.maximum(side, high), np.maximum(side / cosine, wide)
-        return box_means(*centres, *sides, large_from, self.survey.edition)
+        return box_means(*centres, *sides, large_from or survey.large, survey.widest_fine, survey.edition)
 
-    def _rises(self, side: float, large_from: float = LARGE) -> list[Floats]:
+    def _rises(self, side: float, large_from: float = 0) -> list[Floats]:
         """How much higher the ground is just to the east than just to the west; then north and south."""
         ways = ((side / 2, 0.0), (0.0, side / 2))
         pairs = (
@@ -142,8 +146,7 @@ class Ground:
         marine = np.exp(-np.maximum(height, 0) / survey.marine_layer)
         return np.column_stack(
             [
-                # Inversions and sea air bend the profile of temperature in its lowest kilometre.
-                np.exp(-height),
+                np.exp(-height / survey.lowland),
                 # Cold air drains off ridges, and gathers in the valleys of whole ranges.
                 np.tanh(ridge / survey.highest_ridge) / survey.highest_ridge,
                 np.minimum(ground - far.height / 1000, 0),

@@ -4,8 +4,7 @@ The file holds tiles at 5 minutes, of which a lookup reads only those it needs, 
 a degree for large boxes. Heights are those of the ground or the water, so the sea is at zero.
 
 Saved fits rely on these values, so the file holds every edition. A member such as "tile_6_31" is of the
-latest, and "tile_6_31_in_1" is what must be added to it for the first. The constants here are part of
-an edition too.
+latest, and "tile_6_31_in_1" is what must be added to it for the first.
 """
 
 from __future__ import annotations
@@ -33,7 +32,7 @@ LAND_PARTS = 4
 _TILE_ROWS, _TILE_COLUMNS = 180 * FINE_PER_DEGREE // TILE, 360 * FINE_PER_DEGREE // TILE
 LARGE = 1.5
 """Degrees. A box this high spans three coarse cells, which give its mean closely enough."""
-_WIDEST_FINE = 6.0
+WIDEST_FINE = 6.0
 """Degrees of longitude. Only near a pole is a low box wider, and the ice there is smooth."""
 _BLOCK = 2**17
 """Boxes at a time, which keeps the working arrays to some tens of megabytes."""
@@ -137,13 +136,13 @@ def _coarse_means(sums: Floats, boxes: Floats) -> Floats:
     return out
 
 
-def _block_means(centres_and_sides: Floats, large_from: float, edition: int) -> Floats:
+def _block_means(centres_and_sides: Floats, large_from: float, widest_fine: float, edition: int) -> Floats:
     lat, lon, high, wide = centres_and_sides
     y = lat + 90
     x = (lon + 180) % 360
     out = np.empty((len(lat), 3))
     boxes = np.array([(y - high / 2).clip(0), (y + high / 2).clip(max=180), x - wide / 2, x + wide / 2])
-    large = (high >= large_from) | (wide > _WIDEST_FINE)
+    large = (high >= large_from) | (wide > widest_fine)
     if large.any():
         out[large] = _coarse_means(
             _coarse_sums(edition), np.ascontiguousarray(boxes[:, large] * COARSE_PER_DEGREE)
@@ -159,6 +158,7 @@ def box_means(
     high: ArrayLike = 0.0,
     wide: ArrayLike = 0.0,
     large_from: float = LARGE,
+    widest_fine: float = WIDEST_FINE,
     edition: int = EDITION,
 ) -> BoxMeans:
     """Means by area over boxes with these centres and sides, all in degrees.
@@ -169,6 +169,7 @@ def box_means(
     boxes = np.array([lat, lon, *sides], float)
     out = np.empty((len(lat), 3))
     for start in range(0, len(lat), _BLOCK):
-        out[start : start + _BLOCK] = _block_means(boxes[:, start : start + _BLOCK], large_from, edition)
+        part = slice(start, start + _BLOCK)
+        out[part] = _block_means(boxes[:, part], large_from, widest_fine, edition)
     # Sums leave rounding, which would make flat ground seem to vary.
     return BoxMeans(out[:, 0].round(3), out[:, 1].round(6), out[:, 2].round(2))

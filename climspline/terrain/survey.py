@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from climspline.terrain.relief import EDITION
+from climspline.terrain.relief import EDITION, LARGE, WIDEST_FINE
 
 
 @dataclass(frozen=True)
@@ -13,11 +13,16 @@ class Survey:
 
     edition: int = EDITION
     """Of the bundled relief."""
+    large: float = LARGE
+    widest_fine: float = WIDEST_FINE
+    """Boxes that are this high, or wider than this, are averaged on the relief's coarse grid."""
     shore: float = 0.15
     near: float = 0.5
     far: float = 2.0
     region: float = 5.0
     """These four are the sides of squares around a place, from a bay to the reach of a sea's air."""
+    lowland: float = 1.0
+    """Inversions and sea air bend the profile of temperature up to about this height."""
     marine_layer: float = 0.4
     """Sea air is shallow, so its influence fades with height on about this scale."""
     plains: float = 0.1
@@ -43,10 +48,13 @@ class Survey:
 
 RELEASED = Survey(
     edition=1,
+    large=1.5,
+    widest_fine=6.0,
     shore=0.15,
     near=0.5,
     far=2.0,
     region=5.0,
+    lowland=1.0,
     marine_layer=0.4,
     plains=0.1,
     highest_ridge=2.0,

@@ -1,11 +1,14 @@
 """Thin networks of temperature, where the physical priors must supply what the stations cannot show."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
 import climspline  # noqa: F401  (registers the accessor)
+from climspline.errors import DataWarning
 from climspline.terrain.relief import box_means
 
 DOLOMITES = xr.Dataset(coords={"lat": ("site", [46.45]), "lon": ("site", [11.85])})
@@ -103,7 +106,10 @@ def test_one_station_cannot_turn_the_lapse_rate_over(valleys, fault):
     hills = lifted(valleys[:, 1:], 1000)
     expected = climate(hills.lat, hills.elevation) + (valleys - valleys.mean("time")).mean()
     surface = spoiled.mean("time", keep_attrs=True).spline.surface()
-    assert abs(spoiled.spline.fit().climatology(hills) - expected).max() < 2
+    is_named = pytest.warns(DataWarning, match="at station 0") if fault == "too warm" else nullcontext()
+    with is_named:
+        fit = spoiled.spline.fit()
+    assert abs(fit.climatology(hills) - expected).max() < 2
     assert abs(surface.predict(hills) - expected).max() < 2
 
 
@@ -120,3 +126,9 @@ def test_stations_that_agree_on_an_inversion_overrule_the_prior():
 def test_latitude_is_a_part_of_the_field_and_height_counts_from_sea_level(valleys):
     parts = valleys.spline.fit().components(lifted(valleys, 0))
     assert_allclose(parts["covariate_effect"].mean("time"), -0.006 * valleys.elevation, atol=1)
+
+
+def test_the_fewest_stations_that_can_be_fitted_have_colder_hills(lowland):
+    few = lowland[:, :4]
+    change = few.spline.fit().climatology(lifted(few, 1000)) - few.mean("time")
+    assert_allclose(change, -5.8, atol=1.5)

@@ -11,13 +11,13 @@ from climspline.kernels.slopes import COVARIATES, SlopeKernel
 from climspline.ssanova.points import Points, fill_covariates
 from climspline.terrain.ground import FEATURES
 
-# The last three candidates, which only the prior for temperature uses.
+# Three candidates that only the prior for temperature uses.
 MEAN_LAPSE = "mean lapse rate"
 """Height from sea level. The first candidate is measured from the stations' median, and its slope varies."""
 ALOFT = "aloft"
 """Height above the highest station. The data say nothing of its slope, so it adds only uncertainty."""
-LATITUDE = "latitude"
-"""The square of its sine, with which the mean temperature round the globe falls nearly in proportion."""
+POLEWARD = "poleward"
+"""The squared sine of latitude. The mean temperature round the globe falls nearly in proportion to it."""
 
 
 def has_heights(sources: Points, columns: tuple[int, ...]) -> bool:
@@ -32,7 +32,7 @@ def candidates(sources: Points, columns: tuple[int, ...], targets: Points) -> Fl
         return covariates
     overreach = sources.overreach(targets)
     features = ground.features
-    features[:, FEATURES.index("lowland")] *= np.exp(overreach)
+    features[:, FEATURES.index("lowland")] *= np.exp(overreach / ground.survey.lowland)
     if has_heights(sources, columns):
         height = covariates[:, 0]
     else:
@@ -47,7 +47,7 @@ def candidate_names(sources: Points, columns: tuple[int, ...], covariates: list[
     if sources.ground is None:
         return covariates
     height = [] if has_heights(sources, columns) else ["relief"]
-    return [*covariates, *height, *FEATURES, MEAN_LAPSE, ALOFT, LATITUDE]
+    return [*covariates, *height, *FEATURES, MEAN_LAPSE, ALOFT, POLEWARD]
 
 
 def kernel_positions(sources: Points, points: Points, covariates: Floats) -> Floats:
@@ -101,8 +101,3 @@ class SlopeModel:
     def prior_mean(self, positions: Floats, terms: Bools | float = 1.0) -> Floats:
         """But for a constant. `terms` marks the covariates that count."""
         return positions[:, COVARIATES] @ np.broadcast_to(self.means * terms, len(self.kept))
-
-    @property
-    def is_latitude(self) -> Bools:
-        """Of each of the kernel's covariates. Latitude's effect is reported as a part of the field."""
-        return (np.arange(len(self.kept)) == len(self.kept) - 1) & self.has_prior

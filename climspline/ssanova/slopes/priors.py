@@ -15,7 +15,7 @@ import numpy as np
 
 from climspline.arrays import Bools, Floats
 from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
-from climspline.ssanova.slopes.model import ALOFT, LATITUDE, MEAN_LAPSE
+from climspline.ssanova.slopes.model import ALOFT, MEAN_LAPSE, POLEWARD
 from climspline.terrain.ground import FEATURES
 
 KERNEL_PARAMETERS, NOISE_PARAMETERS = 7, 5
@@ -41,7 +41,7 @@ _TEMPERATURE_SLOPES = {
     # Above the highest station, the air may cool at another rate than below it.
     ALOFT: Slope(0.0, 1.2, 0.0),
     # From the equator to a pole: about 30 K in summer, and 50 in winter.
-    LATITUDE: Slope(-40.0, 12.0, 0.0),
+    POLEWARD: Slope(-40.0, 12.0, 0.0),
     # The effects of the ground change sign with the season, so none has a mean. Winter's inversions are
     # left to "lowland", which dies away with height, so that they are not carried up to the summits.
     "lowland": Slope(0.0, 2.0, 1.0),
@@ -140,7 +140,7 @@ def vague_prior(
     # Only the cost of an error in height can be foreseen: it is the slope on height.
     noise = [(0.15, 3.0), (1.0, 3.0), (1.0, 3.0), ((lapse / unit) ** 2 + 1, 1.0), (0.0, 0.0)]
     # A unit of a feature is worth one or two scatters, and any slope varies by less than one.
-    is_used = ~np.isin(names, [MEAN_LAPSE, ALOFT, LATITUDE])
+    is_used = ~np.isin(names, [MEAN_LAPSE, ALOFT, POLEWARD])
     is_feature = np.isin(names, ["relief", *FEATURES])
     joined = _joined(
         [*kernel, *noise], 0.5 * is_used, 3.0 * is_feature, 1.5 * is_used, (2.0 * is_used, 2.0 * is_feature)
@@ -178,7 +178,7 @@ def level_deviance(celsius: Floats, heights: Floats, vectors: Floats) -> float:
     expected = (
         _EQUATOR
         + _TEMPERATURE_SLOPES[MEAN_LAPSE].mean * heights.mean()
-        + _TEMPERATURE_SLOPES[LATITUDE].mean * poleward
+        + _TEMPERATURE_SLOPES[POLEWARD].mean * poleward
     )
     variance = _DAY_AND_NIGHT**2 + _SEASONS**2 * poleward
     return float(min((celsius.mean() - expected) ** 2 / variance, _MISLABELLED) + np.log(variance))

@@ -18,7 +18,7 @@ from climspline.ssanova.posterior.prior import Prior
 from climspline.ssanova.process import Process
 from climspline.ssanova.slopes.basis import SlopeBasis
 from climspline.ssanova.slopes.likelihood import JITTER
-from climspline.ssanova.slopes.model import SlopeModel, candidate_names
+from climspline.ssanova.slopes.model import POLEWARD, SlopeModel, candidate_names
 from climspline.ssanova.spline import Spline
 from climspline.ssanova.terms import Term, with_thetas
 
@@ -80,8 +80,9 @@ class SlopeSpline(Spline):
         """Whether a term holds the field, and which of the slopes it holds.
 
         The ground's effects count among the covariates', or as part of the field in a fit with none.
+        Latitude's is always part of the field.
         """
-        is_latitude = self.basis.model.is_latitude
+        is_latitude = np.isin(self._names(["covariate"] * len(self.geography.columns)), POLEWARD)
         has_covariates = bool(self.geography.sources.covariates.size)
         if term is None or (term == "space" and not has_covariates):
             return True, np.ones_like(is_latitude)
@@ -160,7 +161,10 @@ class SlopeSpline(Spline):
         return self.process.variance * np.maximum(np.concatenate(out), 0)
 
     def varying_slopes(self, covariates: list[str]) -> list[str]:
-        model = self.basis.model
-        columns = self.geography.columns
-        names = candidate_names(self.geography.sources, columns, [covariates[column] for column in columns])
-        return [names[term] for term in model.kept[model.kernel.varying > 0]]
+        names = self._names([covariates[column] for column in self.geography.columns])
+        return [name for name, size in zip(names, self.basis.model.kernel.varying, strict=True) if size > 0]
+
+    def _names(self, covariates: list[str]) -> list[str]:
+        """Of the kernel's covariates, given the names of the geography's columns."""
+        names = candidate_names(self.geography.sources, self.geography.columns, covariates)
+        return [names[term] for term in self.basis.model.kept]
