@@ -134,12 +134,6 @@ def _doubts(found: Findings, raw: Records) -> Iterator[str]:
             f"Some records step by more than a move or a new instrument explains: {_some(cases, '; ')}. "
             "Check their units, and that each is one station. fit.plot.station() shows them."
         )
-    if len(found.zeros.place):
-        cases = [names[place] for place in np.unique(found.zeros.place)]
-        yield (
-            f"{len(found.zeros.place):,} zeros were taken as missing, since they come in long runs while it "
-            f"rained all around: at {_some(cases)}. fit.suspect_values() lists them."
-        )
     if len(found.contradicted):
         cases = [names[place] for place in found.contradicted]
         yield (

@@ -238,7 +238,7 @@ def test_ratios_of_any_size_are_right_and_the_neighbours_say_which_units_are():
 def test_closing_years_of_zeros_are_missing_and_no_ratio():
     raw = RAIN.copy()
     raw[300:, 4] = 0
-    with pytest.warns(DataWarning, match="zeros"):
+    with pytest.warns(DataWarning, match="is zero for"):
         fit = homogenise(raw)
     assert_array_equal(fit.homogenised()[:290], raw[:290])
     assert fit.homogenised()[300:, 4].isnull().all()

@@ -13,7 +13,7 @@ from climspline.kernels.sphere import SphereKernel, unit_vectors
 from climspline.quality.breaks import evidence, sizes
 from climspline.quality.breaks.adjustments import Adjustments, BreakDraws
 from climspline.quality.breaks.contrasts import Contrasts, choose_predictors, multiply
-from climspline.quality.breaks.gauges import false_zeros, supported_by_totals
+from climspline.quality.breaks.gauges import supported_by_totals
 from climspline.quality.breaks.levels import with_levels
 from climspline.quality.breaks.noise import ContrastNoise
 from climspline.quality.breaks.quick_check import step_scores
@@ -167,13 +167,3 @@ def test_ratios_that_the_totals_contradict_are_cut_back():
     factors = supported_by_totals(found, values, unit_vectors(*synthetic.scattered(rng, 8)), np.arange(8))
     assert_allclose(factors[:3], [1, 0.25, 0], atol=0.11)
     assert (factors[3:] == 1).all()
-
-
-def test_a_drought_is_not_taken_for_missing_rain():
-    rng = np.random.default_rng(0)
-    values, points = rng.gamma(2, 30, (360, 8)), unit_vectors(*synthetic.scattered(rng, 8))
-    values[100:120] = values[200:212, 3] = values[300:302, 5] = 0
-    values[rng.random(360) < 0.9, 7] = 0
-    removed = false_zeros(values, points, np.arange(8), STEPS)
-    assert set(removed.place) == {3}
-    assert list(removed.time) == list(range(200, 212))

@@ -100,7 +100,7 @@ class RecordMethods(FitBase):
         return diagnostics.diagnose(self._fields.monthly)
 
     def homogenised(self) -> xr.DataArray:
-        """The records of a fit with ``homogenise=True``, adjusted to each station's last segment.
+        """The records of a fit with ``homogenise=True``, adjusted to each station's recent level.
 
         Returns
         -------

@@ -25,7 +25,8 @@ _LEARNED_STATIONS = 200
 _PREDICTORS, _FEW_STATIONS = 12, 32
 """More predictors gain little in a large network. A small one can afford to use every station."""
 _FIRST_SEGMENT_YEARS = 4
-"""The chain starts with far too many breaks. Removing blames the right station more often than adding."""
+"""The chain starts with far too many breaks. One that starts with none tends to explain a large
+break by opposite ones at the neighbours."""
 _FIRST_PERSISTENCE = 2.0
 """Raw records overstate it, since they still have their breaks, and the chain would be slow to find them."""
 _WILDEST_START = 10.0
@@ -41,7 +42,7 @@ _CERTAIN = 7.0
 """In standard errors. A gauge's scale follows only breaks this clear. Its dry months then fit whatever ratio
 is assumed, and would seem to confirm one that rests on a single storm."""
 _DAMPING = 0.3
-"""The share of the way to the latest draw that the scale of ratios moves, and so it follows their mean."""
+"""The scale of ratios moves this share of the way to each new draw, so that it follows their running mean."""
 
 
 class BreakChain:
@@ -187,7 +188,7 @@ class BreakChain:
         )
 
     def update_sizes(self, with_drift: bool) -> None:
-        """Redraw all the levels at once. Breaks that are arbitrary have no drift: they lean no way."""
+        """Redraw all the levels at once. Without drift, the prior mean of every jump is zero."""
         segments, prior = self.segments, self.prior
         drift = prior.drift[segments.starts[:-1] // self.records.steps_per_year] * with_drift
         change = redraw_levels(

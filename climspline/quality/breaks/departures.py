@@ -26,7 +26,10 @@ class Departures:
         is_total: bool,
         bounds: tuple[float, float],
     ) -> None:
-        self._adjustments, self._values, self._months, self._bounds = adjustments, values, months, bounds
+        self._adjustments = adjustments
+        self._values = values
+        self._months = months
+        self._bounds = bounds
         self._share = 1 if is_total and not adjustments.by_ratio else 1 / months.shape[1]
         self._applied = self._offsets(None).astype(np.float32)
 
@@ -57,12 +60,8 @@ class Departures:
         """
         adjustments = self._adjustments
         # Each calendar month takes another draw, so that pooling the months averages over them.
-        draw = (
-            self._months[0, 0]
-            % adjustments.steps_per_year
-            * adjustments.breaks.count
-            // adjustments.steps_per_year
-        )
+        steps = adjustments.steps_per_year
+        draw = (self._months[0, 0] % steps) * adjustments.breaks.count // steps
         offsets = (self._offsets(draw) - self._applied) * adjustments.is_adjusted
         change = self._change(offsets, data.sources.place, data.link) / data.unit
         return data.values + change.astype(data.values.dtype)

@@ -17,7 +17,8 @@ _REACH_YEARS = 2
 LIKELY = 0.5
 _COMPARED = 30
 """The stations around a break among which others of the same date are counted."""
-_FEWEST_SHARING, _LEAST_SHARE = 3, 0.2
+_FEWEST_SHARING = 3
+_LEAST_SHARE = 0.2
 """So many of those must step together before it is conceivable that it was the rest that moved."""
 _FALSE_ALARM = 0.01
 """The chance of a warning in a network whose breaks are independent."""
@@ -58,7 +59,8 @@ def _whole_steps(time: Ints, draw: Ints, size: Floats, listed: Ints, reach: int)
 
     A draw may take a large break as two a few months apart, if the months between are dry or noisy.
     """
-    whole, is_listed = size.copy(), np.isin(np.arange(len(size)), listed)
+    whole = size.copy()
+    is_listed = np.isin(np.arange(len(size)), listed)
     same_step = (np.diff(draw) == 0) & (np.diff(time) <= reach) & (size[1:] * size[:-1] > 0)
     follows = same_step & is_listed[:-1] & ~is_listed[1:]
     precedes = same_step & ~is_listed[:-1] & is_listed[1:] & ~np.r_[False, follows[:-1]]
@@ -89,10 +91,12 @@ def likely_breaks(adjustments: Adjustments, places: Ints | None = None) -> Float
 def _companions(events: Floats, reporting: Bools, points: Floats, steps_per_year: int) -> tuple[Ints, Ints]:
     """For each break: the stations around it that step the same way within half a year, and all of them."""
     place, time = events[:, :2].astype(int).T
-    rises, reach = events[:, 2] > 0, max(steps_per_year // 2, 1)
+    rises = events[:, 2] > 0
+    reach = max(steps_per_year // 2, 1)
     sharing, compared = np.zeros((2, len(events)), int)
     for year in np.unique(time // steps_per_year):
-        own, present = np.flatnonzero(time // steps_per_year == year), np.flatnonzero(reporting[year])
+        own = np.flatnonzero(time // steps_per_year == year)
+        present = np.flatnonzero(reporting[year])
         if not len(present):
             continue
         around = present[nearest(points[present], points[place[own]], min(_COMPARED, len(present)))[1]]

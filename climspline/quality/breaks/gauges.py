@@ -1,4 +1,4 @@
-"""Checks of rain gauges against their neighbours' amounts, before and after the search for breaks."""
+"""A check of the ratios that were found for rain gauges, against their yearly totals."""
 
 from __future__ import annotations
 
@@ -9,11 +9,8 @@ from climspline.arrays import Floats, Ints
 from climspline.quality.breaks.adjustments import Adjustments
 from climspline.spatial.neighbours import nearest
 from climspline.ssanova.estimation.scales import site_means
-from climspline.ssanova.screening import RemovedValues
 
 _NEIGHBOURS = 8
-_IMPOSSIBLE = 1e-7
-"""The chance of a run of zeros below which it is no drought. A large network has about a million values."""
 _FACTORS = np.linspace(0, 1, 21)
 _CLEAR = 4.0
 """In standard errors. The totals' reference is rougher than the search's, and its errors last for years."""
@@ -39,38 +36,6 @@ def _wetness(amounts: Floats) -> Floats:
     return np.nan_to_num(amounts) @ weights / np.where(usual > 0, usual, np.nan)
 
 
-def _run_evidence(is_dry: Floats, step: Ints, dry_around: Floats) -> Floats:
-    """For each of one gauge's values: minus the log of the chance of the run of zeros that it is in.
-
-    A month is as likely to be dry as in the gauge's other years, or as at its neighbours if that is more.
-    """
-    steps, run = step.max() + 1, np.cumsum(~is_dry)
-    cell = run * steps + step
-    in_run = np.bincount(cell, is_dry)[cell]
-    dry_elsewhere = np.bincount(step, is_dry)[step] - in_run
-    elsewhere = np.bincount(step)[step] - in_run
-    chance = np.maximum((dry_elsewhere + 1) / (elsewhere + 2), dry_around)
-    return np.bincount(run, -np.log(chance) * is_dry)[run] * is_dry
-
-
-def false_zeros(values: Floats, points: Floats, used: Ints, steps_per_year: int) -> RemovedValues:
-    """Runs of zeros while it rained all around. No ratio describes them: they stand for missing values."""
-    places = used[(values[:, used] == 0).any(axis=0)]
-    found = [RemovedValues.none()]
-    for place, others in zip(places, _neighbours(points, used, places), strict=True):
-        times = np.flatnonzero(np.isfinite(values[:, place]))
-        own, around = values[times, place], values[np.ix_(times, others)]
-        reporting = np.isfinite(around).sum(axis=1)
-        dry_around = np.where(reporting > 0, (around == 0).sum(axis=1) / np.maximum(reporting, 1), 1)
-        evidence = _run_evidence(own == 0, times % steps_per_year, dry_around)
-        is_false = evidence > -np.log(_IMPOSSIBLE)
-        if is_false.any():
-            expected = np.nan_to_num(_wetness(around)[is_false]) * own[~is_false].mean()
-            score = -np.sqrt(2 * evidence[is_false])  # a normal value that is about as unlikely as the run
-            found.append(RemovedValues(times[is_false], np.full(len(score), place), expected, score))
-    return RemovedValues.joined(found)
-
-
 def _deviances(totals: Floats, reference: Floats) -> Floats:
     """Poisson deviances of each row of yearly `totals` from the `reference`, both as shares of their sums."""
     shares = totals / totals.sum(axis=1, keepdims=True)
@@ -84,6 +49,7 @@ def supported_by_totals(found: Adjustments, values: Floats, points: Floats, used
     adjusted amounts with the neighbours', by a quasi-Poisson likelihood ratio.
     """
     adjusted = found.apply(values, (0, np.inf))
+    adjusted[np.isinf(adjusted)] = np.nan
     places = used[found.is_adjusted[used]]
     factors = np.ones(found.places)
     for place, others in zip(places, _neighbours(points, used, places), strict=True):

@@ -59,7 +59,8 @@ def _shares(draw: Ints, jumps: Floats, after: Floats) -> Floats:
 
 
 def _retained(breaks: BreakDraws, values: Floats, ends: Ints, steps_per_year: int) -> Floats:
-    retained, draw = np.ones(len(breaks.time), np.float32), breaks.draw
+    retained = np.ones(len(breaks.time), np.float32)
+    draw = breaks.draw
     order = np.lexsort((breaks.time, draw, breaks.place))
     starts = np.searchsorted(breaks.place[order], np.arange(len(ends) + 1))
     for place in np.flatnonzero(np.diff(starts)):
@@ -97,7 +98,8 @@ def trusted_ends(found: Adjustments, values: Floats, points: Points, used: Ints,
     sound = np.setdiff1d(used, places)
     if not len(places) or len(sound) < 2:
         return ends
-    others, usual = values[:, sound], np.empty(len(values))
+    others = values[:, sound]
+    usual = np.empty(len(values))
     for start in range(found.steps_per_year):
         month = slice(start, None, found.steps_per_year)
         usual[month] = site_means(others[month].reshape(-1, 1))

@@ -15,13 +15,18 @@ _KEPT_HARMONICS = 5
 """The mean and two waves. No benchmark gains from more, and the draws are most of a saved fit's size."""
 _WORK = 2e7
 """Station-years times draws. Large networks get fewer draws, and average their errors over more stations."""
-_FEWEST_DRAWS, _MOST_DRAWS = 16, 100
+_FEWEST_DRAWS = 16
+_MOST_DRAWS = 100
 _SWEEPS = 2
-_WARM_UP, _LEAST_WARM_UP = 0.5, 20
+_WARM_UP = 0.5
+_LEAST_WARM_UP = 20
 """Rounds that are discarded: for each that is kept, and at least. Small breaks of one sign emerge slowly."""
-_DRAWS_PER_START, _SETTLING = 20, 14
+_DRAWS_PER_START = 10
 """A chain seldom leaves a history that fits, though another may fit as well: which of two close stations
-broke, or whether a warm spell is two breaks or noise. So it is restarted, and given some rounds to settle."""
+broke, or whether a warm spell is two breaks or noise. So it is restarted. The starts differ far more
+than the draws of one start, so it is their number that makes the adjustments repeatable."""
+_SETTLING = 12
+"""Rounds that are discarded after a restart."""
 _RESTARTED_ROWS = 50_000
 """Station-years. Beyond this, restarts would add minutes."""
 _ARBITRARY = 3

@@ -11,7 +11,7 @@ from climspline.arrays import Bools, Floats, Ints
 from climspline.quality.breaks.adjustments import Adjustments, BreakDraws
 from climspline.quality.breaks.chain import BreakChain
 from climspline.quality.breaks.events import SharedStep, likely_breaks, shared_steps
-from climspline.quality.breaks.gauges import false_zeros, supported_by_totals
+from climspline.quality.breaks.gauges import supported_by_totals
 from climspline.quality.breaks.levels import trusted_ends, with_levels
 from climspline.quality.breaks.rounds import draw_breaks
 from climspline.quality.breaks.scaling import DifferenceScale, RatioScale, informative_amounts
@@ -27,7 +27,8 @@ _FEWEST_VALUES = 5
 """A shorter record cannot show a break, and is left as it is."""
 _ABSURD_RATIO = 3.0
 """No change of site or gauge triples the catch. A slipped decimal, or inches among millimetres, does more."""
-_ABSURD_ERRORS, _ABSURD_WEATHER = 40.0, 3.0
+_ABSURD_ERRORS = 40.0
+_ABSURD_WEATHER = 3.0
 """A difference is absurd beyond so many standard errors of a station's annual mean, which is ten usual
 breaks, and so many standard deviations of the weather. For temperature, either is typically 4 or 5 °C."""
 
@@ -43,7 +44,6 @@ class Findings(NamedTuple):
     shared: list[SharedStep]
     contradicted: Ints
     """The gauges whose adjustments were cut back, since their totals spoke against them."""
-    zeros: RemovedValues
 
 
 def _require_enough(count: int) -> None:
@@ -58,7 +58,8 @@ def _require_enough(count: int) -> None:
 def _usable_places(values: Floats, network: Network) -> Ints:
     """In an order that does not depend on the caller's, since the random numbers follow it."""
     seen = np.isfinite(values)
-    counts, varies = seen.sum(axis=0), np.fmax.reduce(values) > np.fmin.reduce(values)
+    counts = seen.sum(axis=0)
+    varies = np.fmax.reduce(values) > np.fmin.reduce(values)
     used = np.flatnonzero((counts >= _FEWEST_VALUES) & varies & (network.weights > 0))
     _require_enough(len(used))
     first = seen.argmax(axis=0)[used]
@@ -171,30 +172,23 @@ def find_breaks(
     by_ratio: bool,
 ) -> Findings:
     """Of (time, place) values that begin on `first_step` of a year. `known` is places and times of breaks."""
-    points, given = network.points.vectors, values
+    points = network.points.vectors
     used = _usable_places(values, network)
     copies, originals = _copies(values, points, used)
     used = used[~np.isin(used, copies)]
     _require_enough(len(used))
-    zeros = RemovedValues.none()
-    if by_ratio:
-        values = np.where(np.isfinite(values), values, np.nan)
-        zeros = false_zeros(values, points, used, steps_per_year)
-        values[zeros.time, zeros.place] = np.nan
-
     found, largest = _search(values, network, used, steps_per_year, first_step, known, by_ratio)
-    found = replace(found, outliers=RemovedValues.joined([found.outliers, zeros]))
     contradicted = used[:0]
     if by_ratio:
         latest = with_levels(found, values, np.full(len(network), len(values)))
         factors = supported_by_totals(latest, values, points, used)
         found = found.scaled(factors)
         contradicted = np.flatnonzero(factors < 1)
-    found = _with_copies(found, given, copies, originals)
+    found = _with_copies(found, values, copies, originals)
 
     events = likely_breaks(found.averaged(values))[:, :3]
     absurd = events[np.abs(events[:, 2]) > largest]
     ends = trusted_ends(found, values, network.points, used, absurd)
     is_new = _undocumented(events, known, steps_per_year) & np.isin(events[:, 0], used)
     shared = shared_steps(events[is_new], _reporting(values, used, steps_per_year), points, steps_per_year)
-    return Findings(with_levels(found, values, ends), absurd, ends, shared, contradicted, zeros)
+    return Findings(with_levels(found, values, ends), absurd, ends, shared, contradicted)
