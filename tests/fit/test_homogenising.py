@@ -86,7 +86,7 @@ def test_a_break_may_vary_with_the_season():
 
 
 def test_four_stations_are_enough_and_three_are_not():
-    assert rms(homogenise(RAW[:, 3:7]).homogenised() - CLEAN) < 0.06
+    assert rms(homogenise(RAW[:, 3:7], covariates=[]).homogenised() - CLEAN) < 0.06
     with pytest.raises(InputError, match="Too few stations"):
         homogenise(RAW[:, :3])
 
