@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +27,9 @@ _MOST_OF_A_COUNTRY = 0.9
 """A grid of the land misses a few per cent of a country along its coast, and that needs no warning."""
 _MOST_EMPTY = 0.05
 """Extrapolation can be 10 K off, so over this share of a region it can move the mean by half a degree."""
+_ERROR_POINTS = 400
+_FEWEST_ERROR_POINTS = 30
+"""Where stations are few, the members are evaluated at so many points, and at least so many a region."""
 
 
 def _fejer_weights(lat: Floats) -> Floats:
@@ -153,10 +156,8 @@ class Averagings:
     """Several regions, evaluated together as the places of one result."""
 
     parts: tuple[Averaging, ...]
-    in_one_pass: bool = False
-    """Whether the regions' own grids are joined, which pays where each has few cells."""
-    for_errors: Averagings | None = None
-    """Coarser grids, on which it is enough to evaluate how members depart from the fit."""
+    is_thinned: bool = False
+    """Whether each is only a sample of its cells, enough to tell how far members depart from the fit."""
 
     @classmethod
     def of(cls, where: Averaging | Averagings) -> Averagings:
@@ -164,7 +165,7 @@ class Averagings:
 
     @cached_property
     def key(self) -> bytes:
-        return hashlib.sha256(b"".join(part.key for part in self.parts) + bytes([self.in_one_pass])).digest()
+        return hashlib.sha256(b"".join(part.key for part in self.parts) + bytes([self.is_thinned])).digest()
 
     @cached_property
     def _groups(self) -> list[list[int]]:
@@ -179,15 +180,24 @@ class Averagings:
         """Where each region lies among those of the `quadratures`, laid end to end."""
         return np.argsort(np.concatenate(self._groups))
 
-    def quadratures(self, network: Network, reported: Bools) -> list[Quadrature]:
-        """Given which of the fitted places have data."""
+    @property
+    def for_errors(self) -> Averagings:
+        """The cells of a fitted grid have errors of their own, so none of those can be left out."""
+        return self if self.parts[0].targets.fitted.is_grid else replace(self, is_thinned=True)
+
+    def quadratures(self, network: Network, reported: Bools, has_level: bool = True) -> list[Quadrature]:
+        """Given which of the fitted places have data. Only a mean that `has_level` needs the ground."""
         found = []
         for group in self._groups:
+            points = self.parts[group[0]].targets.located(network)
             columns = [sparse.csc_array(self.parts[number].weights(reported)[:, None]) for number in group]
-            found.append(Quadrature.of(self.parts[group[0]].targets.located(network), sparse.hstack(columns)))
-        if self.in_one_pass:
-            found = [Quadrature.joined(found)]
-        return [quadrature.surveyed() for quadrature in found]
+            pools = columns if self.is_thinned else [sparse.hstack(columns)]
+            found += [Quadrature.of(points, each) for each in pools]
+        if self.is_thinned:
+            fewest = max(_ERROR_POINTS // len(found), _FEWEST_ERROR_POINTS)
+            stations = network.points.vectors[reported]
+            found = [Quadrature.joined([each.thinned(stations, fewest) for each in found])]
+        return [quadrature.surveyed() if has_level else quadrature for quadrature in found]
 
 
 Where = Targets | Averaging | Averagings

@@ -28,7 +28,7 @@ from climspline.results.averaging import Averaging, Averagings, Where
 from climspline.results.naming import with_extreme
 from climspline.results.observed import ObservedTimeline, observed_spans
 from climspline.results.targets import Targets, find_targets, own_targets
-from climspline.scheduling.area_means import AreaMeans
+from climspline.scheduling.area_means import AreaMeans, RowMeans
 from climspline.scheduling.assembly import Job, YearWeights, assemble, stacked
 from climspline.scheduling.gaps import GapFilling
 from climspline.scheduling.members import Members
@@ -41,7 +41,7 @@ At = float | xr.Dataset | xr.DataArray | None
 Years = tuple[int, int] | None
 _LAZY_PLACES, _LAZY_VALUES = 200_000, 2**24
 """Results beyond these take seconds and hundreds of megabytes, so they wait until they are asked for."""
-_KEPT_REGIONS = 4
+_KEPT_REGIONS = 12
 """The latest means are kept, since an interval, a test and a figure of one region tend to come together."""
 
 
@@ -67,7 +67,7 @@ class Fields:
         self.spans = observed_spans(schedule)
         """(*extra, time): the steps at which each fit has a result."""
         # Copies made by `within` share these two, so that neither is computed twice.
-        self._area_means: dict[bytes, AreaMeans] = {}
+        self._area_means: dict[tuple[bytes, bool], AreaMeans] = {}
         self._errors: list[Fields] = []
 
     @property
@@ -134,7 +134,7 @@ class Fields:
         members = Members.for_errors(self.schedule, once=True)
         ensemble = self.with_members(members)
         averaging = Averaging.over(region, self.records.places, self.schedule.covariates, extrapolate)
-        members.compute_alongside(ensemble.means_over(Averagings.of(averaging)))
+        members.compute_alongside(ensemble.means_over(Averagings.of(averaging).for_errors))
         self._errors[:] = [ensemble]
 
     @property
@@ -264,21 +264,34 @@ class Fields:
     def unlabelled_series(self, rows: YearWeights, averagings: Averagings) -> Any:
         for averaging in averagings.parts[:1]:  # they all lack the same covariates
             self._warn_of_guesses(rows, averaging.targets)
-        if self.centre is not None and (coarse := averagings.for_errors) is not None:
-            departures = self.unlabelled_series(rows, coarse) - self.centre.unlabelled_series(rows, coarse)
-            return self.centre.unlabelled_series(rows, averagings) + departures
-        return self.means_over(averagings).evaluate(rows)[..., averagings.order]
+        if self.centre is None or self.members is None or not self.members.quick:
+            return self.series(rows, averagings)
+        thinned = averagings.for_errors
+        departures = self.series(rows, thinned) - self.centre.series(rows, thinned)
+        return self.centre.series(rows, averagings) + departures
 
-    def means_over(self, averagings: Averagings) -> AreaMeans:
+    def series(self, rows: YearWeights, averagings: Averagings) -> Any:
+        """On exactly these `averagings`, by the cheapest way that gives the same numbers."""
+        is_new = (averagings.key, True) not in self._area_means and self.schedule.settings.link.is_identity
+        is_difference = all(np.allclose(weights.sum(axis=1), 0, atol=1e-12) for weights in rows.weights)
+        if is_new and self.members is not None and max(map(len, rows.weights)) == 1:
+            means = self._new_means(RowMeans, averagings, not is_difference)
+        else:
+            means = self.means_over(averagings, not (is_new and is_difference and self.members is None))
+        return means.evaluate(rows)[..., averagings.order]
+
+    def _new_means(self, kind: type[AreaMeans], averagings: Averagings, has_level: bool) -> AreaMeans:
+        quadratures = {
+            index: task(averagings.quadratures, self.schedule.network, item.task(), has_level)
+            for index, item in self.schedule.reported.items()
+        }
+        return kind(self.schedule, self.members, quadratures, len(averagings.parts), has_level)
+
+    def means_over(self, averagings: Averagings, has_level: bool = True) -> AreaMeans:
         """They are evaluated once, for all the results that follow from them."""
-        means = self._area_means.pop(averagings.key, None)
-        if means is None:
-            quadratures = {
-                index: task(averagings.quadratures, self.schedule.network, item.task())
-                for index, item in self.schedule.reported.items()
-            }
-            means = AreaMeans(self.schedule, self.members, quadratures, len(averagings.parts))
-        self._area_means[averagings.key] = means
+        key = (averagings.key, has_level)
+        means = self._area_means.pop(key, None) or self._new_means(AreaMeans, averagings, has_level)
+        self._area_means[key] = means
         for oldest in list(self._area_means)[:-_KEPT_REGIONS]:
             self._area_means.pop(oldest, None)
         return means

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from climspline.errors import InputError, require_share
-from climspline.regions.containing import holds
 from climspline.regions.region_sets import as_regions
 from climspline.results import intervals, products, regressions, time_weights
 from climspline.results.assessment import Side, figures
@@ -21,30 +20,6 @@ from climspline.results.seasons import as_seasons
 _FEW_REGIONS, _CELLS = 5, 15_000
 _FEWEST_CELLS = 200
 """So few regions keep the very grids of their `mean`. More share about so many cells, down to a least."""
-_ERROR_CELLS, _FEWEST_ERROR_CELLS = 1500, 30
-"""The same for the members, each of which costs as much as the fit; and the fewest in one region."""
-_ERROR_CELLS_PER_STATION = 3
-"""Errors change from one gap between stations to the next. A coarser grid would not average them out."""
-
-
-def _for_errors(fields: Fields, averaging: Averaging, regions: int) -> Averaging:
-    if not averaging.has_own_grid or averaging.region is None:
-        return averaging
-    places = fields.records.places
-    stations = np.count_nonzero(holds(averaging.region, averaging.targets.places, places.lat, places.lon))
-    cells = max(_ERROR_CELLS / regions, _FEWEST_ERROR_CELLS, _ERROR_CELLS_PER_STATION * stations)
-    if cells >= np.count_nonzero(averaging.area):
-        return averaging
-    return Averaging.over(averaging.region, places, fields.schedule.covariates, averaging.extrapolate, cells)
-
-
-def _together(fields: Fields, parts: tuple[Averaging, ...]) -> Averagings:
-    # One region of a linear fit is quick as it is, and then shares its members' means with `mean_interval`.
-    is_quick = len(parts) == 1 and fields.schedule.settings.link.is_identity
-    if is_quick or not any(part.has_own_grid for part in parts):
-        return Averagings(parts)
-    coarse = tuple(_for_errors(fields, part, len(parts)) for part in parts)
-    return Averagings(parts, for_errors=Averagings(coarse, in_one_pass=True))
 
 
 def _one_season(fields: Fields, time: Any) -> tuple[Fields, int]:
@@ -81,7 +56,7 @@ def table(
         regions = as_regions(regions)
         cells = None if len(regions) <= _FEW_REGIONS else max(_CELLS / len(regions), _FEWEST_CELLS)
         averagings = products.averagings_over(fields, regions, extrapolate, cells)
-    where = _together(fields, tuple(averagings.values()))
+    where = Averagings(tuple(averagings.values()))
 
     values, members = (series.values for series in intervals.fit_and_members(fields, where, None))
     interval = intervals.interval_over(fields, where, yardstick, level)

@@ -9,7 +9,7 @@ from climspline.scheduling.assembly import Batches
 from climspline.scheduling.memory import KEPT_BYTES, require_ensemble, usable_bytes
 from climspline.scheduling.schedule import Index, Schedule, if_fitted
 from climspline.spatial.iteration import SMALL_PROBLEM
-from climspline.ssanova.posterior.prior import Draws
+from climspline.ssanova.posterior.prior import Draws, SharedNumbers
 from climspline.ssanova.posterior.sampler import Sampler
 from climspline.tasks import Remembered, after, task
 
@@ -17,6 +17,8 @@ _BATCH_VALUES, _LARGEST_BATCH = 2**21, 20
 """Batches large enough to keep BLAS busy. Each has its own random waves, so an ensemble needs several."""
 _ERROR_VALUES, _FEWEST_MEMBERS, _MOST_MEMBERS = 2**23, 12, 100
 """Standard errors use as many members as make about this many simulated values, within these limits."""
+_KEPT_BATCHES = 5
+"""Batches that keep the random numbers which their months share: all those behind the standard errors."""
 _ERROR_BATCH_VALUES = 2**24
 """A batch shares the work of each map. This one takes some 400 MB while it is drawn."""
 
@@ -48,17 +50,24 @@ class Members:
         kept_bytes: float = KEPT_BYTES,
         quick: bool = False,
     ) -> None:
-        self.count, self.seed, values = count, seed, schedule.records.values
+        self.count = count
+        self.seed = seed
+        self.quick = quick
+        """Whether they serve only for standard errors, and so may be solved and averaged more roughly."""
+        values = schedule.records.values
         self.batch = batch or _batch_size(schedule, _BATCH_VALUES)
         batches = -(-count // self.batch)
         require_ensemble(count, batches * len(schedule.fits))
         keep = _bytes_per_value(schedule) * values.size * batches * self.batch <= kept_bytes
+        shared = [SharedNumbers() if batch < _KEPT_BATCHES else None for batch in range(batches)]
         self._parts = {}
         self._alongside: dict[tuple[Index, int], list[Delayed]] = {}
         for (index, phase), fit in schedule.fits.items():
             sampler, slot = task(if_fitted, Sampler, fit.task(), quick), schedule.indices.index(index)
             departures = schedule.departures(index, phase)
-            draws = (Draws(seed, batch, self.batch, phase, slot) for batch in range(batches))
+            draws = (
+                Draws(seed, batch, self.batch, phase, slot, kept=shared[batch]) for batch in range(batches)
+            )
             self._parts[index, phase] = [
                 Remembered(if_fitted, Sampler.draw, sampler, each, departures, keep=keep) for each in draws
             ]

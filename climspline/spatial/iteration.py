@@ -13,7 +13,7 @@ from climspline.arrays import Floats
 from climspline.kernels.compiled import compiled
 from climspline.progress import progress
 
-SMALL_PROBLEM = 40_000
+SMALL_PROBLEM = 15_000
 """Up to this many values, double precision and a tight tolerance cost nothing that a user notices."""
 
 
@@ -46,7 +46,7 @@ EXACT = Convergence(np.zeros(0))
 
 def settle(*arrays: Any) -> tuple[Any, ...]:
     """Compute dask arrays where they live, so that graphs do not grow with the iterations."""
-    return dask.persist(*arrays) if any(map(dask.is_dask_collection, arrays)) else arrays
+    return arrays if all(isinstance(each, np.ndarray) for each in arrays) else dask.persist(*arrays)
 
 
 def inner(first: Any, second: Any) -> Floats:

@@ -10,7 +10,7 @@ from climspline.arrays import Bools, Floats, times
 from climspline.spatial.iteration import Convergence
 from climspline.spatial.kriging import predict_from_neighbours
 from climspline.spatial.neighbours import nearest
-from climspline.ssanova.bases.base import Basis, expansion
+from climspline.ssanova.bases.base import Basis
 from climspline.ssanova.points import Geography, Sites
 from climspline.ssanova.posterior.broad_patterns import BroadPatterns, estimate_broad_patterns, sample_of
 from climspline.ssanova.posterior.prior import Prior
@@ -62,8 +62,7 @@ class Spline:
                 shared = (weights * share).astype(solution.field.dtype)
                 out += self.basis.evaluate(self.process, solution.field, shared, sites, pool)
             if self.prior is not None:
-                coefficients = self.prior.coefficients(weights, "field", only)
-                out += expansion(coefficients, self.prior.features, sites, pool)
+                out += self.prior.field_values(weights, sites, only, pool)
         if only in (None, LOCAL) and solution.local.size and known.any():
             local = np.take(solution.local, sites.own, axis=-1) * known
             out += weights[:, : local.shape[1]] @ (local if pool is None else local @ np.atleast_2d(pool).T)

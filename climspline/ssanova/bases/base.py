@@ -96,13 +96,14 @@ def expansion(
     block = max(1, _BLOCK_VALUES // width)
     if pool is not None:
         weight = np.atleast_2d(pool) * sites.amplitude
-        sums = np.zeros((-(-len(sites) // block), len(weight), width))
+        sums = [np.zeros((len(weight), width), np.float32)] * max(-(-len(sites) // block), 1)
 
         def add(part: slice) -> None:
-            sums[part.start // block] = weight[:, part] @ functions(sites.vectors[part])
+            values = functions(sites.vectors[part])
+            sums[part.start // block] = weight[:, part].astype(values.dtype) @ values
 
         in_parallel(add, len(sites), block)
-        return times(coefficients, sums.sum(axis=0).T)
+        return times(coefficients, np.sum(sums, axis=0).T)
     out = np.empty((*coefficients.shape[:-1], len(sites)), coefficients.dtype)
     for start in range(0, len(sites), block):
         part = slice(start, start + block)

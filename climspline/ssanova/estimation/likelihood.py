@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple, get_args
 
 import numpy as np
 import scipy.optimize
@@ -15,8 +16,9 @@ from climspline.kernels.time import persistent_spectrum
 from climspline.ssanova.process import Process
 from climspline.ssanova.solvers.interface import Eigenvectors
 from climspline.ssanova.solvers.smoother import blocks_of_modes, inverse_normal_matrices
-from climspline.ssanova.terms import PERSISTENCE
+from climspline.ssanova.terms import PERSISTENCE, Space, total_spectrum
 
+_SPACES: tuple[Space, ...] = get_args(Space)
 _BIN_WIDTH = 0.1
 """Eigenvalues within this many e-folds are pooled, which moves the likelihood only at second order."""
 _SMALLEST_VARIANCE = 1e-12
@@ -31,13 +33,13 @@ _ODDS_BOUNDS = (-6.0, 3.0)
 """A persistence of about 0.1 is usual over land. Beyond 0.95, the smooth terms describe it as well."""
 
 
-def _change_with_odds(process: Process) -> Floats:
-    """The derivative of the field's spectrum by the log odds of the persistence."""
-    change = np.zeros(process.steps)
-    for term in (term for term in process.terms if term.is_weather):
-        slope = persistent_spectrum(process.steps, term.persistence)[1]
-        change[1:] += term.theta * term.persistence * (1 - term.persistence) * slope[1:]
-    return change
+class _Variances(NamedTuple):
+    """By time mode, at one choice of the parameters."""
+
+    by_space: Floats
+    """(kind of space, mode), in the order of `_SPACES`, leaving out the noise."""
+    changes: Floats
+    """(parameter, mode): the derivative of that of the parameter's own kind of space."""
 
 
 class Likelihood:
@@ -81,20 +83,58 @@ class Likelihood:
             self.neutral, self.start = np.r_[self.neutral, _USUAL_ODDS], np.r_[self.start, _USUAL_ODDS]
             self.bounds = np.r_[self.bounds, [_ODDS_BOUNDS]]
 
+        # A search takes hundreds of values, so all that does not change between them is worked out here.
+        self._weather = [term for term in process.terms if term.is_weather and self._persists]
+        varying = {*free, *(term.name for term in self._weather)}
+        given = [term for term in process.terms if term.name not in varying]
+        self._given = np.array([total_spectrum(given, space, process.steps) for space in _SPACES])
+        self._in_time = in_time
+        self._space_of = np.array(
+            [_SPACES.index(space) for space in [*spaces, *["field"] * self._persists]], int
+        )
+
+    def _variances(self, log_thetas: Floats) -> _Variances:
+        count = len(self.free)
+        changes = np.zeros((len(log_thetas), self.process.steps))
+        changes[:count] = np.exp(log_thetas[:count, None]) * self._in_time
+        by_space = self._given.copy()
+        for term in self._weather:
+            persistence = scipy.special.expit(log_thetas[-1])
+            spectrum, slope = persistent_spectrum(self.process.steps, persistence)
+            if term.name in self.free:
+                number = self.free.index(term.name)
+                theta = np.exp(log_thetas[number])
+                changes[number, 1:] = theta * spectrum[1:]
+            else:
+                theta = term.theta
+                by_space[_SPACES.index("field"), 1:] += theta * spectrum[1:]
+            changes[-1, 1:] += theta * persistence * (1 - persistence) * slope[1:]
+        np.add.at(by_space, self._space_of[:count], changes[:count])
+        return _Variances(by_space[:, self._live], changes[:, self._live])
+
+    def _factors(self, variances: _Variances) -> tuple[Floats, Floats, Floats]:
+        """By mode: the gain of each eigenvalue, and the design's prior and posterior covariance."""
+        uniform, covariates, field, local = variances.by_space
+        gains = 1 / (field[:, None] * self._eigenvalues + (1 + local[:, None]))
+        prior = np.where(np.arange(len(self._design)) == 0, uniform[:, None], covariates[:, None])
+        gram = gains @ self._gram.reshape(len(self._counts), -1)
+        return gains, prior, inverse_normal_matrices(gram.reshape(-1, *self._gram.shape[1:]), prior)
+
     def observe(
         self, completed: Floats, deviations: Floats | None = None, noise: Floats | None = None
     ) -> None:
         """Take (1, time, site) data and draws of the error in its gaps, whitened or with `noise`."""
         batch = completed if deviations is None else np.r_[completed, deviations / len(deviations) ** 0.5]
-        self._power = np.zeros((self.process.steps, len(self._counts)))
-        self._cross = np.zeros((len(batch), *self._power.shape, len(self._design)))
+        power = np.zeros((self.process.steps, len(self._counts)))
+        cross = np.zeros((len(batch), *power.shape, len(self._design)))
         for which, in_modes in blocks_of_modes(self.process.modes.astype(batch.dtype), batch, noise):
-            amplitudes = self._eigen.forward(in_modes)
-            for member, offset in np.ndindex(amplitudes.shape[:2]):
-                if self._live[mode := which.start + offset]:
-                    row = amplitudes[member, offset].astype(float)
-                    self._power[mode] += self._pool @ row**2
-                    self._cross[member, mode] = self._pool @ (self._design * row).T
+            for member, amplitudes in enumerate(self._eigen.forward(in_modes)):
+                amplitudes = np.ascontiguousarray(amplitudes.T, float)
+                power[which] += (self._pool @ amplitudes**2).T
+                for column, row in enumerate(self._design):
+                    cross[member, which, :, column] = (self._pool @ (row[:, None] * amplitudes)).T
+        self._power = power[self._live]
+        self._cross = cross[:, self._live]
 
     def at(self, log_thetas: Floats) -> Process:
         persistence = {PERSISTENCE: scipy.special.expit(log_thetas[-1])} if self._persists else {}
@@ -102,14 +142,14 @@ class Likelihood:
 
     def evaluate(self, log_thetas: Floats) -> tuple[float, Floats, float]:
         """The value, its gradient and the noise variance."""
-        process, live = self.at(log_thetas), self._live
-        prior, power, cross = process.fixed[live], self._power[live], self._cross[:, live]
-        gains = 1 / (process.field[live, None] * self._eigenvalues + process.local[live, None])
+        variances = self._variances(log_thetas)
+        gains, prior, normal = self._factors(variances)
+        power = self._power
+        cross = self._cross
         gram = self._gram.reshape(len(self._counts), -1)
-        normal = inverse_normal_matrices((gains @ gram).reshape(-1, *self._gram.shape[1:]), prior)
         projected = np.einsum("kj,bkjp->bkp", gains, cross)
         fixed = np.einsum("kpq,bkq->bkp", normal, projected)
-        freedom = max(live.sum() * self._counts.sum() - np.isinf(prior).sum(), 1)
+        freedom = max(len(gains) * self._counts.sum() - np.isinf(prior).sum(), 1)
         variance = max((np.sum(gains * power) - np.sum(fixed * projected)) / freedom, _SMALLEST_VARIANCE)
 
         random = (prior > 0) & np.isfinite(prior)
@@ -122,24 +162,15 @@ class Likelihood:
         by_variance = gains * (self._counts - gains * (spread + moments.reshape(len(gains), -1) @ gram.T))
         penalised = np.where(random, prior, np.inf)
         by_column = (1 - np.einsum("kpp->kp", moments) / penalised) / penalised
-        slopes = {
-            "field": by_variance @ self._eigenvalues,
-            "local": by_variance.sum(axis=1),
-            "uniform": by_column[:, 0],
-            "covariates": by_column[:, 1:].sum(axis=1),
-        }
-        terms = {term.name: term for term in process.terms}
-        gradient = [
-            slopes[terms[name].space] @ terms[name].spectrum(process.steps)[live] for name in self.free
-        ]
-        if self._persists:
-            gradient.append(slopes["field"] @ _change_with_odds(process)[live])
-        distance = (log_thetas - self.neutral) / _PRIOR_WIDTH
-        return (
-            value + distance @ distance,
-            np.array(gradient) + 2 * distance / _PRIOR_WIDTH,
-            variance,
+        by_space = (
+            by_column[:, 0],
+            by_column[:, 1:].sum(axis=1),
+            by_variance @ self._eigenvalues,
+            by_variance.sum(axis=1),
         )
+        gradient = np.vecdot(np.array(by_space)[self._space_of], variances.changes)
+        distance = (log_thetas - self.neutral) / _PRIOR_WIDTH
+        return value + distance @ distance, gradient + 2 * distance / _PRIOR_WIDTH, variance
 
     def with_doubts(self, best: Floats) -> Process:
         """The process at `best`, and for each term but the weather, how much larger it may well be.
@@ -171,18 +202,31 @@ class Likelihood:
         return max(float(np.average(ratios, weights=densities)), 1.0)
 
     def curvature(self, log_thetas: Floats) -> Floats:
-        """The Hessian, by differences of the gradient."""
-        base = self.evaluate(log_thetas)[1]
-        rows = (
-            np.array([self.evaluate(log_thetas + step)[1] - base for step in 1e-4 * np.eye(len(base))]) / 1e-4
-        )
-        return (rows + rows.T) / 2
+        """The expected second derivative by each parameter: twice Fisher's information, and the prior's."""
+        variances = self._variances(log_thetas)
+        gains, prior, normal = self._factors(variances)
+        penalised = np.where((prior > 0) & np.isfinite(prior), prior, np.inf)
+        columns = (1 - np.einsum("kpp->kp", normal) / penalised) / penalised
 
-    def maximise(self, start: Floats) -> Floats:
+        def traces(power: int) -> Floats:
+            field = (gains * self._eigenvalues) ** power @ self._counts
+            by_space = (
+                columns[:, 0] ** power,
+                np.sum(columns[:, 1:] ** power, axis=1),
+                field,
+                gains**power @ self._counts,
+            )
+            return np.vecdot(np.array(by_space)[self._space_of], variances.changes**power)
+
+        # What a term has in common with a change of the noise's variance is profiled out.
+        return traces(2) - traces(1) ** 2 / (len(gains) * self._counts.sum()) + 2 / _PRIOR_WIDTH**2
+
+    def maximise(self, start: Floats, tolerance: float = 1e-5) -> Floats:
+        """The `tolerance` is in about the parameters' standard errors."""
         if not len(start):
             return start
         # The terms' information spans many decades, which L-BFGS learns slowly unless it is scaled away.
-        scale = np.sqrt(np.abs(np.diag(self.curvature(start))).clip(1.0))
+        scale = np.sqrt(self.curvature(start).clip(1.0))
 
         def objective(scaled: Floats) -> tuple[float, Floats]:
             value, gradient, _ = self.evaluate(scaled / scale)
@@ -194,6 +238,6 @@ class Likelihood:
             jac=True,
             method="L-BFGS-B",
             bounds=self.bounds * scale[:, None],
-            options={"ftol": 1e-15, "gtol": 1e-5, "maxiter": 200},
+            options={"ftol": 1e-15, "gtol": tolerance, "maxiter": 200},
         )
         return result.x / scale

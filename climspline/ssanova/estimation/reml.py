@@ -88,12 +88,12 @@ def choose_by_reml(
         # Solving for the change keeps the tolerance relative to it. Stale answers would mislead the mixing.
         gaps += solver.solve_gaps(targets - solver.residual(gaps))[0]
         likelihood.observe(guess + gaps[:1], gaps[1:] * float(np.exp(current[-1] / 2)))
-        best = likelihood.maximise(current[:-1])
+        best = likelihood.maximise(current[:-1], max(stopping.tolerance / 20, 1e-4))
         variance = likelihood.evaluate(best)[2]
         points.append(current)
         steps.append(np.r_[best, np.log(variance)] - current)
         # A step counts for as much as the data know about its term, up to a limit.
-        information = np.abs(np.diag(likelihood.curvature(best))) / 2 if free else best
+        information = likelihood.curvature(best) / 2
         metric = np.sqrt(np.clip(np.r_[information, observed.sum() / 2], 0.1, 400))
         # Where the likelihood is flat, steps stay as large as the probes' own noise, about 1 on this scale.
         limit = 0.4 * observed.mean() if len(steps) < _PATIENCE else 1.0

@@ -9,7 +9,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.optimize
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.embedding import Embedding
@@ -17,6 +16,7 @@ from climspline.kernels.sphere import EARTH_RADIUS_KM, KERNELS, SphereKernel
 from climspline.spatial.covariance import SiteCovariance
 from climspline.spatial.neighbours import earlier_neighbours
 from climspline.spatial.ordering import coarse_to_fine, multiscale_subset
+from climspline.ssanova.estimation.scoring import Misses, maximise_by_scoring
 
 VARIOGRAM_SITES = 1200
 _VALUES = 30_000
@@ -79,25 +79,22 @@ def fit_variogram(
     formula = KERNELS[name]
     free = np.array([formula.has_power, formula.is_ranged, True, formula.is_ranged and heights is not None])
 
-    def score(offsets: Floats) -> tuple[float, Variogram]:
+    def trial_at(offsets: Floats) -> Variogram:
         parameters = usual.copy()
         parameters[free] += offsets * width[free]
         range_km, ratio, stretch_km = map(float, np.exp(parameters[1:]) * [1, 1, free[3]])
         power = float(parameters[0]) if formula.has_power else 1.0
         kernel = SphereKernel(name, range_km, power) if formula.is_ranged else SphereKernel(name)
-        trial = Variogram(kernel, Embedding(stretch_km), 1.0, ratio)
-        guess = trial.at(points, heights, amplitude[subset], noise[subset]).predict(series, candidates)
-        variance = guess.variance[seen]
-        # The overall size has a closed form, so the search need not include it.
-        factor = max(float(np.mean((actual - guess.expected)[seen] ** 2 / variance)), 1e-12)
-        value = np.log(factor * variance).sum() + offsets @ offsets
-        return value / seen.sum(), replace(trial, signal=factor**0.5, noise=factor**0.5 * ratio)
+        return Variogram(kernel, Embedding(stretch_km), 1.0, ratio)
 
-    result = scipy.optimize.minimize(
-        lambda offsets: 10 * score(offsets)[0],
-        np.zeros(free.sum()),
-        method="L-BFGS-B",
-        bounds=(reach / width[:, None])[free],
-        options={"eps": 1e-5, "ftol": 1e-12, "gtol": 3e-3, "maxfun": 150},
-    )
-    return score(result.x)[1]
+    def misses(offsets: Floats) -> Misses:
+        guess = (
+            trial_at(offsets)
+            .at(points, heights, amplitude[subset], noise[subset])
+            .predict(series, candidates)
+        )
+        return Misses((actual - guess.expected)[seen], guess.variance[seen])
+
+    offsets, factor = maximise_by_scoring(misses, (reach / width[:, None])[free])
+    best = trial_at(offsets)
+    return replace(best, signal=factor**0.5, noise=factor**0.5 * best.noise)

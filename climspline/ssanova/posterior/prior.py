@@ -7,8 +7,9 @@ ensemble has the kernel's covariance, and no matrix over the places is needed.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import scipy.optimize
@@ -16,6 +17,7 @@ import scipy.optimize
 from climspline.arrays import Floats, Ints, times
 from climspline.kernels.sphere import SphereKernel
 from climspline.kernels.waves import plane_waves
+from climspline.ssanova.bases.base import expansion
 from climspline.ssanova.points import Sites
 from climspline.ssanova.posterior.broad_patterns import BroadPatterns, patterns
 from climspline.ssanova.process import Process
@@ -25,6 +27,8 @@ _FREQUENCIES = 40
 """For each Gaussian of the mixture. Small scales get as many as large ones, since errors lie there."""
 _SCALE_RATIO = 1.7
 """Of one Gaussian's length to the last's: close enough to match any kernel within 2.5%."""
+_KEPT_NUMBERS = 2**23
+"""For each batch of members: 32 MB."""
 
 
 @lru_cache(maxsize=64)
@@ -48,6 +52,13 @@ def gaussian_mixture(kernel: SphereKernel, extent: float) -> tuple[Floats, Float
     return lengths, weights
 
 
+class SharedNumbers(dict[tuple[object, ...], Floats]):
+    """Random numbers that all the months of a batch use, kept so that they are drawn only once."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SharedNumbers, ()  # they are quicker to draw again than to send
+
+
 @dataclass(frozen=True)
 class Draws:
     """Names the random numbers of one batch of members."""
@@ -61,6 +72,7 @@ class Draws:
     """Tells apart the fits along extra dimensions."""
     renewal: int = 0
     """Tells apart the solves of an updated month. They share their slow terms, and not their weather."""
+    kept: SharedNumbers | None = field(default=None, compare=False, repr=False)
 
     def renewed(self, renewal: int) -> Draws:
         return replace(self, renewal=renewal)
@@ -73,23 +85,37 @@ class Draws:
         phase = 0 if shared else 1 + self.phase
         return np.random.default_rng([self.seed, self.batch, self.slot, phase, *more, *purpose.encode()])
 
+    def _normals(self, term: Term, shared: bool, shape: tuple[int, int, int], *more: int) -> Floats:
+        """(mode, member, feature). Asking for more modes leaves the first ones as they were."""
+        key = (self.slot, term.name, self.renewal * (term.time == "white"), shape[1:], *more)
+        kept = self.kept if shared and self.kept is not None else {}
+        if key not in kept or len(kept[key]) < shape[0]:
+            generator = (self.for_weather if term.time == "white" else self.generator)(
+                term.name, shared, *more
+            )
+            normals = generator.standard_normal(shape, np.float32)
+            if sum(each.size for each in list(kept.values())) + normals.size <= _KEPT_NUMBERS:
+                kept[key] = normals
+            return normals
+        return kept[key][: shape[0]]
+
     def amplitudes(
         self, term: Term, steps: int, width: int, *more: int, stop: int | None = None
     ) -> tuple[Ints, Floats]:
         """The modes before `stop` in which a term varies, and its (member, mode, `width`) amplitudes."""
         spectrum = np.zeros(steps) if term.theta == UNPENALISED else term.spectrum(steps) * term.doubt
         modes = np.flatnonzero(spectrum[:stop])
-        is_white = term.time == "white"
-        generator = (self.for_weather if is_white else self.generator)(term.name, not is_white, *more)
         shape = (len(modes), self.size, width)
-        white = generator.standard_normal(shape, np.float32).transpose(1, 0, 2)
-        if term.persistence and modes.size:
-            # Weather that lasts from one year to the next also lasts through the months between.
-            fastest = term.theta * term.doubt * (1 - term.persistence) / (1 + term.persistence)
-            own = np.minimum(fastest / spectrum[modes, None], 1).astype(np.float32)
-            lasting = self.for_weather(term.name, True, *more).standard_normal(shape, np.float32)
-            white = white * own**0.5 + lasting.transpose(1, 0, 2) * (1 - own) ** 0.5
-        return modes, white * np.sqrt(spectrum[modes, None]).astype(np.float32)
+        variances = spectrum[modes, None, None]
+        normals = self._normals(term, term.time != "white", shape, *more)
+        if not term.persistence or not modes.size:
+            return modes, (normals * np.sqrt(variances).astype(np.float32)).transpose(1, 0, 2)
+        # Weather that lasts from one year to the next also lasts through the months between.
+        fastest = term.theta * term.doubt * (1 - term.persistence) / (1 + term.persistence)
+        own = np.minimum(fastest, variances)
+        normals *= np.sqrt(own).astype(np.float32)
+        normals += self._normals(term, True, shape, *more) * np.sqrt(variances - own).astype(np.float32)
+        return modes, normals.transpose(1, 0, 2)
 
 
 @dataclass(frozen=True)
@@ -127,22 +153,39 @@ class Prior:
 
     def coefficients(self, weights: Floats, space: str, only: str | None) -> Floats:
         """(member, row, feature) for (row, mode) `weights`, summed over the terms of one spatial kind."""
+        by_mode = self._by_mode(weights, space, only)
+        return np.tensordot(weights[:, : len(by_mode)].astype(np.float32), by_mode, 1).transpose(1, 0, 2)
+
+    def field_values(self, weights: Floats, sites: Sites, only: str | None, pool: Floats | None) -> Floats:
+        """As `Spline.evaluate`, for the field terms. The modes are combined where that costs least."""
+        by_mode = self._by_mode(weights, "field", only)
+        weights = weights[:, : len(by_mode)].astype(np.float32)
+        results = len(sites if pool is None else np.atleast_2d(pool))
+        if len(weights) >= len(by_mode) and results < by_mode.shape[-1]:
+            values = np.tensordot(weights, expansion(by_mode, self.features, sites, pool), 1)
+        else:
+            values = expansion(np.tensordot(weights, by_mode, 1), self.features, sites, pool)
+        return values.transpose(1, 0, 2)
+
+    def _by_mode(self, weights: Floats, space: str, only: str | None) -> Floats:
+        """(mode, member, feature), up to the last mode that the `weights` use."""
         columns = self.process.sites.design[0, self.process.columns(space)]
         sizes: Floats = (self._waves[1] if space == "field" else np.ones(len(columns))).astype(np.float32)
         copies = 2 if space == "field" else 1
-        total = np.zeros((self.draws.size, len(weights), copies, len(sizes)), np.float32)
         # Slow modes are drawn first, so a trend need not draw the rest.
         used = np.abs(weights).max(axis=0) > 1e-10 * np.abs(weights).max()
         stop = int(np.flatnonzero(used).max(initial=0)) + 1
+        total = np.zeros((stop, self.draws.size, copies, len(sizes)), np.float32)
         for term in self.process.terms:
             if term.space == space and only in (None, term.name):
                 for copy in range(copies):
                     modes, amplitudes = self.draws.amplitudes(
                         term, self.process.steps, len(sizes), copy, stop=stop
                     )
-                    total[:, :, copy] += weights[:, modes].astype(np.float32) @ amplitudes
+                    if modes.size:  # they are consecutive
+                        total[modes[0] : modes[-1] + 1, :, copy] += amplitudes.transpose(1, 0, 2)
         total *= sizes * np.float32(self.process.variance**0.5)
-        return total.reshape(self.draws.size, len(weights), -1)
+        return total.reshape(stop, self.draws.size, -1)
 
     def broad_values(
         self, weights: Floats, sites: Sites, only: str | None, pool: Floats | None

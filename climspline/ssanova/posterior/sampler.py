@@ -31,7 +31,7 @@ from climspline.ssanova.vecchia.solver import approximate_full_solver
 _TOLERANCE, _TOLERANCE_WITHOUT_WEATHER = 1e-3, 1e-6
 """Sampling error is far larger than what these leave. A process with no weather converges unevenly."""
 _MANY_SITES = 700
-"""From about here, a solve under the sparse precision is the faster."""
+"""From about here, a solve under the sparse precision is the faster; sooner if most values are gaps."""
 
 
 class RecordErrors(Protocol):
@@ -42,7 +42,8 @@ class RecordErrors(Protocol):
 
 
 def _may_approximate(spline: Spline, observed: Bools, settings: Settings) -> bool:
-    is_slow = len(spline.process.sites) >= _MANY_SITES and spline.process.steps > 1 and not observed.all()
+    enough = _MANY_SITES if observed.mean() > 0.5 else _MANY_SITES / 3
+    is_slow = len(spline.process.sites) >= enough and spline.process.steps > 1 and not observed.all()
     return is_slow and type(spline.basis) is FullBasis and LocalBasis.serves(settings)
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from climspline.adaptive.kernel_regression import blocks
-from climspline.arrays import Bools, Floats
+from climspline.arrays import Bools, Floats, times
 from climspline.kernels.embedding import Embedding
 from climspline.kernels.slopes import COVARIATES, HEIGHT, LATITUDE, SlopeKernel
 from climspline.kernels.sphere import EARTH_RADIUS_KM, SphereKernel
@@ -71,9 +72,11 @@ class SlopeSpline(Spline):
                 values += self.basis.values(
                     kernel, self.process.sites.vectors, solution.field[:, 0].T, sites.vectors
                 )
+            pools = None if pool is None else np.atleast_2d(pool)
+            values = values if pools is None else pools @ values
             if self.prior is not None:
-                values += self._drawn(self.prior, kernel, sites.vectors)
-            out += weights @ (values if pool is None else np.atleast_2d(pool) @ values).T[:, None]
+                values += self._drawn(self.prior, kernel, sites.vectors, pools)
+            out += weights @ values.T[:, None]
         return out
 
     def _part(self, term: str | None) -> tuple[bool, Bools] | None:
@@ -92,26 +95,24 @@ class SlopeSpline(Spline):
             return False, ~is_latitude
         return None
 
-    def _drawn(self, prior: Prior, kernel: SlopeKernel, positions: Floats) -> Floats:
-        """(position, member): prior draws of each of the kernel's terms, summed."""
-        total = np.zeros((len(positions), prior.draws.size))
+    def _drawn(self, prior: Prior, kernel: SlopeKernel, positions: Floats, pools: Floats | None) -> Floats:
+        """(position or pool, member): prior draws of each of the kernel's terms, summed."""
+        total = np.zeros((len(positions if pools is None else pools), prior.draws.size))
+        ones = np.ones((len(positions), 1))
         if kernel.broad:
             # The further coordinate is latitude for the broad field, and height for the local one.
             northward = kernel.zonal * EARTH_RADIUS_KM
-            broad = self._fields(
-                prior, positions, kernel.sphere, {"space": kernel.broad}, LATITUDE, northward
-            )
+            broad = self._fields(prior, kernel.sphere, {"space": kernel.broad}, LATITUDE, northward)
             sphere = SphereKernel("exponential", kernel.local_km)
-            local = self._fields(
-                prior, positions, sphere, {"local space": kernel.local}, HEIGHT, kernel.stretch_km
-            )
-            total += broad[:, 0] + local[:, 0]
+            local = self._fields(prior, sphere, {"local space": kernel.local}, HEIGHT, kernel.stretch_km)
+            total += broad.sum(positions, ones, pools) + local.sum(positions, ones, pools)
         names = [f"slope {term}" for term in self.basis.model.kept]
         covariates = positions[:, COVARIATES]
         if (varies := np.flatnonzero(kernel.varying)).size:
             thetas = {names[term]: kernel.varying[term] for term in varies}
-            slopes = self._fields(prior, positions, SphereKernel("exponential", kernel.slope_km), thetas)
-            total += np.einsum("pc,pcm->pm", covariates[:, varies], slopes)
+            slopes = self._fields(prior, SphereKernel("exponential", kernel.slope_km), thetas)
+            total += slopes.sum(positions, covariates[:, varies], pools)
+        covariates = covariates if pools is None else pools @ covariates
         for term in np.flatnonzero(kernel.steady):
             normal = prior.draws.generator(f"mean {names[term]}", True).standard_normal(prior.draws.size)
             total += np.outer(
@@ -122,13 +123,12 @@ class SlopeSpline(Spline):
     def _fields(
         self,
         prior: Prior,
-        positions: Floats,
         sphere: SphereKernel,
         thetas: dict[str, float],
         column: int = 0,
         stretch_km: float = 0.0,
-    ) -> Floats:
-        """(position, field, member): independent fields with one kernel, and these names and variances.
+    ) -> _DrawnFields:
+        """Independent fields with one kernel, and these names and variances.
 
         A unit of the positions' `column` adds `stretch_km` to distances.
         """
@@ -139,11 +139,8 @@ class SlopeSpline(Spline):
         terms = tuple(Term(name, "field", "constant", theta) for name, theta in thetas.items())
         sites = replace(self.process.sites, vectors=embedded(self.process.sites.vectors))
         prior = replace(prior, process=replace(self.process, terms=terms, kernel=sphere, sites=sites))
-        sizes = np.concatenate([prior.coefficients(np.ones((1, 1)), "field", name)[:, 0] for name in thetas])
-        parts = [
-            prior.features(embedded(positions[rows])) @ sizes.T for rows in blocks(len(positions), _FEATURES)
-        ]
-        return np.concatenate(parts).reshape(len(positions), len(thetas), -1)
+        sizes = np.array([prior.coefficients(np.ones((1, 1)), "field", name)[:, 0] for name in thetas])
+        return _DrawnFields(lambda points: prior.features(embedded(points)), sizes)
 
     def error_variances(self, observed: Bools, targets: Sites, neighbours: int) -> Floats:
         """With half as many neighbours again, since they must settle the local slopes too."""
@@ -168,3 +165,27 @@ class SlopeSpline(Spline):
         """Of the kernel's covariates, given the names of the geography's columns."""
         names = candidate_names(self.geography.sources, self.geography.columns, covariates)
         return [names[term] for term in self.basis.model.kept]
+
+
+@dataclass(frozen=True)
+class _DrawnFields:
+    features: Callable[[Floats], Floats]
+    sizes: Floats
+    """(field, member, feature)."""
+
+    def sum(self, positions: Floats, factors: Floats, pools: Floats | None) -> Floats:
+        """(position or pool, member): each field times its column of `factors`, added up."""
+        members = self.sizes.shape[1]
+        total = np.zeros((len(positions if pools is None else pools), members))
+        for rows in blocks(len(positions), _FEATURES):
+            features = self.features(positions[rows])
+            if pools is not None and len(pools) < members:  # it is then quicker to average the features
+                weights = (pools[:, None, rows] * factors[rows].T).astype(np.float32)
+                total += np.tensordot(times(weights, features), self.sizes, ((1, 2), (0, 2)))
+                continue
+            values = np.einsum("fmp,pf->pm", times(self.sizes, features.T), factors[rows])
+            if pools is None:
+                total[rows] = values
+            else:
+                total += pools[:, rows] @ values
+        return total

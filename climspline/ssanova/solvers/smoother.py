@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from climspline.arrays import Floats
+from climspline.arrays import Floats, times
 from climspline.ssanova.process import Process, Solution
 from climspline.ssanova.solvers.interface import Eigenvectors
 
@@ -21,6 +21,8 @@ def inverse_normal_matrices(gram: Floats, prior: Floats) -> Floats:
     active = prior > 0
     pairs = active[:, :, None] & active[:, None, :]
     precision = np.divide(1, prior, out=np.ones_like(prior), where=active)
+    if prior.shape[1] == 1:
+        return pairs / (gram * pairs + precision[:, :, None])
     return np.linalg.inv(gram * pairs + precision[:, :, None] * np.eye(prior.shape[1])) * pairs
 
 
@@ -46,7 +48,7 @@ class Smoother:
         if which == slice(None) and self._all_factors is not None:
             return self._all_factors
         gains = self.gains(which)
-        gram = np.stack([(self._design * row) @ self._design.T for row in gains])
+        gram = np.stack([gains @ (self._design * row).T for row in self._design], axis=1)
         normal = inverse_normal_matrices(gram, self.process.fixed[which])
         if which == slice(None):
             self._all_factors = gains, normal
@@ -56,8 +58,9 @@ class Smoother:
         """The inverse covariance applied in the eigenbasis, and the design's coefficients."""
         gains, normal = self._factors(which)
         design = self._cast(self._design)
-        fixed = np.einsum("kpq,bkq->bkp", normal, (amplitudes * gains) @ design.T)
-        dual = np.einsum("bkp,pj->bkj", -fixed.astype(self.dtype), design)
+        fixed = np.einsum("kpq,bkq->bkp", normal, times(amplitudes * gains, design.T))
+        # A matrix product is slow for the single column that most designs have.
+        dual = (np.multiply if len(design) == 1 else times)(-fixed.astype(self.dtype), design)
         dual += amplitudes
         dual *= gains
         return dual, fixed
