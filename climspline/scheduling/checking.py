@@ -55,7 +55,8 @@ def _prepared_values(data: MonthData, sites: Ints) -> Floats:
 
 def _stored_values(month: MonthFit, values: Floats, sites: Ints) -> Floats:
     gain, shift = month.link.gain_and_shift(sites)
-    fitted = np.where(month.observed[:, sites], values[:, month.used[sites]], np.nan)
+    estimated = values[: len(month.observed), month.used[sites]]  # without any years that updates added
+    fitted = np.where(month.observed[:, sites], estimated, np.nan)
     return month.link.transformed(fitted.astype(float)) * gain + shift
 
 

@@ -44,19 +44,27 @@ def test_rotation_order_and_units_change_nothing(points, seed, options):
     expected = outcome(ds, points, options)
     shuffled = ds.isel(station=np.random.default_rng(seed).permutation(40))
     for found in (
-        outcome(rotated(ds, seed), rotated(points, seed), options),
         outcome(shuffled, points, options),
         outcome(in_units(ds + 273.15, "K"), points, options) - 273.15,
         (outcome(in_units(1.8 * ds + 32, "degF"), points, options) - 32) / 1.8,
     ):
         np.testing.assert_allclose(found, expected, atol=1e-3)
+    # With terrain, the climatology knows the real relief and that the poles are cold. The anomalies do not.
+    if options.get("model") != "classic":
+        turned = outcome(rotated(ds, seed), rotated(points, seed), options)
+        np.testing.assert_allclose(np.diff(turned, axis=0), np.diff(expected, axis=0), atol=1e-3)
+        options = options | {"terrain": False}
+        expected = outcome(ds, points, options)
+    np.testing.assert_allclose(
+        outcome(rotated(ds, seed), rotated(points, seed), options), expected, atol=1e-3
+    )
 
 
 def test_members_turn_with_the_globe(records, points, monkeypatch):
     # The broad patterns are those of the real tropics, poles and seas, and so do not turn.
     monkeypatch.setattr("climspline.ssanova.spline.estimate_broad_patterns", lambda *_: None)
-    fit = records.spline.fit("tas")
-    turned = rotated(records, 1).isel(station=slice(None, None, -1)).spline.fit("tas")
+    fit = records.spline.fit("tas", terrain=False)
+    turned = rotated(records, 1).isel(station=slice(None, None, -1)).spline.fit("tas", terrain=False)
     found = turned.sample(3, seed=5).predict(rotated(points, 1))
     np.testing.assert_allclose(found, fit.sample(3, seed=5).predict(points), atol=0.02)
 

@@ -86,6 +86,7 @@ def test_trend_tests_agree_with_the_trend_and_with_each_other(fit, points):
 
 def test_cross_validation_ranks_the_schemes_and_matches_a_plain_refit():
     ds = synthetic.stations(count=120)
+    ds.tas.values += np.random.default_rng(0).normal(0, 0.5, 120)  # offsets, which only own records show
     fit = ds.spline.fit("tas")
     scores = {scheme: fit.cross_validate(scheme, folds=3) for scheme in ("stations", "blocks", "gaps")}
     assert scores["gaps"].rmse < scores["stations"].rmse < scores["blocks"].rmse

@@ -121,7 +121,7 @@ class _Stations:
 
 
 @dataclass(frozen=True)
-class _Estimate:
+class _Optimum:
     scores: Floats
     """The z of a `SlopePrior`."""
     used: Bools
@@ -170,7 +170,7 @@ class _KernelSearch:
             sphere, broad, zonal, local, local_km, stretch_km, slope_km, steady, varying
         ), noise
 
-    def best(self, used: Bools, start: Floats | None = None, evaluations: int = _EVALUATIONS) -> _Estimate:
+    def best(self, used: Bools, start: Floats | None = None, evaluations: int = _EVALUATIONS) -> _Optimum:
         def objective(scores: Floats) -> tuple[float, Floats]:
             value, gradient = self.likelihood.with_gradient(*self.parameters(scores, used))
             # Scaled so that the search's first step is about one standard deviation.
@@ -185,20 +185,20 @@ class _KernelSearch:
             bounds=[(-_FARTHEST, _FARTHEST)] * count,
             options={"maxfun": evaluations, "ftol": 1e-10, "gtol": 5e-3},
         )
-        return _Estimate(found.x, used, 100 * found.fun - found.x @ found.x)
+        return _Optimum(found.x, used, 100 * found.fun - found.x @ found.x)
 
-    def pruned(self, found: _Estimate) -> tuple[_Estimate, float]:
+    def pruned(self, found: _Optimum) -> tuple[_Optimum, float]:
         """Without the terms that lower the deviance too little, and the most by which one term lowers it."""
         most = 0.0
         for term in np.flatnonzero(found.used)[::-1]:
             fewer = found.used & (np.arange(len(found.used)) != term)
             without = self.likelihood.deviance(*self.parameters(found.scores, fewer))
             if without < found.deviance + _WORTH_A_TERM:
-                found = _Estimate(found.scores, fewer, without)
+                found = _Optimum(found.scores, fewer, without)
             most = max(most, without - found.deviance)
         return found, most
 
-    def model(self, found: _Estimate, origins: Floats) -> tuple[SlopeModel, Floats]:
+    def model(self, found: _Optimum, origins: Floats) -> tuple[SlopeModel, Floats]:
         """With each station's noise variance in it."""
         prior = self.prior
         used = found.used
