@@ -191,7 +191,7 @@ def _draw_panels(
     given = None if ax is None else list(np.ravel(ax))
     if given is not None and len(given) < count:
         raise InputError(f"{count} panels need {count} axes, and `ax` has {len(given)}.")
-    anywhere = known.any(axis=0)
+    anywhere = np.asarray(known.any(axis=0))
     view = view_for(places, anywhere, None, style["cut"])
     panels = _new_panels(view, count, col_wrap) if given is None else given[:count]
 
@@ -200,7 +200,7 @@ def _draw_panels(
         one = {col: number}
         dots = None if stipple is None else stipple.isel(one, missing_dims="ignore")
         own = view if given is None else view_for(places, anywhere, panel, style["cut"])
-        shared = {"scale": scale, "view": own, "colorbar": False, "shared_key": key}
+        shared: dict[str, Any] = {"scale": scale, "view": own, "colorbar": False, "shared_key": key}
         draw_map(field.isel(one), ax=panel, title=heading, stipple=dots, **shared, **style)
 
     figure = panels[0].figure
@@ -210,7 +210,7 @@ def _draw_panels(
             wrapped(heading, figure.bbox.width / figure.dpi - 0.3, 11), fontsize=11, color=INK, **LITERAL
         )
     if colorbar:
-        options = {
+        options: dict[str, Any] = {
             "orientation": "horizontal",
             "shrink": 0.7,
             "aspect": 45,

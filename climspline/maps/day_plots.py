@@ -83,7 +83,7 @@ class DailyPlots(FitPlots):
         targets, cut = cut_targets(self.fields, at, region)
         field = day_products.predict(self.days, targets, self._dates(steps), None)
         field, marks = self._as_reported(field, steps, targets)
-        own = {
+        own: dict[str, Any] = {
             "title": self._day_caption.title("", self._in_words(steps)),
             "stations": marks if stations else None,
         }

@@ -164,7 +164,7 @@ class FitPlots(SeriesPlots, AnalysisPlots):
         targets, cut = cut_targets(self.fields, at, region, fine=True)
         field = products.mean_field(self.fields, steps, targets)
         field, when, marks = as_reported(field, self.fields, steps, targets)
-        own = {
+        own: dict[str, Any] = {
             "title": self._caption.of(field.attrs).title("", when),
             "stations": marks if stations else None,
         }
@@ -245,7 +245,7 @@ class FitPlots(SeriesPlots, AnalysisPlots):
         targets, cut = cut_targets(self.fields, at, region)
         field = self._one.lapse_rate(targets)
         field, when = product_maps.of_month(field, month, years(field.attrs["period"]))
-        own = {
+        own: dict[str, Any] = {
             "title": self._caption.title("lapse rate", when),
             "label": "Change with height",
             "cmap": "viridis",

@@ -108,7 +108,7 @@ def _far_parts(lat: Floats, lon: Floats, area: Floats) -> list[Bools]:
 def _with_inset(view: View, inset: View, taken: Floats, towards: Floats) -> View:
     """In the free corner that lies most `towards` its true place. The frame grows until one is free."""
     frame = Bbox(np.array([view.x, view.y]).T)
-    longest = frame.size.max()
+    longest = max(frame.width, frame.height)
     side = longest * np.clip(inset.degrees / view.degrees, *_INSET_SIZES)
     size = side * np.array([1, inset.aspect]) / max(1, inset.aspect)
     offset = towards - frame.get_points().mean(axis=0)

@@ -96,9 +96,9 @@ def _shares(months: list[tuple[Products, float]], terms: list[str]) -> pd.Series
 
 def anova(fields: Fields) -> pd.DataFrame:
     schedule, names = fields.schedule, _rows(fields)
-    phases = np.arange(len(schedule.times))
+    phases = list(range(len(schedule.times)))
     if isinstance(fields, SeasonFields):
-        phases = fields.monthly.timeline.phase[fields.parts[0]]
+        phases = fields.monthly.timeline.phase[fields.parts[0]].tolist()
     tasks = {
         index: [task(if_fitted, degrees_of_freedom, schedule.fits[index, phase].task()) for phase in phases]
         for index in schedule.indices

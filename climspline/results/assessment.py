@@ -110,12 +110,12 @@ def figures(sides: Sequence[Side], alpha: float, by_ranks: bool = False) -> dict
             f"The regression takes up all {len(test.years)} years, and leaves none to show the natural "
             "variability. Give more years."
         )
-    rows = sum(side.scaled(test.rows(side.contrast), side.where) for side in sides)
+    rows: Any = sum(side.scaled(test.rows(side.contrast), side.where) for side in sides)
     # The two fits have their own stations and noise, so their errors are taken as independent.
     variance = sum((side.error_variance() for side in sides), 0 * rows[..., : test.estimates, :])
     values = dask.array.concatenate([rows, np.sqrt(variance)], axis=-2)
     values = values.rechunk((*rows.chunks[:-2], -1, rows.chunks[-1]))
-    observed = sum(side.observed(test.years).astype(int) for side in sides) == len(sides)
+    observed: Any = sum(side.observed(test.years).astype(int) for side in sides) == len(sides)
     table = dask.array.map_blocks(
         partial(_tested, test=test, members=min(side.members for side in sides), alpha=alpha),
         values,

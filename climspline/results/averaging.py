@@ -76,8 +76,8 @@ class Averaging:
             raise InputError(f"`extrapolate` is True, False or None, not {extrapolate!r}.")
         region = None if region is None else as_region(region)
         is_world = isinstance(region, WorldRegion)
-        if region is None and not fitted.is_grid and (cells := _stacked_cells(fitted)) is not None:
-            return cls(grid_targets(cells[0], fitted, covariates), cells[1], region, extrapolate)
+        if region is None and not fitted.is_grid and (stacked := _stacked_cells(fitted)) is not None:
+            return cls(grid_targets(stacked[0], fitted, covariates), stacked[1], region, extrapolate)
         # For a regional network, "land" is the land on its map.
         if region is None or fitted.is_grid or (is_world and region.name != "global"):
             targets = find_targets(None, fitted, covariates)

@@ -168,7 +168,7 @@ def spi(
     values = values.rechunk({-2: -1, -1: "auto"}, block_size_limit=2**25)
     weights = in_month[:, is_whole] * np.where(in_baseline[is_whole], 1, _OUTSIDE_BASELINE)
     dry_shares = _dry_shares(fields, targets, windows[is_whole], weights).rechunk({-1: values.chunks[-1]})
-    by_month = [
+    by_month: list[tuple[Ints, Ints]] = [
         (np.searchsorted(used, steps[month[steps]]), np.flatnonzero((month & in_baseline & is_whole)[used]))
         for month in in_month
     ]

@@ -75,7 +75,8 @@ class Fields:
         timeline = self.records.timeline
         estimated = self.schedule.records.estimated
         is_added = None if estimated is None else self.parts[:, -1] >= estimated.stop
-        return ObservedTimeline.of(timeline, self.spans.reshape(-1, timeline.size).any(axis=0), is_added)
+        observed = np.asarray(self.spans.reshape(-1, timeline.size).any(axis=0))
+        return ObservedTimeline.of(timeline, observed, is_added)
 
     def within(self, span: Bools) -> Self:
         """The same fields, as if every fit had been observed at the steps `span`."""

@@ -79,7 +79,7 @@ def given_heights(ds: xr.Dataset, places: Places, covariates: tuple[str, ...]) -
                 metres,
                 f"{subject} were taken as heights. Name them 'elevation' to say so, or else drop them.",
             )
-        is_in_feet = follows and 2.5 < np.median(own) / max(np.median(relief), 1) < 4
+        is_in_feet = follows and 2.5 < np.median(own) / max(float(np.median(relief)), 1) < 4
         if is_likely or is_in_feet:
             doubt = (
                 f"{subject} were not used as heights, as they do not match the ground there. If they are "

@@ -56,7 +56,7 @@ def interval_over(
 ) -> dict[str, xr.DataArray]:
     """Of the means, or of their anomalies in the data's units."""
     mean, members = fit_and_members(fields, where, yardstick)
-    stderr = np.sqrt(((members - mean) ** 2).mean(fields.member_dim, skipna=False))
+    stderr = ((members - mean) ** 2).mean(fields.member_dim, skipna=False) ** 0.5
     reach = scipy.special.stdtrit(members.sizes[fields.member_dim], (1 + level) / 2)
     lower, upper = mean - reach * stderr, mean + reach * stderr
     if bounds := fields.schedule.settings.link.result_bounds:

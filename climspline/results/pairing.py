@@ -34,7 +34,7 @@ def matched(fields: Fields, other: Fields) -> Fields:
             f"`minus` has a fit for each {dims[0]!r}, and this fit does not have the same. Choose one with "
             f".sel({dims[0]}=...), or swap the two fits."
         )
-    span = other.spans.reshape(-1, other.timeline.size).all(axis=0)
+    span = np.asarray(other.spans.reshape(-1, other.timeline.size).all(axis=0))
     if not span.any():
         raise InputError(f"The fits of `minus` have no years in common. Choose one with .sel({dims[0]}=...).")
     return other.within(span)

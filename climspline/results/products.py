@@ -224,7 +224,7 @@ def mean_over(
     return fields.described(result, "mean" if measure is None else f"mean {measure.product}", **attrs)
 
 
-def components(fields: Fields, at: At) -> xr.Dataset:
+def components(fields: Fields, at: At | Targets) -> xr.Dataset:
     schedule, targets, rows = fields.schedule, fields.targets(at), time_weights.time_rows(fields.timeline)
     left_out = {"local"} if schedule.covariates else {"local", "covariates"}
     terms = [term.name for term in schedule.model.all_terms if term.space not in left_out]

@@ -54,7 +54,7 @@ def _require_distinct(timeline: Timeline, inside: Bools, columns: Floats, names:
         earlier, own = anomalies[:, :number] / sizes[:number], anomalies[:, number] / sizes[number]
         slopes = np.linalg.lstsq(earlier, own, rcond=None)[0]
         if np.linalg.norm(own - earlier @ slopes) < _SAME:
-            others = " and ".join(names[other] for other in np.flatnonzero(np.abs(slopes) > _SAME))
+            others = " and ".join(names[int(other)] for other in np.flatnonzero(np.abs(slopes) > _SAME))
             raise InputError(
                 f"In {years}, {name} repeats {others}, so their effects cannot be told apart. Leave one out."
             )

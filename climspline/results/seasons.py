@@ -113,7 +113,7 @@ class SeasonFields(Fields):
         parts = years[:, None] * timeline.cycle + run - numbers[0]
         is_whole = (parts[:, 0] >= 0) & (parts[:, -1] < timeline.size)
         self._parts = parts[is_whole]
-        self.spans = monthly.spans[..., self.parts].all(axis=-1)
+        self.spans = np.asarray(monthly.spans[..., self.parts].all(axis=-1))
         if not self.spans.any():
             raise InputError(f"The fit does not span one whole {season.name} season. Fit a longer record.")
 

@@ -220,7 +220,9 @@ class _Mixture(NamedTuple):
             is_open = np.abs(step) > _TOLERANCE
             if not is_open.any():
                 break
-            series, before, step = (part[is_open] for part in (series, missed, step))
+            series = series[is_open]
+            before = missed[is_open]
+            step = step[is_open]
             missed = excess(logs[series], series)
             step = -missed / np.maximum((missed - before) / step, 0.02)
         return np.exp(logs)
