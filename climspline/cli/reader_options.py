@@ -51,7 +51,7 @@ def given(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
 
 def reader_keywords(options: dict[str, Any], is_scaled: bool) -> dict[str, Any]:
     """Those of `open_stations`. If the fit `is_scaled`, the reader must not guess another factor."""
-    reader = given(options, _NAMES) | ({"scale": 1} if is_scaled else {})
+    reader: dict[str, Any] = given(options, _NAMES) | ({"scale": 1} if is_scaled else {})
     if len(header := reader.get("header", ())) == 1 and header[0].isdigit():
         reader["header"] = int(header[0])
     if "columns" in reader:

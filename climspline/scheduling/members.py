@@ -26,7 +26,7 @@ _ERROR_BATCH_VALUES = 2**24
 def _values_per_month(schedule: Schedule) -> int:
     """As first fitted, so that an update leaves the batches, and so the members, as they were."""
     years = np.count_nonzero(schedule.times[0] < schedule.records.estimated_size)
-    return years * schedule.records.values.shape[-1]
+    return int(years) * schedule.records.values.shape[-1]
 
 
 def _batch_size(schedule: Schedule, values: int) -> int:

@@ -149,7 +149,7 @@ def _with_slopes(stored: dict[str, Any], sources: Points, solution: Solution, ru
 def _link(group: xr.Dataset, settings: Settings) -> Link:
     if not (rain := _under(group, "rain_")):
         return settings.link
-    constants = {"dry_variance": 0.15, "largest_doubt": 0.5, "least_root": 0.05}
+    constants: dict[str, Any] = {"dry_variance": 0.15, "largest_doubt": 0.5, "least_root": 0.05}
     return RainLink(settings.bounds, True, rain["gain"], rain["shift"], float(rain["floor"]), **constants)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,7 +52,12 @@ class Ground:
     ) -> Ground:
         survey = survey or Survey()
         boxes = np.column_stack(np.broadcast_arrays(lat, lon, high, wide)).astype(float)
-        relief = box_means(*boxes.T, survey.large, survey.widest_fine, survey.edition).height
+        reading: dict[str, Any] = {
+            "large": survey.large,
+            "widest_fine": survey.widest_fine,
+            "edition": survey.edition,
+        }
+        relief = box_means(*boxes.T, **reading).height
         return cls(boxes, metres / 1000, relief / 1000, is_level, survey=survey)
 
     def __getitem__(self, index: Ints | Bools | slice) -> Ground:

@@ -106,7 +106,9 @@ def warn_of_revisions(records: Records, stops: Ints, arrivals: Arrivals) -> None
         where = listed(
             "cells" if records.places.is_grid else "stations", records.places.labels[places].tolist()
         )
-        when = listed("steps", [step_name(records.timeline, first + step) for step in np.flatnonzero(steps)])
+        when = listed(
+            "steps", [step_name(records.timeline, first + step) for step in np.flatnonzero(steps).tolist()]
+        )
         warnings.warn(
             f"The new data have {counts} value{'s' * int(late + changed > 1)} for fitted times, "
             f"at {where} and in {when}. An update keeps the past as it was, so they were not used. "

@@ -217,6 +217,7 @@ def _kind(subject: Subject, texts: list[str], units: str, attrs: Mapping[str, st
 def _named_kind(subject: Subject, long_name: str, words: str, declared: Kind, method: str) -> Kind | None:
     """The kind that the words alone give, where they are definite."""
     is_averaged = re.search(r"\b(mean|average)\b", words)
+    said: object
     for extreme, (whole, _, either) in _EXTREMES.items():
         leads = re.match(rf"{either}(?! (daily |air )*temp)", long_name)
         if subject.made_by:  # "minimum" further on, as in frost days, is said of the threshold's variable

@@ -56,7 +56,7 @@ def supported_by_totals(found: Adjustments, values: Floats, points: Floats, used
         wetness = _wetness(adjusted[:, others])
         times = np.flatnonzero(np.isfinite(adjusted[:, place] + wetness))
         year = np.unique(times // found.steps_per_year, return_inverse=True)[1]
-        reference = np.bincount(year, wetness[times] + _DRIZZLE)
+        reference = np.bincount(year, wetness[times] + _DRIZZLE).astype(float)
         is_wet = values[times, place] > 0
         if len(reference) < _FEWEST_YEARS or not is_wet.any():
             continue

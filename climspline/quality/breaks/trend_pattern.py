@@ -107,7 +107,9 @@ class TrendPattern:
         """What the map leaves of the height's contrasts, and by region the information on its coefficient."""
         assert self.height is not None
         left = self.height.contrasts - self._in_map(self.height.contrasts)
-        return left, np.bincount(self.height.region, left * self.weights * self.height.contrasts)
+        return left, np.bincount(self.height.region, left * self.weights * self.height.contrasts).astype(
+            float
+        )
 
     def _height_coefficients(self, means: Floats) -> Floats:
         """By region: the posterior mean, with the map integrated out."""

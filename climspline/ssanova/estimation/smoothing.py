@@ -77,7 +77,7 @@ def choose_smoothing(
     free = free_parameters(process, fixed)
     count = _SUBSET // 2 if pooled else _SUBSET
     exact = basis if basis.is_cheap(observed) else FullBasis()
-    subset = np.arange(len(process.sites))
+    subset: Ints = np.arange(len(process.sites))
     if exact is not basis:
         subset = _sample_sites(
             process, observed if ignored is None else observed & ~ignored, criterion, count, dense

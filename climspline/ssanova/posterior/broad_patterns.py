@@ -131,7 +131,7 @@ def estimate_broad_patterns(process: Process, fitted: Floats, change: Floats) ->
     zones = (*_ZONES, _SEA)
     zone_of = _by_pattern(list(range(len(zones))))
     information, score = _evidence(process, fitted, columns * process.sites.amplitude[:, None])
-    local = process.variance * np.median(process.field[1:])
+    local = process.variance * float(np.median(process.field[1:]))
     variances = []
     for number, zone in enumerate(zones):
         own = zone_of == number

@@ -30,7 +30,7 @@ from climspline.ssanova.posterior.significance import (
 )
 
 
-def centred(columns: Floats, phase: Ints, inside: Bools) -> Floats:
+def centred(columns: Floats | Ints, phase: Ints, inside: Bools) -> Floats:
     """(step, column) values less their calendar month's mean over the steps `inside`, and zero elsewhere."""
     result = np.zeros(columns.shape)
     for month in np.unique(phase[inside]):
@@ -199,7 +199,7 @@ class ContrastTest:
         posterior, innovations = persistence_posterior(scatter[observed], design, prior)
         results = []
         for number, estimate in enumerate(estimates):
-            natural = innovations * self._variance_factor(weights[:, number])
+            natural: Floats = innovations * self._variance_factor(weights[:, number])
             if self._is_by_month:
                 yearly = scipy.linalg.circulant(weights[:, number].mean(axis=0)).T @ scatter
                 natural = _with_months(natural, yearly, np.split(shifted, self.estimates)[number])

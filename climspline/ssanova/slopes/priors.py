@@ -91,7 +91,8 @@ class SlopePrior:
     @property
     def has_slope(self) -> Bools:
         """By candidate."""
-        return self.medians[KERNEL_PARAMETERS + NOISE_PARAMETERS :].reshape(2, -1).any(axis=0)
+        varying, steady = self.medians[KERNEL_PARAMETERS + NOISE_PARAMETERS :].reshape(2, -1)
+        return (varying != 0) | (steady != 0)
 
 
 def _joined(
