@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,12 +51,8 @@ class Ground:
     ) -> Ground:
         survey = survey or Survey()
         boxes = np.column_stack(np.broadcast_arrays(lat, lon, high, wide)).astype(float)
-        reading: dict[str, Any] = {
-            "large": survey.large,
-            "widest_fine": survey.widest_fine,
-            "edition": survey.edition,
-        }
-        relief = box_means(*boxes.T, **reading).height
+        lat, lon, high, wide = boxes.T
+        relief = box_means(lat, lon, high, wide, survey.large, survey.widest_fine, survey.edition).height
         return cls(boxes, metres / 1000, relief / 1000, is_level, survey=survey)
 
     def __getitem__(self, index: Ints | Bools | slice) -> Ground:
