@@ -91,6 +91,16 @@ def terms(gistemp: Path) -> None:
     store("terms.png", "components_gistemp.png")
 
 
+def heat_wave(stations: Path) -> None:
+    tasmax = xr.load_dataset(stations).tasmax.assign_attrs(long_name="daily maximum temperature")
+    fit = tasmax.spline.fit(step="day", robust=True)
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 5.4), layout="constrained")
+    fit.plot.predict("2013-06-30", at=0.1, region="land", ax=left, stations=False, title="30 June 2013")
+    fit.plot.anomaly("2013-06-30", at=0.1, region="land", ax=right, title="Its departure from the normal")
+    figure.savefig("map.png", dpi=130, bbox_inches="tight")
+    store("map.png", "days_heat_wave.png")
+
+
 def whole_path(path: str) -> Path:
     return Path(path).resolve()
 
@@ -102,6 +112,7 @@ parser.add_argument(
 parser.add_argument("--ghcn", type=whole_path, help="make the README's map and Spain's instead")
 parser.add_argument("--nino34", type=whole_path)
 parser.add_argument("--gistemp", type=whole_path, help="make the figure of GISTEMP's terms instead")
+parser.add_argument("--days", type=whole_path, help="make the heat wave from daily US stations instead")
 args = parser.parse_args()
 os.environ["CLIMSPLINE_PROGRESS"] = "0"
 
@@ -114,5 +125,7 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             readme(args.ghcn)
     if args.gistemp:
         terms(args.gistemp)
-    for part in args.parts or (() if args.ghcn or args.gistemp else (*PAGES, "tutorial")):
+    if args.days:
+        heat_wave(args.days)
+    for part in args.parts or (() if args.ghcn or args.gistemp or args.days else (*PAGES, "tutorial")):
         tutorial() if part == "tutorial" else page(part)

@@ -138,6 +138,22 @@ class DailyFit(DayMethods, Fit):
         """
         return day_records.cross_validate(self._days, scheme, folds, level, whole_seed(seed))
 
+    def homogenised(self) -> xr.DataArray:
+        """The days of a fit with ``homogenise=True``, each moved as its month was.
+
+        Returns
+        -------
+        xarray.DataArray
+            Laid out as the data were and with their gaps. Suspect days are NaN.
+
+        Examples
+        --------
+        >>> few = days.isel(station=slice(6)).sel(time=slice("2001", "2003"))
+        >>> few.spline.fit("tasmax", step="day", homogenise=True).homogenised().dims  # doctest: +SKIP
+        ('station', 'time')
+        """
+        return day_records.homogenised(self._days)
+
     @cached_property
     def _screening(self) -> DayScreening:
         return day_records.screening_of(self._days.fit)
@@ -167,7 +183,7 @@ class DailyFit(DayMethods, Fit):
         Returns
         -------
         pandas.DataFrame
-            Worst first: the station, the ``first`` and ``last`` day of those years, and the ``cause``.
+            Worst first: the station, the ``first`` and ``last`` day of that time, and the ``cause``.
 
         Examples
         --------

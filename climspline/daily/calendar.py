@@ -16,11 +16,12 @@ _WAVES = 2
 
 @dataclass(frozen=True)
 class Block:
-    """Days that are solved with one set of stations: a year, or as much of it as one update added."""
+    """Days that are solved with one covariance and one set of stations: half a year, or an update's part."""
 
     days: range
     context: range
     """With the month before and the month after, as far as they were known when the block was fitted."""
+    season: int
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class DayCalendar:
         return (self.first_month + self.month) % 12
 
     @cached_property
+    def season(self) -> Ints:
+        """1 from April to September, and else 0. Showers and inversions give each half its own covariance."""
+        return (self.phase + 3) % 12 // 6
+
+    @cached_property
     def fraction(self) -> Floats:
         """How far through its month the middle of each day lies."""
         return (np.arange(self.size) - self.starts[self.month] + 0.5) / self.lengths[self.month]
@@ -73,12 +79,12 @@ class DayCalendar:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        new_years = self.starts[(self.first_month + np.arange(len(self.starts))) % 12 == 0]
+        changes = np.flatnonzero(np.diff(self.season)) + 1
         blocks = []
         for start, stop in itertools.pairwise(self.cuts):
-            edges = [start, *new_years[(new_years > start) & (new_years < stop)].tolist(), stop]
+            edges = [start, *changes[(changes > start) & (changes < stop)].tolist(), stop]
             for days in itertools.starmap(range, itertools.pairwise(edges)):
-                blocks.append(Block(days, self.around(days, stop)))
+                blocks.append(Block(days, self.around(days, stop), int(self.season[days.start])))
         return blocks
 
     def around(self, days: range, stop: int) -> range:

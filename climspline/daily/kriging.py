@@ -21,8 +21,8 @@ _ONE_DISC, _DISC_STATIONS = 400, 250
 """Up to the first number of stations are solved together. Beyond it, each disc has the second."""
 _BLEND = 0.15
 """Two discs blend where a place's distances from their centres differ by less than this, in radii."""
-_ESTIMATED_DAYS = 700
-"""More days change the errors by under a tenth of a per cent."""
+_ESTIMATED_DAYS = 500
+"""The stations limit what can be learnt, and more days add little."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,10 @@ def _nearest_active(stations: Locations, centre: Floats, active: Bools, size: in
     return np.sort(chosen[np.argsort(distances, kind="stable")[:size]])
 
 
-def _estimation_sample(values: Floats, stations: Locations, centre: Floats, size: int) -> tuple[Ints, Ints]:
-    """The stations of a disc in the year when it had most reports, and days on which most of them report."""
-    near = _nearest_active(stations, centre, np.ones(len(stations), bool), 4 * size)
+def _estimation_sample(
+    values: Floats, stations: Locations, near: Ints, centre: Floats, size: int
+) -> tuple[Ints, Ints]:
+    """The stations of a disc in the 365 days with most reports, and days on which most of them report."""
     seen = np.isfinite(values[:, near])
     counts = np.add.reduceat(seen, np.arange(0, len(seen), 365), dtype=int)
     active = np.zeros(len(stations), bool)
@@ -76,9 +77,11 @@ class DayKriging:
             centres = patches.centres
             radii = patches.radii
         discs = []
+        has_reports = np.isfinite(values).any(axis=0)
         factors, counts = np.zeros((2, len(stations)))
         for centre, radius in zip(progress(centres, "Fitting the days", unit=" discs"), radii, strict=True):
-            chosen, days = _estimation_sample(values, stations, centre, size)
+            near = _nearest_active(stations, centre, has_reports, 4 * size)
+            chosen, days = _estimation_sample(values, stations, near, centre, size)
             matrices = np.array(list(terms.matrices(stations[chosen], stations[chosen])))
             sample = values[np.ix_(days, chosen)].astype(float)
             found = estimate(matrices, terms.prior_shares, sample, weights[chosen])
@@ -102,6 +105,15 @@ class DayKriging:
         """The stations of a disc. Where few are `active`, they come from beyond its edge."""
         return _nearest_active(self.stations, self.discs[disc].centre, active, self.size)
 
+    def among(self, disc: int, chosen: Ints) -> Floats:
+        if len(self.discs) == 1:
+            return self._among_all[np.ix_(chosen, chosen)]
+        return self.between(disc, chosen, self.stations[chosen])
+
+    @cached_property
+    def _among_all(self) -> Floats:
+        return self.between(0, np.arange(len(self.stations)), self.stations)
+
     def between(self, disc: int, chosen: Ints, places: Locations) -> Floats:
         return self.terms.between(self.discs[disc].variances, self.stations[chosen], places)
 
@@ -109,8 +121,20 @@ class DayKriging:
 class DiscSolve:
     """One disc's kriging of some days. `values` are (day, station) at the `chosen` stations."""
 
-    def __init__(self, kriging: DayKriging, disc: int, chosen: Ints, values: Floats, among: Floats) -> None:
-        """`among` is the covariance of the terms between those stations."""
+    def __init__(
+        self,
+        kriging: DayKriging,
+        disc: int,
+        chosen: Ints,
+        values: Floats,
+        among: Floats,
+        rows: Ints | slice = slice(None),
+    ) -> None:
+        """`among` is the covariance of the terms between those stations.
+
+        The covariances with places may be those of more stations, of which these are the `rows`.
+        """
+        self._rows = rows
         self._terms = kriging.terms
         self._disc = kriging.discs[disc]
         self._stations = kriging.stations[chosen]
@@ -132,10 +156,13 @@ class DiscSolve:
     def mean(self, between: Floats, values: Floats | None = None) -> Floats:
         """(day, place), given the (station, place) covariance. Other `values` must have the same gaps."""
         coefficients = (self._solved if values is None else self.precisions.solve(values))[0]
-        return coefficients.astype(between.dtype) @ between
+        padded = np.zeros((len(coefficients), len(between)), between.dtype)
+        padded[:, self._rows] = coefficients
+        return padded @ between
 
     def variance(self, between: Floats, places: Locations) -> Floats:
         """(day, place): of the error at a new station, on a day of size 1."""
+        between = between[self._rows]
         weights = self.precisions.whole @ between
         left = self._terms.diagonal(self._disc.variances, places) - np.sum(weights * between, axis=0)
         total = np.maximum(left, 0) + self._disc.noise

@@ -19,7 +19,7 @@ from climspline.daily.stage import DayStage
 from climspline.daily.terms import Locations
 
 _KEPT_BYTES = 2**28
-"""Of covariances between stations and places, which every year of a result needs again."""
+"""Of covariances between stations and places, which every block of a result needs again."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class _Kriged:
 
 @dataclass
 class DayMapper:
-    """Evaluates the pieces of one result, and keeps what their years share."""
+    """Evaluates the pieces of one result, and keeps what their blocks share."""
 
     stage: DayStage
     blocks: list[Block]
@@ -75,18 +75,19 @@ class DayMapper:
                 del self._kept[next(iter(self._kept))]
         return found
 
-    def _stations(self, disc: int) -> tuple[Ints, Floats]:
+    def _stations(self, season: int, disc: int) -> tuple[Ints, Floats]:
         """All that a disc uses in any of the blocks, and their covariance."""
-        weather = self.stage.weather
+        weather = self.stage.seasons[season]
         actives = self._remembered("active", lambda: [self.stage.active(block) for block in self.blocks])
         ever = np.unique(np.concatenate([weather.chosen(disc, active) for active in actives]))
-        return ever, weather.between(disc, ever, weather.stations[ever])
+        return ever, weather.among(disc, ever)
 
-    def _between(self, disc: int, stations: Ints, places: Locations) -> list[Floats]:
-        return [self.stage.weather.between(disc, stations, places).astype(np.float32)]
+    def _between(self, season: int, disc: int, stations: Ints, places: Locations) -> list[Floats]:
+        return [self.stage.seasons[season].between(disc, stations, places).astype(np.float32)]
 
     def _kriged(self, block: Block, days: range, piece: Piece, draws: list[DayDraws], noisy: bool) -> _Kriged:
-        stage, weather = self.stage, self.stage.weather
+        stage, season = self.stage, block.season
+        weather = stage.seasons[season]
         shape = (len(days), len(piece.places))
         needs_variance = stage.is_rain or (stage.link.gives_means and not noisy)
         fields = [np.zeros(shape, np.float32) for _ in range(3 if stage.is_rain else 1)]
@@ -95,19 +96,24 @@ class DayMapper:
         active = stage.active(block)
         for disc, inside, share in weather.shares(piece.places):
             places = piece.places[inside]
-            ever, among = self._remembered(disc, partial(self._stations, disc))
+            ever, among = self._remembered((season, disc), partial(self._stations, season, disc))
             chosen = weather.chosen(disc, active)
-            [between] = self._remembered((disc, piece.key), partial(self._between, disc, ever, places))
+            [between] = self._remembered(
+                (season, disc, piece.key), partial(self._between, season, disc, ever, places)
+            )
             rows = np.searchsorted(ever, chosen)
-            between = between if len(rows) == len(ever) else between[rows]
             solve = DiscSolve(
-                weather, disc, chosen, stage.departures(days, chosen), among[np.ix_(rows, rows)]
+                weather, disc, chosen, stage.departures(days, chosen), among[np.ix_(rows, rows)], rows
             )
             weight = share.astype(np.float32)
             where = (..., slice(None) if len(inside) == shape[1] else inside)
             others = rain_fields(solve.values) if stage.is_rain else []
-            for total, values in zip(fields, (None, *others), strict=True):
-                total[where] += solve.mean(between * weight, values)
+            means = [solve.mean(between, values) for values in (None, *others)]
+            if len(weather.discs) == 1:
+                fields = means
+            else:
+                for total, mean in zip(fields, means, strict=True):
+                    total[where] += mean * weight
             size = solve.sizes.astype(np.float32)
             if variance is not None:
                 unit = solve.variance(between, places)
@@ -141,7 +147,7 @@ class DayMapper:
         noisy = members is not None and members.noisy
         numbers = () if members is None else members.numbers
         seed = 0 if members is None else members.seed
-        draws = [DayDraws(stage.weather.terms, seed, number, stage.persistence) for number in numbers]
+        draws = [DayDraws(stage.terms, seed, number, stage.persistence) for number in numbers]
         key = ("normals", piece.key, members)
         normals, level_errors = self._remembered(key, lambda: self._normals(piece, draws, noisy))
         kriged = self._kriged(block, days, piece, draws, noisy)

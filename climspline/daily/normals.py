@@ -120,7 +120,7 @@ class DayNormals:
         errors = np.zeros((len(draws), len(places)))
         for disc, inside, share in kriging.shares(places):
             chosen = kriging.chosen(disc, np.ones(len(kriging.stations), bool))
-            among = kriging.between(disc, chosen, kriging.stations[chosen])
+            among = kriging.among(disc, chosen)
             between = kriging.between(disc, chosen, places[inside])
             out[:, inside] += share * DiscSolve(kriging, disc, chosen, rest[:, chosen], among).mean(between)
             if draws:

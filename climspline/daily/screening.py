@@ -210,13 +210,14 @@ def _least(stage: DayStage) -> float:
 
 def screen_days(stage: DayStage, first_day: int = 0) -> DayScreening:
     """The mistakes from `first_day` on."""
-    vectors = stage.weather.stations.vectors
+    vectors = stage.seasons[0].stations.vectors
     near = neighbour_lists(vectors)[:, 1 : _NEIGHBOURS + 1]
     rare = _rare_rain(stage, near) if stage.is_rain else np.zeros(0)
     blocks = [block for block in stage.calendar.blocks if block.days.start >= first_day]
     with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)  # stations with no report in a year
+        warnings.simplefilter("ignore", RuntimeWarning)  # stations with no report in a block
         found = [
-            _screen_block(stage, block, near, rare) for block in progress(blocks, "Screening", unit=" years")
+            _screen_block(stage, block, near, rare)
+            for block in progress(blocks, "Screening", unit=" half years")
         ]
     return DayScreening.of(found)

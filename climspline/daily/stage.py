@@ -35,12 +35,17 @@ class DayStage:
     """(day, station), in the data's units."""
     link: Link
     normals: DayNormals
-    weather: DayKriging
+    seasons: tuple[DayKriging, ...]
+    """For each half of the year. They have the same terms, stations and discs."""
     months: Bools
     """The calendar months that have reports. The others have no result."""
     persistence: float = 0.0
     """The correlation of an error with the next day's."""
     rain: RainDistribution | None = None
+
+    @property
+    def terms(self) -> DayTerms:
+        return self.seasons[0].terms
 
     @property
     def is_rain(self) -> bool:
@@ -62,20 +67,20 @@ class DayStage:
         return _departures(self.values[as_slice(days), stations], self.link, self.calendar.cycle[days], own)
 
     def active(self, block: Block) -> Bools:
-        """The stations that a block's days are kriged from. In a year without reports, any one will do."""
+        """The stations that a block's days are kriged from. In a block without reports, any one will do."""
         active = np.isfinite(self.values[as_slice(block.context)]).any(axis=0)
         active[0] |= not active.any()
         return active
 
     def solves(self, block: Block, discs: slice = slice(None)) -> Iterator[tuple[DiscSolve, Ints, Floats]]:
         """Each disc's solve of a block in its context, its stations, and its weights at those."""
-        weather = self.weather
+        weather = self.seasons[block.season]
         active = self.active(block)
         for disc, inside, share in self._station_shares[discs]:
             chosen = weather.chosen(disc, active)
             weights = np.zeros(len(active))
             weights[inside] = share
-            among = weather.between(disc, chosen, weather.stations[chosen])
+            among = weather.among(disc, chosen)
             yield (
                 DiscSolve(weather, disc, chosen, self.departures(block.context, chosen), among),
                 chosen,
@@ -84,7 +89,7 @@ class DayStage:
 
     @cached_property
     def _station_shares(self) -> list[tuple[int, Ints, Floats]]:
-        return list(self.weather.shares(self.weather.stations))
+        return list(self.seasons[0].shares(self.seasons[0].stations))
 
     def left_out_predictors(
         self, solve: DiscSolve, chosen: Ints, doubts: tuple[float, float]
@@ -146,12 +151,23 @@ def fit_days(values: Floats, calendar: DayCalendar, network: Network, link: Link
     normals = DayNormals.estimated(coefficients, months, lapse, terms, stations, order)
 
     sample = _departures(values, link, calendar.cycle, coefficients)
+    reports = np.isfinite(sample).sum(axis=1)
+    is_telling = reports > 0
     if isinstance(link, RainLink):
-        is_wet = np.sum(sample > 0, axis=1) > _WET_SHARE * np.isfinite(sample).sum(axis=1)
-        sample = sample[is_wet] if is_wet.sum() >= _FEWEST_DAYS else sample
+        is_telling = _narrowed(is_telling, np.sum(sample > 0, axis=1) > _WET_SHARE * reports)
     weights = network.weights[used] / network.weights[used].mean()
-    weather = DayKriging.estimated(terms, stations, sample, weights, order)
-    return _calibrated(DayStage(calendar, used, values, link, normals, weather, months))
+    seasons = tuple(
+        DayKriging.estimated(
+            terms, stations, sample[_narrowed(is_telling, calendar.season == season)], weights, order
+        )
+        for season in range(2)
+    )
+    return _calibrated(DayStage(calendar, used, values, link, normals, seasons, months))
+
+
+def _narrowed(days: Bools, condition: Bools) -> Bools:
+    """The days that meet the condition, unless too few do."""
+    return days & condition if np.sum(days & condition) >= _FEWEST_DAYS else days
 
 
 def _calibrated(stage: DayStage) -> DayStage:
@@ -159,12 +175,13 @@ def _calibrated(stage: DayStage) -> DayStage:
     blocks = stage.calendar.blocks
     counts = np.array([np.isfinite(stage.values[as_slice(block.days)]).sum() for block in blocks])
     blocks = [block for block, count in zip(blocks, counts, strict=True) if count]
-    stride = max(1, int(counts.sum() // _CALIBRATED_VALUES))
-    # Evenly over the years, and if one year is too many then over the discs.
-    discs = slice(None, None, max(1, stride // len(blocks)))
+    stride = int(counts.sum() // _CALIBRATED_VALUES) | 1  # odd, so that both halves of the year count
+    # If two blocks are too many, only some of their discs are used.
+    discs = slice(None, None, max(1, 2 * stride // len(blocks)))
+    stride = min(stride, max(len(blocks) // 2 - 1, 0) | 1)
     products = np.zeros(2)
     cases, ratios, doubts = [], [], []
-    for block in blocks[min(stride, len(blocks)) // 2 :: stride]:
+    for block in blocks[stride // 2 :: stride]:
         for solve, chosen, share in stage.solves(block, discs):
             is_case = solve.precisions.seen & (share > 0.5 * share.max(initial=0))
             errors = (solve.values - solve.left_out()) / np.sqrt(solve.left_out_variance * solve.sizes)

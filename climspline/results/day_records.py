@@ -14,7 +14,7 @@ from climspline.cf.time.dates import month_labels
 from climspline.cf.time.kept_days import KeptDays
 from climspline.cf.time.timeline import Timeline
 from climspline.daily.screening import CAUSES, DayScreening, screen_days
-from climspline.errors import DataWarning
+from climspline.errors import DataWarning, InputError
 from climspline.progress import progress
 from climspline.results import validation
 from climspline.results.day_fields import DayFields
@@ -35,6 +35,15 @@ def screening_of(fit: DaySchedule) -> DayScreening:
     return screen_days(fit.stage) if fit.screening is None else fit.screening
 
 
+def homogenised(days: DayFields) -> xr.DataArray:
+    fit = days.fit
+    if fit.months.homogenisation is None:
+        raise InputError(
+            "This fit did not look for breaks. That needs homogenise=True and three years or more."
+        )
+    return days.described(days.like_data(fit.values()[None, fit.axis.days]))
+
+
 def _labels(fit: DaySchedule, days: Ints) -> np.ndarray:
     return fit.axis.coord.values[days - fit.axis.first]
 
@@ -48,7 +57,7 @@ def suspect_values(fit: DaySchedule, screening: DayScreening) -> pd.DataFrame:
 
 
 def suspect_stations(fit: DaySchedule, screening: DayScreening) -> pd.DataFrame:
-    """A row for each run of years in which a station lies a day off."""
+    """A row for each run of half years in which a station lies a day off."""
     table = pd.DataFrame(vars(screening.shifts)).sort_values(["place", "first"])
     before = table.shift()
     goes_on = (table[["place", "lag"]] == before[["place", "lag"]]).all(axis=1) & (

@@ -1,4 +1,4 @@
-"""One lazy array of days, from a task for each year, piece of the places and few members."""
+"""One lazy array of days, from a task for each half year, piece of the places and few members."""
 
 from __future__ import annotations
 
@@ -23,11 +23,11 @@ from climspline.ssanova.network import Network
 from climspline.ssanova.points import Points
 from climspline.tasks import literal, task
 
-_PIECE_PLACES = 12_000
-_RAIN_PLACES = 4_000
-"""A year of these takes 20 MB, or for rain 7 MB in each of its two dozen temporaries."""
+_PIECE_PLACES = 24_000
+_RAIN_PLACES = 6_000
+"""A block of these takes 24 MB, or for rain 6 MB in each of its two dozen temporaries."""
 _MONTH_VALUES = 2**24
-"""Of the monthly fit at one piece, which is held until all the piece's years are done."""
+"""Of the monthly fit at one piece, which is held until all the piece's blocks are done."""
 _MEMBER_VALUES = 2**21
 
 
@@ -65,7 +65,7 @@ def _monthly(
 
 
 def _piece(mapper: DayMapper, network: Network, key: int, points: Points, own: Ints | None) -> Piece:
-    return Piece(key, mapper.stage.weather.terms.locate(network, points), own)
+    return Piece(key, mapper.stage.terms.locate(network, points), own)
 
 
 def _evaluate(
@@ -120,12 +120,12 @@ class DayTasks:
         parts = (
             (block, days[(days >= block.days.start) & (days < block.days.stop)]) for block in calendar.blocks
         )
-        self._years = [(block, own) for block, own in parts if len(own)]
+        self._blocks = [(block, own) for block, own in parts if len(own)]
         self._outside = (int(np.sum(days < calendar.cuts[0])), int(np.sum(days >= calendar.cuts[-1])))
-        spans = [calendar.months_of(needed_days(fit.stage, *year)) for year in self._years]
-        self._year_months = [np.arange(span.start, span.stop) for span in spans]
-        self._months = np.unique(np.concatenate([np.zeros(0, int), *self._year_months]))
-        self._mapper = literal(DayMapper(fit.stage, [block for block, _ in self._years]))
+        spans = [calendar.months_of(needed_days(fit.stage, *number)) for number in self._blocks]
+        self._block_months = [np.arange(span.start, span.stop) for span in spans]
+        self._months = np.unique(np.concatenate([np.zeros(0, int), *self._block_months]))
+        self._mapper = literal(DayMapper(fit.stage, [block for block, _ in self._blocks]))
         self._bar = TaskBar("Mapping the days")
         self._network = literal(fit.months.network)
         self._count = 1 if members is None else members.count
@@ -156,7 +156,7 @@ class DayTasks:
 
     def _piece_array(self, request: DayRequest, own: Ints, finish: Any, width: int) -> Any:
         dtype = np.float32 if request.pools is None else np.float64
-        steps = [self._outside[0], *(len(days) for _, days in self._years), self._outside[1]]
+        steps = [self._outside[0], *(len(days) for _, days in self._blocks), self._outside[1]]
         piece = None
         if len(own):
             station = None
@@ -168,18 +168,18 @@ class DayTasks:
         rows = []
         for first in range(0, self._count, self._batch):
             batch = range(first, min(first + self._batch, self._count))
-            monthly = self._monthly(request, own, batch) if len(own) and self._years else None
+            monthly = self._monthly(request, own, batch) if len(own) and self._blocks else None
             together = max(
                 1, _MEMBER_VALUES // (max(steps) * width if request.pools is None else max(steps) * len(own))
             )
             for start in range(0, len(batch), together):
                 numbers = batch[start : start + together]
                 row = []
-                for year, count in enumerate(steps, -1):
+                for number, count in enumerate(steps, -1):
                     shape = (len(numbers), count, width)
-                    if piece is not None and 0 <= year < len(self._years):
-                        found = self._year(
-                            year, piece, numbers, monthly, slice(start, start + together), finish
+                    if piece is not None and 0 <= number < len(self._blocks):
+                        found = self._block(
+                            number, piece, numbers, monthly, slice(start, start + together), finish
                         )
                         row.append(dask.array.from_delayed(found, shape, dtype))
                     elif count:
@@ -187,11 +187,11 @@ class DayTasks:
                 rows.append(dask.array.concatenate(row, axis=1))
         return dask.array.concatenate(rows)
 
-    def _year(
-        self, year: int, piece: Delayed, numbers: range, monthly: Any, rows: slice, finish: Any
+    def _block(
+        self, number: int, piece: Delayed, numbers: range, monthly: Any, rows: slice, finish: Any
     ) -> Delayed:
         members = None if self._members is None else DayMembers(self._members.seed, numbers, self._noisy)
-        months = self._year_months[year]
+        months = self._block_months[number]
         pick = (
             rows,
             np.searchsorted(self._months, months),
@@ -199,7 +199,7 @@ class DayTasks:
         )
         self._bar.total += 1
         return task(
-            _evaluate, self._bar, self._mapper, *self._years[year], piece, members, monthly, pick, finish
+            _evaluate, self._bar, self._mapper, *self._blocks[number], piece, members, monthly, pick, finish
         )
 
     def _monthly(self, request: DayRequest, own: Ints, batch: range) -> Any:

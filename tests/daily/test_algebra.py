@@ -49,7 +49,7 @@ def stage(heat):
 
 def dense(stage, sources, targets, values):
     """The mean and the covariance of the errors at new stations, for one day's values."""
-    weather, [disc] = stage.weather, stage.weather.discs
+    weather, [disc] = stage.seasons[0], stage.seasons[0].discs
     seen = sources[np.isfinite(values)]
     whole = sum(
         v * m for v, m in zip(disc.variances, weather.terms.matrices(*[weather.stations] * 2), strict=True)
@@ -61,7 +61,7 @@ def dense(stage, sources, targets, values):
 
 
 def test_means_variances_and_members_are_those_of_dense_kriging(stage):
-    weather, sources, targets = stage.weather, np.arange(14), np.arange(14, 20)
+    weather, sources, targets = stage.seasons[0], np.arange(14), np.arange(14, 20)
     values = np.repeat(stage.departures(range(40, 41), sources), 300, axis=0).astype(float)
     values[:, [2, 5]] = np.nan
     mean, covariance = dense(stage, sources, targets, values[0])
@@ -80,12 +80,12 @@ def test_means_variances_and_members_are_those_of_dense_kriging(stage):
 
 
 def test_a_map_in_single_precision_is_the_dense_one(stage):
-    every, block = np.arange(20), stage.calendar.blocks[1]
-    places, wanted = stage.weather.stations, np.arange(400, 460)
+    every, block = np.arange(20), stage.calendar.blocks[2]
+    places, wanted = stage.seasons[0].stations, np.arange(380, 440)
     mapped = DayMapper(stage, stage.calendar.blocks).evaluate(
         block, wanted, Piece(0, places, every), None, None
     )
-    departures = stage.departures(range(400, 460), every)
+    departures = stage.departures(range(380, 440), every)
     assert np.isnan(departures).any()
     expected = [dense(stage, every, every, day)[0] for day in departures]
     normals = stage.calendar.cycle[wanted] @ stage.normals.coefficients
@@ -95,7 +95,7 @@ def test_a_map_in_single_precision_is_the_dense_one(stage):
 def test_discs_blend_into_nearly_the_map_of_all_stations(stage, monkeypatch):
     monkeypatch.setattr(kriging, "_ONE_DISC", 10)
     monkeypatch.setattr(kriging, "_DISC_STATIONS", 14)
-    weather, every = stage.weather, np.arange(20)
+    weather, every = stage.seasons[0], np.arange(20)
     values = stage.departures(range(365), every)
     cut = DayKriging.estimated(weather.terms, weather.stations, values, np.ones(20), every)
     assert len(cut.discs) > 1
@@ -103,8 +103,8 @@ def test_discs_blend_into_nearly_the_map_of_all_stations(stage, monkeypatch):
     line = weather.stations[np.zeros(200, int)]
     line = replace(line, vectors=(1 - way) * line.vectors + way * weather.stations.vectors[1])
     maps = [
-        DayMapper(replace(stage, weather=each), stage.calendar.blocks).evaluate(
-            stage.calendar.blocks[0], np.arange(365), Piece(0, line), None, None
+        DayMapper(replace(stage, seasons=(each, each)), stage.calendar.blocks).evaluate(
+            stage.calendar.blocks[0], np.arange(90), Piece(0, line), None, None
         )[0]
         for each in (weather, cut)
     ]

@@ -64,12 +64,12 @@ def test_members_do_not_depend_on_what_is_asked_or_on_the_chunks(rain, monkeypat
     close(pickle.loads(pickle.dumps(pieces)), whole)
 
 
-def test_members_are_lazy_in_chunks_of_a_year(heat):
+def test_members_are_lazy_in_chunks_of_time(heat):
     def refuse(*args, **options):
         raise AssertionError("computed")
 
     with dask.config.set(scheduler=refuse):
-        assert heat.sample(2, seed=0).predict(POINTS).chunksizes["time"] == (365, 365, 365, 10)
+        assert heat.sample(2, seed=0).predict(POINTS).chunksizes["time"] == (90, 183, 182, 183, 182, 183, 102)
 
 
 def test_rain_at_new_gauges_has_their_dry_days_and_totals(rain):

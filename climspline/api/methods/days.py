@@ -28,7 +28,7 @@ class DayMethods:
         -------
         xarray.DataArray
             By time and place, or by place alone for a single day. A large result, and any of members, is lazy
-            in chunks of a year. Rain is a rate, such as mm/day.
+            in chunks of half a year. Rain is a rate, such as mm/day.
 
         Examples
         --------
