@@ -22,7 +22,7 @@ from climspline.tasks import Remembered, task
 
 _MOST_DENSE = 100
 """Regions whose weights are still small enough to hold as a dense matrix."""
-_POINTS_PER_STATION = 10
+_POINTS_PER_STATION = 4
 """Errors change from one gap between stations to the next, and a sample this dense averages them out."""
 
 
