@@ -76,9 +76,11 @@ def draw_components(
         tidy(ax, "", with_units("Departure", series.attrs) if column == 0 else "")
         year_axis(ax)
         set_title(ax, titles[series.name])
+        below = figure.add_subplot(grid[1, column], projection=view.projection)
+        below.set_anchor("N")  # spare height goes where the bar is
         draw_map(
             terms[f"local_{pace}"],
-            ax=figure.add_subplot(grid[1, column], projection=view.projection),
+            ax=below,
             diverging=True,
             title=titles[f"local_{pace}"],
             label="Slope" if pace == "trend" else f"In {year}",

@@ -2,8 +2,8 @@
 El Niño's mark
 ==============
 
-The response of spring precipitation to the Southern Oscillation Index, which is negative in El Niño. Dots
-mark where it stands out from chance.
+The response of spring precipitation to the Southern Oscillation Index, which is negative in El Niño. So El
+Niño's springs tend to be wet, though the key says that no place stands out from chance.
 """
 
 import climspline
