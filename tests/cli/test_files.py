@@ -24,7 +24,7 @@ from climspline.cli.netcdf_files import write_netcdf
 @pytest.fixture(autouse=True)
 def _numbers_only(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(outputs, "_save", lambda drawn, path: plt.close("all"))
+    monkeypatch.setattr(outputs, "save_figure", lambda drawn, path: plt.close("all"))
     monkeypatch.setattr("climspline.maps.field._PIXELS_PER_INCH", 20)
     monkeypatch.setattr("climspline.scheduling.members._MOST_MEMBERS", 12)
 

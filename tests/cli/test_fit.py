@@ -19,6 +19,7 @@ from climspline.ssanova.posterior.sampler import Sampler
 
 OPTIONAL = {"suspect_values.csv", "suspect_stations.csv", "cross_validation.csv", "fit.nc"}
 OPTIONAL |= {"means.nc", "means.csv", "mean_trends.csv"}
+OPTIONAL |= {"days.png", "days.nc", "days_mean.csv", "suspect_months.csv"}
 HOMOGENISED = {"homogenised.nc", "homogenised.csv", "breaks.csv", "before_after.png"}
 OPTIONAL |= HOMOGENISED
 
@@ -34,7 +35,7 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Rendering is most of a run's time, and one test of it is enough."""
-    monkeypatch.setattr(outputs, "_save", lambda drawn, path: plt.close("all"))
+    monkeypatch.setattr(outputs, "save_figure", lambda drawn, path: plt.close("all"))
 
 
 @pytest.fixture
