@@ -1,17 +1,21 @@
 """Fit many real networks and grids, check what must always hold, and print the worst cases.
 
-    python benchmarks/sweep.py [--share 0.1] [--seed 0] [--only PATTERN] [--most-places N] [--maps DIR]
+    python benchmarks/sweep.py [--seed 0] [--only PATTERN] [--most-places N] [--results FILE] [--maps DIR]
 
 A fit is sound if every property is within its limit. The properties use public results only, so they also
 judge the self-check, which should be silent on sound fits.
 """
 
 import argparse
+import json
 import re
 import sys
+import time
 import warnings
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -22,7 +26,9 @@ from scipy.spatial import KDTree
 
 import climspline
 from climspline.cf.records import read_records
+from climspline.errors import ClimsplineWarning
 from climspline.kernels.sphere import EARTH_RADIUS_KM, unit_vectors
+from climspline.scheduling import pipeline
 from climspline.terrain.relief import box_means
 
 LIMITS = {
@@ -49,8 +55,15 @@ MEMBERS = 20
 class Outcome:
     case: sweep_cases.Case
     scores: dict = field(default_factory=dict)
-    self_check: str = ""
+    warned: list = field(default_factory=list)
+    """The messages of the package's warnings."""
     refusal: str = ""
+    seconds: dict = field(default_factory=dict)
+    """Processor time of the fit, and of the self-check within it."""
+
+    @property
+    def self_check(self):
+        return " ".join(message for message in self.warned if "self-check failed" in message)
 
     @property
     def faults(self):
@@ -84,6 +97,11 @@ def places_of(records):
     return records.isel(time=0, drop=True)
 
 
+def resolution_for(records, rows):
+    """Degrees for a map of a network with about so many rows. A grid keeps its own cells."""
+    return float(np.clip(np.ptp(records.lat.values) / rows, 0.25, 5)) if "station" in records.dims else None
+
+
 def as_fitted(records, options):
     """The (time, place) values at the step of a fit with these options, and its steps in a year."""
     reading = {"covariates": [], "season": options.get("season"), "period": options.get("period")}
@@ -97,7 +115,9 @@ def steepest_trend(values, cycle):
     decades = np.where(np.isfinite(departures), np.arange(len(values))[:, None] / cycle / 10, np.nan)
     decades -= np.nanmean(decades, axis=0)
     slopes = np.nansum(decades * departures, axis=0) / np.nansum(decades**2, axis=0)
-    return np.nanmax(np.abs(slopes[np.isfinite(values).sum(axis=0) >= 10 * cycle]), initial=0) or np.inf
+    is_long = np.isfinite(values).sum(axis=0) >= 10 * cycle
+    # One or two records may be flat by chance, and then set no limit.
+    return np.abs(slopes[is_long]).max() if is_long.sum() >= 3 else np.inf
 
 
 def beyond(values, data):
@@ -168,7 +188,7 @@ def properties(fit, records, withheld, options):
     scores["grid unexplained" if is_grid else "unexplained"] = unexplained
     scores["outside"] = beyond(np.nanmean(fitted, axis=0), values)
 
-    resolution = None if is_grid else float(np.clip(np.ptp(records.lat.values) / 8, 0.25, 5))
+    resolution = resolution_for(records, rows=8)
     mapped = matrix(fit.predict(resolution))
     trend = fit.trend(resolution).values
     scores["empty"] = sum(not np.isfinite(result).any() for result in (mapped, trend))
@@ -182,28 +202,70 @@ def properties(fit, records, withheld, options):
     return scores | (withheld_scores(fit, withheld, options) if withheld is not None else {})
 
 
+@contextmanager
+def clocked(seconds):
+    """Adds up the processor time of a fit and of its self-check, on whichever threads they run."""
+
+    def counted(function):
+        def call(*arguments):
+            start = time.thread_time()
+            result = function(*arguments)
+            seconds["check"] += time.thread_time() - start
+            return result
+
+        return call
+
+    seconds["check"] = 0.0
+    start = time.process_time()
+    with (
+        patch.object(pipeline.SelfCheck, "of", counted(pipeline.SelfCheck.of)),
+        patch.object(pipeline.SelfCheck, "faults", counted(pipeline.SelfCheck.faults)),
+        patch.object(pipeline, "checked_adjustments", counted(pipeline.checked_adjustments)),
+    ):
+        yield
+    seconds["fit"] = time.process_time() - start
+
+
 def run(case, most_places):
     outcome = Outcome(case)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         records, withheld = case.data(most_places)
         try:
-            fit = records.spline.fit(**case.options)
+            with clocked(outcome.seconds):
+                fit = records.spline.fit(**case.options)
         except climspline.InputError as error:
             outcome.refusal = str(error)
             return outcome
         outcome.scores = properties(fit, records, withheld, case.options)
     outcome.scores["unconverged"] = sum(each.category is climspline.ConvergenceWarning for each in caught)
-    outcome.self_check = " ".join(str(each.message) for each in caught if "self-check" in str(each.message))
+    outcome.warned = [str(each.message) for each in caught if issubclass(each.category, ClimsplineWarning)]
     return outcome
 
 
 def run_safely(case, most_places):
-    """One crash must not end a sweep of hours."""
+    """One crash must not end the sweep."""
     try:
         return run(case, most_places)
     except Exception as error:
         return Outcome(case, {"crash": 1}, refusal=repr(error))
+
+
+def run_all(cases, most_places, results):
+    """Each outcome is added to the file of `results`, and a case that is already there is not run again."""
+    lines = results.read_text().splitlines() if results and results.exists() else []
+    stored = {each.pop("case"): each for each in map(json.loads, lines)}
+    for case in cases:
+        key = f"{case} at {most_places} places"
+        if key in stored:
+            yield Outcome(case, **stored[key])
+            continue
+        outcome = run_safely(case, most_places)
+        print(describe(outcome), flush=True)
+        if results:
+            with results.open("a") as file:
+                print(json.dumps(vars(outcome) | {"case": key}, default=float), file=file)
+        yield outcome
 
 
 def describe(outcome):
@@ -217,12 +279,16 @@ def describe(outcome):
 def draw(outcome, most_places, folder):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        fit = outcome.case.data(most_places)[0].spline.fit(**outcome.case.options)
-        climatology = fit.climatology()
-        maps = (climatology.mean("month") if "month" in climatology.dims else climatology, fit.trend())
+        records = outcome.case.data(most_places)[0]
+        fit = records.spline.fit(**outcome.case.options)
+        resolution = resolution_for(records, rows=30)
+        climatology = fit.climatology(resolution)
+        climatology = climatology.mean("month") if "month" in climatology.dims else climatology
+        maps = (climatology, fit.trend(resolution))
     figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
     for ax, each in zip(axes, maps, strict=True):
         each.plot(ax=ax, x="lon", y="lat")
+        ax.set_title("")
         if fit.stations is not None:
             ax.plot(
                 (fit.stations.lon - each.lon.min()) % 360 + each.lon.min(),
@@ -246,33 +312,35 @@ def report(outcomes):
             figures = f"{limit:6.2f}{np.nanmedian(scores):8.2f}{np.nanmax(scores):8.2f}{over:>10}"
             print(f"{name:18}{figures}  {meaning}")
     sound = [each for each in fitted if not each.faults]
-    unsound = sorted((each for each in fitted if each.faults), key=lambda each: -each.badness)
+    unsound = [each for each in fitted if each.faults]
+    worst = sorted(fitted, key=lambda each: -each.badness)[:10]
     silent = np.mean([not each.self_check for each in sound])
     warned = sum(bool(each.self_check) for each in unsound)
     print(f"\nThe self-check is silent on {silent:.1%} of {len(sound)} sound fits.")
+    timed = [each.seconds for each in fitted if each.seconds]
+    cost = sum(each["check"] for each in timed) / sum(each["fit"] for each in timed)
+    median = np.median([each["check"] / each["fit"] for each in timed])
+    print(f"It takes {cost:.1%} of the fits' processor time, and {median:.1%} of the median fit's.")
     print(f"It warns of {warned} of the {len(unsound)} others. The worst:")
-    print(*map(describe, unsound[:10]), sep="\n")
-    return unsound, verdict(every_fit_sound=not unsound, self_check_silent=silent >= 0.98)
+    print(*map(describe, worst), sep="\n")
+    return worst, verdict(every_fit_sound=not unsound, self_check_silent=silent >= 0.98)
 
 
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--share", type=float, default=1.0, help="of the cases")
-    parser.add_argument("--seed", type=int, default=0, help="chooses that share")
+    parser.add_argument("--seed", type=int, default=0, help="draws the seasons, periods and options")
     parser.add_argument("--only", default="", help="a regular expression for the cases' names and options")
-    parser.add_argument("--most-places", type=int, default=20_000, help="larger data are thinned to this")
+    parser.add_argument("--most-places", type=int, default=300, help="larger networks are thinned to this")
+    parser.add_argument("--results", type=Path, help="a file that keeps the outcomes, to resume a sweep")
     parser.add_argument("--maps", type=Path, help="a folder for maps of the ten worst")
     args = parser.parse_args()
-    cases = [case for case in sweep_cases.all_cases() if re.search(args.only, str(case))]
-    outcomes = []
-    for case in sweep_cases.share_of(cases, args.share, args.seed):
-        outcomes.append(run_safely(case, args.most_places))
-        print(describe(outcomes[-1]), flush=True)
-    unsound, status = report(outcomes)
-    for outcome in [each for each in unsound if "crash" not in each.faults][: 10 if args.maps else 0]:
-        draw(outcome, args.most_places, args.maps)
+    cases = [case for case in sweep_cases.all_cases(args.seed) if re.search(args.only, str(case))]
+    worst, status = report(list(run_all(cases, args.most_places, args.results)))
+    for outcome in worst:
+        if args.maps and "crash" not in outcome.faults:
+            draw(outcome, args.most_places, args.maps)
     return status
 
 

@@ -12,16 +12,22 @@ from measuring import data_file
 import climspline
 
 FEWEST_STATIONS = 10
-SEASONS = ["annual", "annual", "DJF", "MAM", "JJA", "SON", "January", "July", None]
+CELLS_PER_STATION = 6
+"""A grid may keep so many times the places of a network, since it is the quicker to fit."""
+SEASONS = [*2 * ["annual", "annual", "DJF", "MAM", "JJA", "SON", "January", "July"], None]
+"""None fits all twelve months. It is drawn seldom, since it takes the longest."""
 PERIODS = [(1901, 2020), (1931, 1960), (1961, 1990), (1961, 2025), (1991, 2020), (2011, 2025)]
-STATION_OPTIONS = [{}, {}, {"robust": True}, {"terrain": False}, {"kernel": "matern"}, {"basis": "local"}]
+STATION_OPTIONS = [{}, {"robust": True}, {"terrain": False}, {"kernel": "matern"}, {"basis": "local"}]
+HOMOGENISED = {"homogenise": True}
 GRID_OPTIONS = [{}, {}, {}, {"kernel": "matern"}, {"basis": "local"}]
 NETWORKS = {
     "rain/chile_pr_monthly.nc": ["pr"],
     "rain/ghcnm4_pr_subset.nc": ["pr"],
     "daily/alps_daily.nc": ["tas"],
+    "daily/catalonia_daily.nc": ["pr"],
     "daily/germany_daily.nc": ["pr", "tasmin"],
     "daily/trentino_daily.nc": ["pr", "tasmax", "tasmin"],
+    "daily/us_central_daily.nc": ["pr"],
     "daily/us_west_daily.nc": ["pr", "tasmax", "tasmin"],
 }
 GRIDS = {
@@ -34,7 +40,7 @@ GRIDS = {
     "background/ncep_djf_global.nc": "tas",
 }
 YEARLY = ("gistemp", "TREFHT", "ncep", "north_america")
-CUTS = ["whole", "thinned", "north", "south", "middle"]
+PARTS = ["north", "south", "middle"]
 
 
 @dataclass
@@ -52,7 +58,7 @@ class Case:
         records = self.read()
         if "station" in records.dims:
             return _cut_network(records, self, most_places)
-        return _cut_grid(records, self.cut, most_places), None
+        return _cut_grid(records, self.cut, CELLS_PER_STATION * most_places), None
 
 
 def random_for(name):
@@ -102,68 +108,66 @@ def _country(archive, code):
     return _variable(f"stations/ghcnm4_{archive}.nc", "tas").isel(station=_country_codes(archive) == code)
 
 
-def _drawn(name, **choices):
-    """One of each list of options, chosen by the case's name."""
-    random = random_for(name)
+def _drawn_case(label, read, seed, **choices):
+    """A case with one of each list of choices."""
+    random = random_for(f"{seed} {label} {choices['cut']}")
     drawn = {key: values[random.integers(len(values))] for key, values in choices.items()}
+    cut = drawn.pop("cut")
     more = drawn.pop("more")
-    return drawn | more
+    return Case(f"{label} {cut}", read, cut, drawn | more)
 
 
-def _country_cases(archive):
+def _countries(archive):
     codes, counts = np.unique(_country_codes(archive), return_counts=True)
     for code in codes[counts >= FEWEST_STATIONS]:
-        read = partial(_country, archive, code)
-        yield Case(f"{archive} {code} whole", read, "whole", {"season": "annual", "period": (1961, 2025)})
-        for cut in ("varied", "thinned"):
-            name = f"{archive} {code} {cut}"
-            options = _drawn(name, season=SEASONS, period=PERIODS, more=STATION_OPTIONS)
-            is_homogenised = archive == "qcu" and cut == "varied"
-            yield Case(name, read, cut, options | ({"homogenise": True} if is_homogenised else {}))
+        yield f"{archive} {code}", partial(_country, archive, code)
 
 
-def _cuts_of_network(label, read):
-    for cut in CUTS:
-        for number, more in enumerate([STATION_OPTIONS, STATION_OPTIONS, [{"homogenise": True}]]):
-            name = f"{label} {cut} {number}"
-            yield Case(
-                name, read, cut, _drawn(name, season=SEASONS, period=[(1961, 2020), (1985, 2014)], more=more)
-            )
+def country_cases(seed):
+    """The adjusted archive as most people would fit it, and the raw one in all sorts of ways."""
+    for label, read in _countries("qcf"):
+        yield Case(f"{label} whole", read, "whole", {"season": "annual", "period": (1961, 2025)})
+    choices = {"season": SEASONS, "period": PERIODS, "more": [*STATION_OPTIONS, HOMOGENISED]}
+    for label, read in _countries("qcu"):
+        yield _drawn_case(label, read, seed, cut=["whole", "thinned"], **choices)
 
 
-def _grid_cases(label, read):
+def _cuts_of_network(label, read, seed):
+    # Rain differs far more from one part of a network to the next than temperature does.
+    parts = [[part] for part in PARTS] if label.endswith(" pr") else [PARTS]
+    choices = {"season": SEASONS, "period": [(1961, 2020), (1985, 2020)]}
+    yield _drawn_case(label, read, seed, cut=["whole"], more=[{}], **choices)
+    yield _drawn_case(label, read, seed, cut=["thinned"], more=STATION_OPTIONS, **choices)
+    for cut in parts:
+        yield _drawn_case(label, read, seed, cut=cut, more=[{}, {"robust": True}, HOMOGENISED], **choices)
+
+
+def _cuts_of_grid(label, read, seed):
     seasons = [None] if any(word in label for word in YEARLY) else SEASONS
-    for cut in CUTS:
-        for number, more in enumerate([[{}], GRID_OPTIONS]):
-            name = f"{label} {cut} {number}"
-            yield Case(name, read, cut, _drawn(name, season=seasons, more=more))
+    for cut in ("whole", "thinned", *PARTS):
+        yield _drawn_case(label, read, seed, cut=[cut], season=seasons, more=GRID_OPTIONS)
 
 
-def bundled_cases():
+def bundled_cases(seed):
     for name in ("tas", "tasmin", "pr"):
-        yield from _cuts_of_network(f"colorado {name}", partial(bundled, "colorado", name))
-    yield from _grid_cases("north_america tas", partial(bundled, "north_america", "tas"))
+        yield from _cuts_of_network(f"colorado {name}", partial(bundled, "colorado", name), seed)
+    yield from _cuts_of_grid("north_america tas", partial(bundled, "north_america", "tas"), seed)
 
 
-def network_cases(path, name):
-    return _cuts_of_network(f"{_label(path)} {name}", partial(_variable, path, name))
+def network_cases(path, name, seed):
+    return _cuts_of_network(f"{_label(path)} {name}", partial(_variable, path, name), seed)
 
 
-def all_cases():
-    yield from bundled_cases()
-    for archive in ("qcf", "qcu"):
-        yield from _country_cases(archive)
+def all_cases(seed):
+    """Another seed draws other seasons, periods, parts and options for the same data."""
+    yield from bundled_cases(seed)
+    for path, name in GRIDS.items():
+        yield from _cuts_of_grid(f"{_label(path)} {name}", partial(_variable, path, name), seed)
+    yield from country_cases(seed)
     for path, names in NETWORKS.items():
         for name in names:
-            yield from network_cases(path, name)
-    for path, name in GRIDS.items():
-        yield from _grid_cases(f"{_label(path)} {name}", partial(_variable, path, name))
+            yield from network_cases(path, name, seed)
 
 
 def _label(path):
     return path.split("/")[1].removesuffix(".nc")
-
-
-def share_of(cases, share, seed):
-    """With one seed, a larger share holds all of a smaller one."""
-    return [case for case in cases if random_for(f"{seed} {case.name}").random() < share]

@@ -8,8 +8,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::climspline.errors.DataWarning")
 
 
 def few(cases, count):
-    """Monthly fits would take twelve times as long."""
+    """Monthly and homogenised fits would take too long."""
     quick = [case for case in cases if case.options["season"] or "north_america" in case.name]
+    quick = [case for case in quick if "homogenise" not in case.options]
     return sorted(quick, key=lambda case: sweep_cases.random_for(f"0 {case.name}").random())[:count]
 
 
@@ -18,13 +19,13 @@ def assert_sound(case):
     assert outcome.scores and not outcome.faults and not outcome.self_check, sweep.describe(outcome)
 
 
-@pytest.mark.parametrize("case", few(sweep_cases.bundled_cases(), 6), ids=lambda case: case.name)
+@pytest.mark.parametrize("case", few(sweep_cases.bundled_cases(seed=0), 5), ids=lambda case: case.name)
 def test_bundled_data(case):
     assert_sound(case)
 
 
 def test_rain_in_chile(real_data):
-    for case in few(sweep_cases.network_cases("rain/chile_pr_monthly.nc", "pr"), 2):
+    for case in few(sweep_cases.network_cases("rain/chile_pr_monthly.nc", "pr", seed=0), 2):
         assert_sound(case)
 
 
@@ -34,3 +35,12 @@ def test_the_properties_notice_a_wrong_fit():
     reversed_fit = records.copy(data=records.values[::-1] - 60).spline.fit()
     faults = sweep.Outcome(case, sweep.properties(reversed_fit, records, None, case.options)).faults
     assert {"outside", "grid unexplained"} <= set(faults)
+
+
+def test_a_sweep_resumes_from_its_results(monkeypatch, tmp_path):
+    cases = few(sweep_cases.bundled_cases(seed=0), 2)
+    monkeypatch.setattr(sweep, "run", lambda case, _: sweep.Outcome(case, {"empty": 0}))
+    list(sweep.run_all(cases[:1], 40, tmp_path / "results"))
+    monkeypatch.setattr(sweep, "run", lambda case, _: 1 / 0)
+    outcomes = sweep.run_all(cases, 40, tmp_path / "results")
+    assert [each.faults for each in outcomes] == [{}, {"crash": 1}]
