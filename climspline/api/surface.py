@@ -243,6 +243,13 @@ class Surface:
             return weights
         model, usual = found
         self._model = model
+        if model.may_be_anomalies:
+            warnings.warn(
+                "The values were taken for temperatures, so the map cools with height. But they lie near "
+                "zero, and could be anomalies. If so, put 'anomaly' in their name or long_name.",
+                DataWarning,
+                stacklevel=5,
+            )
         variances = usual
         # A station at odds with the others counts for less, unless sharp features are what is sought.
         if model.has_prior and method != "has":

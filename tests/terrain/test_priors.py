@@ -87,6 +87,18 @@ def test_anomalies_that_kept_the_name_of_temperature_get_no_lapse_rate(lowland):
     assert found == pytest.approx(anomalies.mean().item(), abs=0.3)
 
 
+def test_a_surface_says_when_its_values_could_be_temperatures_or_anomalies():
+    rng = np.random.default_rng(0)
+    lat = rng.uniform(55, 57.5, 12)
+    metres = rng.uniform(0, 80, 12)
+    values = 3.5 - 0.006 * metres - 0.6 * (lat - 56) + rng.normal(0, 0.3, 12)
+    field = records_of(lat, rng.uniform(8.5, 10, 12), metres, values).mean("time", keep_attrs=True)
+    with pytest.warns(DataWarning, match="could be anomalies"):
+        field.spline.surface()
+    field.rename("tas_anomaly").spline.surface()
+    (field + 12).assign_attrs(units="degC").spline.surface()
+
+
 def test_height_does_not_take_the_blame_for_the_cold_of_the_north():
     lat = np.array([56.0, 57.5, 59.0, 59.5, 61.0, 63.0])
     lon = np.array([14.0, 15.0, 17.0, 14.5, 16.0, 15.0])

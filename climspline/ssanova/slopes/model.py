@@ -86,6 +86,8 @@ class SlopeModel:
     """The prior mean of each covariate's slope, in the data's units."""
     has_prior: bool = False
     """Whether the mean lapse rate has a prior. It is then in the kernel, and otherwise in the design."""
+    may_be_anomalies: bool = False
+    """Whether the values were taken for temperatures, though anomalies could look the same."""
 
     def positions(self, sources: Points, columns: tuple[int, ...], targets: Points) -> Floats:
         covariates = candidates(sources, columns, targets)[:, self.kept] - self.origins

@@ -45,6 +45,8 @@ _OUTLYING = 3.5
 """In standard deviations of a leave-one-out residual."""
 _COST_OF_AN_OUTLIER = 9.0
 """In deviance, if one station in a hundred is one."""
+_CLEARLY_TEMPERATURES = 30.0
+"""In deviance. One January's anomalies passed for temperatures in 16 of 90 countries, by at most 25."""
 _MEDIAN_SCORE = 0.6745
 """The median size of a standard normal variable."""
 _WEAK_LAPSE = -3.0
@@ -251,7 +253,9 @@ def _of_temperature(
         costs.append(
             level + found.deviance + found.scores @ found.scores + 2 * contrasts * np.log(prior.unit)
         )
-    return models[int(np.argmin(costs))]
+    model, noise = models[int(np.argmin(costs))]
+    is_close = 0 < costs[-1] - costs[0] < _CLEARLY_TEMPERATURES and abs(values.mean()) / kelvin < _NEAR_ZERO
+    return replace(model, may_be_anomalies=bool(is_close)), noise
 
 
 def _of_any_quantity(
