@@ -93,7 +93,7 @@ def terms(gistemp: Path) -> None:
 
 def heat_wave(stations: Path) -> None:
     tasmax = xr.load_dataset(stations).tasmax.assign_attrs(long_name="daily maximum temperature")
-    fit = tasmax.spline.fit(step="day", robust=True)
+    fit = tasmax.spline.fit(step="day")
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 5.4), layout="constrained")
     fit.plot.predict("2013-06-30", at=0.1, region="land", ax=left, stations=False, title="30 June 2013")
     fit.plot.anomaly("2013-06-30", at=0.1, region="land", ax=right, title="Its departure from the normal")

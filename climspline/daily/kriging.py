@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.spatial.distance import cdist
 
 from climspline.arrays import Bools, Floats, Ints
@@ -17,7 +18,7 @@ from climspline.daily.terms import DayTerms, Locations
 from climspline.progress import progress
 from climspline.spatial.patches import cover
 
-_ONE_DISC, _DISC_STATIONS = 400, 250
+_ONE_DISC, _DISC_STATIONS = 400, 200
 """Up to the first number of stations are solved together. Beyond it, each disc has the second."""
 _BLEND = 0.15
 """Two discs blend where a place's distances from their centres differ by less than this, in radii."""
@@ -114,8 +115,8 @@ class DayKriging:
     def _among_all(self) -> Floats:
         return self.between(0, np.arange(len(self.stations)), self.stations)
 
-    def between(self, disc: int, chosen: Ints, places: Locations) -> Floats:
-        return self.terms.between(self.discs[disc].variances, self.stations[chosen], places)
+    def between(self, disc: int, chosen: Ints, places: Locations, dtype: DTypeLike = float) -> Floats:
+        return self.terms.between(self.discs[disc].variances, self.stations[chosen], places, dtype)
 
 
 class DiscSolve:

@@ -83,7 +83,7 @@ class DayMapper:
         return ever, weather.among(disc, ever)
 
     def _between(self, season: int, disc: int, stations: Ints, places: Locations) -> list[Floats]:
-        return [self.stage.seasons[season].between(disc, stations, places).astype(np.float32)]
+        return [self.stage.seasons[season].between(disc, stations, places, np.float32)]
 
     def _kriged(self, block: Block, days: range, piece: Piece, draws: list[DayDraws], noisy: bool) -> _Kriged:
         stage, season = self.stage, block.season

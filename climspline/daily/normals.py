@@ -121,7 +121,7 @@ class DayNormals:
         for disc, inside, share in kriging.shares(places):
             chosen = kriging.chosen(disc, np.ones(len(kriging.stations), bool))
             among = kriging.among(disc, chosen)
-            between = kriging.between(disc, chosen, places[inside])
+            between = kriging.between(disc, chosen, places[inside], np.float32)
             out[:, inside] += share * DiscSolve(kriging, disc, chosen, rest[:, chosen], among).mean(between)
             if draws:
                 level = DiscSolve(kriging, disc, chosen, rest[:1, chosen], among)

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import DTypeLike
+from scipy.spatial.distance import cdist
 
 from climspline.arrays import Floats, Ints
 from climspline.kernels.embedding import Embedding
@@ -131,25 +133,38 @@ class DayTerms:
         features[:, 1:] = features[:, 1:].clip(-_LARGEST_FEATURE, _LARGEST_FEATURE)
         return Locations(points.vectors, raw[:, 0], features)
 
-    def matrices(self, rows: Locations, columns: Locations) -> Iterator[Floats]:
-        """Each term's covariance for a variance of 1."""
-        plain: Floats = np.ones((len(rows), len(columns)))
+    def matrices(self, rows: Locations, columns: Locations, dtype: DTypeLike = float) -> Iterator[Floats]:
+        """Each term's covariance for a variance of 1. The terms share the distances on the ground."""
+        squares = (cdist(rows.vectors, columns.vectors, "sqeuclidean") / 4).astype(dtype)
+        plain: Floats = np.ones_like(squares)
         for term in self.terms:
             # A feature multiplies the kernel of the last term that had none.
             if term.feature is not None:
-                yield plain * np.outer(rows.features[:, term.feature], columns.features[:, term.feature])
+                own = (each.features[:, term.feature].astype(dtype) for each in (rows, columns))
+                yield plain * np.outer(*own)
                 continue
             if term.kernel is not None:
-                plain = term.kernel(term.positions(rows), term.positions(columns))
+                total = squares
+                for further in zip(
+                    *(term.positions(each)[:, 3:].T / 2 for each in (rows, columns)), strict=True
+                ):
+                    total = total + np.subtract.outer(*further).astype(dtype) ** 2
+                # The exponential's compiled loop takes only double precision.
+                half_chords = np.sqrt(total, dtype=dtype if term.kernel.name == "matern" else float)
+                plain = term.kernel.of_half_chords(half_chords).astype(dtype, copy=False)
             yield plain
 
-    def between(self, variances: Floats, rows: Locations, columns: Locations) -> Floats:
-        total = np.zeros((len(rows), len(columns)))
-        size = max(1, 2**15 // max(len(rows), 1))  # so that the sum stays in the processor's cache
+    def between(
+        self, variances: Floats, rows: Locations, columns: Locations, dtype: DTypeLike = float
+    ) -> Floats:
+        total = np.zeros((len(rows), len(columns)), dtype)
+        size = max(1, 2**16 // max(len(rows), 1))  # so that the sum stays in the processor's cache
         for start in range(0, len(columns), size):
             part = slice(start, start + size)
-            matrices = self.matrices(rows, columns[part])
-            total[:, part] = sum(each * matrix for each, matrix in zip(variances, matrices, strict=True))
+            matrices = self.matrices(rows, columns[part], dtype)
+            total[:, part] = sum(
+                each * matrix for each, matrix in zip(variances.tolist(), matrices, strict=True)
+            )
         return total
 
     def diagonal(self, variances: Floats, places: Locations) -> Floats:

@@ -60,6 +60,14 @@ def dense(stage, sources, targets, values):
     return values[np.isfinite(values)] @ weights, errors + disc.noise * np.eye(len(targets))
 
 
+def test_the_terms_are_their_kernels(stage):
+    places = stage.seasons[0].stations
+    for term, matrix in zip(stage.terms.terms, stage.terms.matrices(places, places, np.float32), strict=True):
+        plain = np.ones((20, 20)) if term.kernel is None else term.kernel(term.positions(places))
+        feature = np.ones(20) if term.feature is None else places.features[:, term.feature]
+        np.testing.assert_allclose(matrix, plain * np.outer(feature, feature), atol=1e-5)
+
+
 def test_means_variances_and_members_are_those_of_dense_kriging(stage):
     weather, sources, targets = stage.seasons[0], np.arange(14), np.arange(14, 20)
     values = np.repeat(stage.departures(range(40, 41), sources), 300, axis=0).astype(float)
