@@ -1,4 +1,4 @@
-"""From daily station files to a map of the trend in hot days, with dots where the members agree on its sign.
+"""From daily station files to a map of the trend in hot days.
 
 python recipes/hot_days.py [FILE ...] [--var NAME] [--above DEGREES] [--resolution DEGREES] [--out DIR]
 
@@ -30,8 +30,7 @@ counts = is_hot.groupby("time.year").sum(min_count=360).compute()
 trends = 10 * counts.polyfit("year", 1).polyfit_coefficients.sel(degree=1, drop=True)
 
 trend = trends.mean("member").rename("hot_days_trend")
-trend.attrs = {"long_name": f"trend in days above {args.above:g} a year", "units": "days/decade"}
-agree = abs((trends > 0).mean("member") - (trends < 0).mean("member")) >= 0.8
+trend.attrs = {"long_name": f"trend in the yearly count of days above {args.above:g}", "units": "days/decade"}
 args.out.mkdir(parents=True, exist_ok=True)
-trend.spline.plot(stipple=agree).figure.savefig(args.out / "hot_days.png", dpi=110, bbox_inches="tight")
+trend.spline.plot().figure.savefig(args.out / "hot_days.png", dpi=110, bbox_inches="tight")
 trend.to_dataset().assign(spread=trends.std("member")).to_netcdf(args.out / "hot_days.nc")
