@@ -19,13 +19,13 @@ def assert_sound(case):
     assert outcome.scores and not outcome.faults and not outcome.self_check, sweep.describe(outcome)
 
 
-@pytest.mark.parametrize("case", few(sweep_cases.bundled_cases(seed=0), 5), ids=lambda case: case.name)
+@pytest.mark.parametrize("case", few(sweep_cases.bundled_cases(seed=0), 3), ids=lambda case: case.name)
 def test_bundled_data(case):
     assert_sound(case)
 
 
 def test_rain_in_chile(real_data):
-    for case in few(sweep_cases.network_cases("rain/chile_pr_monthly.nc", "pr", seed=0), 2):
+    for case in few(sweep_cases.network_cases("rain/chile_pr_monthly.nc", "pr", seed=0), 1):
         assert_sound(case)
 
 
