@@ -142,8 +142,14 @@ def estimate_broad_patterns(process: Process, fitted: Floats, change: Floats) ->
     information, score = _evidence(process, fitted, columns)
     is_wave = np.r_[False, np.diff(zone_of) == 0]
     usual = _by_pattern([zone.change for zone in zones]) * np.where(is_wave, _WAVE_CHANGE, 1)
-    covariance = np.linalg.inv(np.diag(usual**-2) + np.tensordot(change[1:] ** 2, information, 1))
+    # Data with no noise give information so large that rounding leaves some of it negative.
+    strengths, directions = np.linalg.eigh(
+        np.tensordot(change[1:] ** 2, information, 1) * np.outer(usual, usual)
+    )
+    directions *= usual[:, None]
+    covariance = directions / (1 + strengths.clip(0)) @ directions.T
     mean = covariance @ (change[1:] @ score)
     # The fit knows nothing of the patterns, so a share that the stations do show is an error of it in a void.
-    shares = np.linalg.cholesky(covariance + np.outer(mean, mean))
+    squares, axes = np.linalg.eigh(covariance + np.outer(mean, mean))
+    shares = axes * np.sqrt(squares.clip(0)) @ axes.T
     return BroadPatterns(np.sqrt(_by_pattern(variances)), change, shares)
