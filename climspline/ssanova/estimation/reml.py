@@ -25,6 +25,8 @@ _MAX_UPDATES = 60
 """A search that has not ended by then is reported as unsettled."""
 _PATIENCE = 10
 """Mixing has done what it can after this many updates, and further steps are the probes' noise."""
+_NO_NOISE = 1e-6
+"""Of standardised data. If they have no noise, its estimate falls for ever, and that no longer matters."""
 _MEMORY = 4
 """Updates that are mixed. Older ones were made too far away to describe the present slope."""
 
@@ -101,4 +103,4 @@ def choose_by_reml(
             break
         current = _mix(points, steps, metric)
         current[:-1] = np.clip(current[:-1], *likelihood.bounds.T)
-    return replace(likelihood.with_doubts(best), variance=variance), settled
+    return replace(likelihood.with_doubts(best), variance=variance), bool(settled or variance < _NO_NOISE)
