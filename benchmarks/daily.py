@@ -151,7 +151,7 @@ def speed():
     days, is_out = data.sizes["time"], np.arange(len(data)) % FOLDS == 0
     peer, truth = Gridpp(data[~is_out]), data[is_out]
     # Its settings are chosen on the very stations that score it.
-    choices = itertools.product((150, 400, 800), (300, 700, 2000), (0.05, 0.2, 0.6), (8, 15, 30))
+    choices = itertools.product((100, 200, 400), (700, 2000, 6000), (0.2, 0.6), (15, 30, 50))
     best = min(choices, key=lambda each: peer.error(truth, range(0, days, days // TUNING_DAYS - 1), each))
     scored = np.linspace(0, days - 1, SCORED_DAYS).astype(int)
     ours = data[~is_out].spline.fit(step="day").predict(places(truth)).transpose("station", "time").values

@@ -78,7 +78,7 @@ class DayKriging:
             centres = patches.centres
             radii = patches.radii
         discs = []
-        has_reports = np.isfinite(values).any(axis=0)
+        has_reports = np.isfinite(values).sum(axis=0) > 0
         factors, counts = np.zeros((2, len(stations)))
         for centre, radius in zip(progress(centres, "Fitting the days", unit=" discs"), radii, strict=True):
             near = _nearest_active(stations, centre, has_reports, 4 * size)

@@ -68,7 +68,7 @@ class DayStage:
 
     def active(self, block: Block) -> Bools:
         """The stations that a block's days are kriged from. In a block without reports, any one will do."""
-        active = np.isfinite(self.values[as_slice(block.context)]).any(axis=0)
+        active = np.isfinite(self.values[as_slice(block.context)]).sum(axis=0) > 0
         active[0] |= not active.any()
         return active
 
