@@ -45,6 +45,16 @@ def _terrain():
     return ds.spline.fit("tas", season="January", period=(1986, 1993))
 
 
+def _updated():
+    ds = synthetic.stations(count=20, years=8)
+    return ds.isel(time=slice(-2)).spline.fit("tas").update(ds)
+
+
+def _days():
+    days = climspline.datasets.load("simulated_days").isel(station=slice(6))
+    return days.spline.fit("pr", step="day", period=(2001, 2001))
+
+
 def _members():
     ds = xr.concat([synthetic.grid(45.0, 4, seed) for seed in range(2)], "member")
     return ds.assign_coords(member=["a", "b"]).spline.fit("tas", model="classic", smoothing="reml")
@@ -58,28 +68,35 @@ CASES = {
     "homogenised": _homogenised,
     "members": _members,
     "terrain": _terrain,
+    "updated": _updated,
     "monthly": lambda: synthetic.stations(count=8, years=4, monthly=True, missing=0.1).spline.fit("tas"),
     "zonal": lambda: synthetic.grid(5.0, 3).astype(np.float32).spline.fit("tas"),
     "local": lambda: synthetic.stations(count=40, years=6).spline.fit("tas", basis="local", persistence=0.5),
 }
+DAILY_CASES = {"days": _days}
 
 
 def figures(fit):
     """Flat samples of every product that needs no random numbers."""
     products = {
         "predict": fit.predict(POINTS),
-        "trend": fit.trend(),
         "anomaly": fit.anomaly(at=POINTS),
-        "mean": fit.mean(),
         "fill": fit.fill(),
-        "components": fit.components(POINTS).to_dataarray(),
-        "smoothing": fit.diagnostics.smoothing,
     }
+    if hasattr(fit, "monthly"):
+        products["map"] = fit.predict(1.0, time="2001-07")
+    else:
+        products |= {
+            "trend": fit.trend(),
+            "mean": fit.mean(),
+            "components": fit.components(POINTS).to_dataarray(),
+            "smoothing": fit.diagnostics.smoothing,
+        }
     return {name: item.values.ravel()[:: 1 + item.size // 100] for name, item in products.items()}
 
 
 if __name__ == "__main__":
-    for name, make in CASES.items():
+    for name, make in (CASES | DAILY_CASES).items():
         path = FOLDER / f"v{FORMAT_VERSION}_{name}.nc"
         if not path.exists():
             make().to_netcdf(path)

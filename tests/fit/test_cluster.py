@@ -33,7 +33,8 @@ def test_products_members_and_saving(client, tmp_path, points):
         fit.to_netcdf(tmp_path / "fit.nc")
         return dask.compute(fit.trend(10), fit.mean(), fit.sample(2, seed=0).trend(points))
 
-    for found, expected in zip(results(), locally(results), strict=True):
+    # Locally first, so that the workers find the loops compiled.
+    for expected, found in zip(locally(results), results(), strict=True):
         assert_allclose(found, expected, atol=1e-4)
 
 
@@ -74,5 +75,6 @@ def test_homogenising(client):
         fit = raw.spline.fit(season="annual", homogenise=True)
         return dask.compute(fit.homogenised(), fit.sample(2, seed=0).mean())
 
-    for found, expected in zip(results(), locally(results), strict=True):
+    # Locally first, so that the workers find the loops compiled.
+    for expected, found in zip(locally(results), results(), strict=True):
         assert_allclose(found, expected, atol=1e-3)

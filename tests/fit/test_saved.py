@@ -43,7 +43,8 @@ def test_files_of_every_format_version_still_open(path):
     fit, expected = open_fit(path), np.load(path.with_suffix(".npz"))
     for product, values in figures(fit).items():
         np.testing.assert_allclose(values, expected[product], atol=1e-4, err_msg=product)
-    assert fit.sample(2, seed=0).trend(POINTS).notnull().all()
+    members = fit.sample(2, seed=0)
+    assert (members.predict if hasattr(fit, "monthly") else members.trend)(POINTS).notnull().all()
 
 
 def test_a_large_fit_reopens_lazily(monkeypatch, tmp_path, fit):
