@@ -154,8 +154,9 @@ class Fit(MapMethods, SeriesMethods, SignificanceMethods, RecordMethods):
 
         Examples
         --------
-        >>> early = ds.spline.fit("tas", season="JJA", period=(1988, 1996))
-        >>> early.update(ds.sel(time="1997")).mean().time.dt.year.max().item()
+        >>> known = ds.sel(time=slice("1988", "1997")).dropna("station")
+        >>> early = known.spline.fit("tas", season="JJA", period=(1988, 1996))
+        >>> early.update(known.sel(time="1997")).mean().time.dt.year.max().item()
         1997
         """
         schedule = updated(self._schedule, data)

@@ -114,7 +114,7 @@ class DayMapper:
             else:
                 for total, mean in zip(fields, means, strict=True):
                     total[where] += mean * weight
-            size = solve.sizes.astype(np.float32)
+            size: Floats = solve.sizes.astype(np.float32)
             if variance is not None:
                 unit = solve.variance(between, places)
                 if stage.is_rain:

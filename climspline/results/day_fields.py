@@ -83,6 +83,8 @@ class DayFields:
         result = self.months.labelled(data, where)
         if coord.name in result.dims:
             raise InputError(f"`at` runs along {coord.name!r}, which the result needs for itself. Rename it.")
+        if result.chunks is not None:  # halves of years differ in length, and Zarr stores only equal chunks
+            result = result.chunk(_row=max(result.chunksizes["_row"]))
         labels = coord.variable[days - self.fit.axis.first].copy()
         return result.rename(_row=coord.name).assign_coords({coord.name: labels})
 

@@ -217,7 +217,8 @@ class DayTasks:
             if len(months):
                 phases.append((months, (self._months[months, None] == times).astype(float)))
                 fits.append((self._members or schedule).parts((), phase)[batch.start // self._batch])
-        points, kept = request.points[own], np.arange(len(own))
+        points = request.points[own]
+        kept: Ints = np.arange(len(own))
         if self._noisy:
             # The months draw their noise by groups of points, so only whole groups give the same members.
             first = int(own[0]) // POINT_GROUP * POINT_GROUP

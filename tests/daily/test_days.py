@@ -72,6 +72,13 @@ def test_members_are_lazy_in_chunks_of_time(heat):
         assert heat.sample(2, seed=0).predict(POINTS).chunksizes["time"] == (90, 183, 182, 183, 182, 183, 102)
 
 
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_members_stream_to_zarr(rain, tmp_path):
+    members = rain.sample(2, seed=0).predict(at=2.0)
+    members.to_zarr(tmp_path / "days.zarr")
+    close(xr.open_zarr(tmp_path / "days.zarr").pr, members)
+
+
 def test_rain_at_new_gauges_has_their_dry_days_and_totals(rain):
     others = climspline.datasets.load("simulated_days").pr.isel(station=slice(1, None, 2)).sel(time="2001")
     at = others.isel(time=0, drop=True).rename("unused").to_dataset()
