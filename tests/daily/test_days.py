@@ -69,7 +69,7 @@ def test_members_are_lazy_in_chunks_of_time(heat):
         raise AssertionError("computed")
 
     with dask.config.set(scheduler=refuse):
-        assert heat.sample(2, seed=0).predict(POINTS).chunksizes["time"] == (90, 183, 182, 183, 182, 183, 102)
+        assert heat.sample(2, seed=0).predict(POINTS).chunksizes["time"] == (183,) * 6 + (7,)
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")

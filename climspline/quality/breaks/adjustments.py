@@ -55,8 +55,8 @@ class Adjustments:
     by_ratio: bool
     """Whether jumps are the logarithms of ratios, rather than differences."""
     widening: float = 1.6
-    """The factor on the members' departures from the mean of the draws. It is now 1. Older saved fits chose
-    their smoothing from that mean, which is too smooth, and made up for it with this."""
+    """The factor on the members' departures from the mean of the draws. Without it, the 95% intervals of
+    trends covered 78% in a made-up Europe. Choosing the smoothing from a draw is not enough."""
     lists_whole_steps: bool = False
     """Whether a listed break includes a draw's further steps within a year. Not in older saved fits."""
 

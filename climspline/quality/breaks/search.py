@@ -141,7 +141,6 @@ def _search(
         steps_per_year,
         first_step,
         by_ratio,
-        widening=1.0,
         lists_whole_steps=True,
     )
     largest = scale.unit * max(_ABSURD_ERRORS * chain.annual_error, _ABSURD_WEATHER)
