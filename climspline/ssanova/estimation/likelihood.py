@@ -202,7 +202,18 @@ class Likelihood:
         return max(float(np.average(ratios, weights=densities)), 1.0)
 
     def curvature(self, log_thetas: Floats) -> Floats:
-        """The expected second derivative by each parameter: twice Fisher's information, and the prior's."""
+        """The second derivative by each parameter.
+
+        Its expectation is much cheaper, but is near it only if the model fits, and so has weather.
+        """
+        if self.process.has_weather:
+            return self._expected_curvature(log_thetas)
+        base = self.evaluate(log_thetas)[1]
+        moved = [self.evaluate(log_thetas + step)[1] - base for step in 1e-4 * np.eye(len(base))]
+        return np.abs(np.diag(np.reshape(moved, (len(base), len(base))))) / 1e-4
+
+    def _expected_curvature(self, log_thetas: Floats) -> Floats:
+        """Twice Fisher's information, and the prior's."""
         variances = self._variances(log_thetas)
         gains, prior, normal = self._factors(variances)
         penalised = np.where((prior > 0) & np.isfinite(prior), prior, np.inf)

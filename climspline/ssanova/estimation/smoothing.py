@@ -27,6 +27,8 @@ _CLUSTER = 10
 """The share of a dense network's sample that is in clusters, and their size. Neither is critical."""
 _FEW_VALUES = 2500
 """Beyond this, the gaps are imputed only roughly at each step of EM, and converge along with it."""
+_FEW_WITHOUT_WEATHER = 10_000
+"""A process with no weather converges unevenly, so a rough solve says less of it."""
 _LARGEST_RATIO = 1e4
 """Of a term's variance to the noise's. Beyond it the fit interpolates, and only the solves get harder."""
 
@@ -88,7 +90,8 @@ def choose_smoothing(
     eigen = exact.decompose(sample)
     # A spline kernel holds most of its variance at scales larger than a regional network.
     largest = _LARGEST_RATIO * (1 if process.kernel.is_ranged else 1e4) * (100 if process.steps == 1 else 1)
-    rough = Stopping(1e-6, 500) if values.size <= _FEW_VALUES else Stopping(0.1, 200)
+    few = _FEW_VALUES if process.has_weather else _FEW_WITHOUT_WEATHER
+    rough = Stopping(1e-6, 500) if values.size <= few else Stopping(0.1, 200)
     sample, settled = choose_by_reml(sample, eigen, values, free, rough, largest)
     if criterion == "gcv" and (thetas := [name for name in free if name != PERSISTENCE]):
         sample, settled = choose_by_gcv(sample, eigen, values, thetas, Stopping(1e-6, 1000), largest)
