@@ -158,7 +158,9 @@ def test_relief_shows_in_the_climatology_and_stations_without_elevation_count():
     relief = xr.DataArray(np.random.default_rng(3).uniform(0, 3000, (21, 31)), {"lat": lat, "lon": lon})
     truth = made_up.climate(*np.meshgrid(lat, lon, indexing="ij"), 0) - 6.5e-3 * relief
     climatology = ds.spline.fit("tas").climatology(at=relief.to_dataset(name="elevation"))
-    assert_allclose(climatology, truth, atol=0.5)
+    # The relief guesses the unknown heights up to 2 km wrong, and the map reaches above every station.
+    assert np.sqrt(((climatology - truth) ** 2).mean()) < 0.3
+    assert_allclose(climatology, truth, atol=1.0)
     warmer = ds + xr.DataArray(np.outer(np.arange(15) / 10, unknown), dims=("time", "station"))
     east = xr.Dataset(coords={"lat": ("point", [40.0]), "lon": ("point", [17.0])})
     assert trend(warmer, east) - trend(ds, east) > 0.7
@@ -193,8 +195,9 @@ def test_packed_integers(ds, decoded, tmp_path):
 def test_the_same_fit_up_to_units(ds, scale, offset, dtype):
     other = (scale * ds + offset).astype(dtype)
     other.tas.attrs["units"] = "K"
-    other = other.spline.fit("tas").predict(at=POINTS)
-    assert_allclose((other - offset) / scale, ds.spline.fit("tas").predict(at=POINTS), atol=1e-3)
+    # The terrain's priors are in kelvins, and know that no climate spans a thousandth of one.
+    other, own = (each.spline.fit("tas", terrain=scale == 1).predict(at=POINTS) for each in (other, ds))
+    assert_allclose((other - offset) / scale, own, atol=1e-3)
 
 
 def test_rainfall_with_many_zeros_stays_non_negative(ds):

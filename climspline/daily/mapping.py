@@ -30,7 +30,7 @@ class DayMembers:
 
 
 @dataclass(frozen=True)
-class Piece:
+class PlaceBlock:
     """Some of the places of a result."""
 
     key: int
@@ -85,7 +85,9 @@ class DayMapper:
     def _between(self, season: int, disc: int, stations: Ints, places: Locations) -> list[Floats]:
         return [self.stage.seasons[season].between(disc, stations, places, np.float32)]
 
-    def _kriged(self, block: Block, days: range, piece: Piece, draws: list[DayDraws], noisy: bool) -> _Kriged:
+    def _kriged(
+        self, block: Block, days: range, piece: PlaceBlock, draws: list[DayDraws], noisy: bool
+    ) -> _Kriged:
         stage, season = self.stage, block.season
         weather = stage.seasons[season]
         shape = (len(days), len(piece.places))
@@ -127,7 +129,7 @@ class DayMapper:
                 error[where] += solve.error(between, places, draw, days, noisy) * (np.sqrt(size) * weight)
         return _Kriged(fields, variance, errors)
 
-    def _normals(self, piece: Piece, draws: list[DayDraws], noisy: bool) -> tuple[Floats, Floats]:
+    def _normals(self, piece: PlaceBlock, draws: list[DayDraws], noisy: bool) -> tuple[Floats, Floats]:
         normals, errors = self.stage.normals.at(piece.places, draws, noisy)
         if piece.own is not None:
             is_own = piece.own >= 0
@@ -136,7 +138,7 @@ class DayMapper:
         return normals.astype(np.float32), errors.astype(np.float32)
 
     def evaluate(
-        self, block: Block, wanted: Ints, piece: Piece, members: DayMembers | None, means: Floats | None
+        self, block: Block, wanted: Ints, piece: PlaceBlock, members: DayMembers | None, means: Floats | None
     ) -> Floats:
         """(member, day, place) on the `wanted` days of a block, which rise.
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from climspline.arrays import Bools, Floats, Ints, sparse_times
 from climspline.daily.calendar import Block
-from climspline.daily.mapping import DayMapper, DayMembers, Piece, needed_days
+from climspline.daily.mapping import DayMapper, DayMembers, PlaceBlock, needed_days
 from climspline.progress import TaskBar
 from climspline.scheduling.days import DaySchedule
 from climspline.scheduling.members import Members
@@ -64,8 +64,8 @@ def _monthly(
     return out
 
 
-def _piece(mapper: DayMapper, network: Network, key: int, points: Points, own: Ints | None) -> Piece:
-    return Piece(key, mapper.stage.terms.locate(network, points), own)
+def _piece(mapper: DayMapper, network: Network, key: int, points: Points, own: Ints | None) -> PlaceBlock:
+    return PlaceBlock(key, mapper.stage.terms.locate(network, points), own)
 
 
 def _evaluate(
@@ -73,7 +73,7 @@ def _evaluate(
     mapper: DayMapper,
     block: Block,
     days: Ints,
-    piece: Piece,
+    piece: PlaceBlock,
     members: DayMembers | None,
     monthly: Floats | None,
     pick: tuple[slice, Ints, Floats],

@@ -11,7 +11,7 @@ from climspline.daily import kriging
 from climspline.daily.calendar import DayCalendar
 from climspline.daily.draws import DayDraws
 from climspline.daily.kriging import DayKriging, DiscSolve
-from climspline.daily.mapping import DayMapper, Piece
+from climspline.daily.mapping import DayMapper, PlaceBlock
 from climspline.daily.matching import scale_to_months, shift_to_months
 from climspline.daily.precision import DayPrecisions
 from climspline.daily.rain import drawn_rain
@@ -91,7 +91,7 @@ def test_a_map_in_single_precision_is_the_dense_one(stage):
     every, block = np.arange(20), stage.calendar.blocks[2]
     places, wanted = stage.seasons[0].stations, np.arange(380, 440)
     mapped = DayMapper(stage, stage.calendar.blocks).evaluate(
-        block, wanted, Piece(0, places, every), None, None
+        block, wanted, PlaceBlock(0, places, every), None, None
     )
     departures = stage.departures(range(380, 440), every)
     assert np.isnan(departures).any()
@@ -112,7 +112,7 @@ def test_discs_blend_into_nearly_the_map_of_all_stations(stage, monkeypatch):
     line = replace(line, vectors=(1 - way) * line.vectors + way * weather.stations.vectors[1])
     maps = [
         DayMapper(replace(stage, seasons=(each, each)), stage.calendar.blocks).evaluate(
-            stage.calendar.blocks[0], np.arange(90), Piece(0, line), None, None
+            stage.calendar.blocks[0], np.arange(90), PlaceBlock(0, line), None, None
         )[0]
         for each in (weather, cut)
     ]

@@ -33,7 +33,7 @@ _ODDS_BOUNDS = (-6.0, 3.0)
 """A persistence of about 0.1 is usual over land. Beyond 0.95, the smooth terms describe it as well."""
 
 
-class _Variances(NamedTuple):
+class _Spectra(NamedTuple):
     """By time mode, at one choice of the parameters."""
 
     by_space: Floats
@@ -93,7 +93,7 @@ class Likelihood:
             [_SPACES.index(space) for space in [*spaces, *["field"] * self._persists]], int
         )
 
-    def _variances(self, log_thetas: Floats) -> _Variances:
+    def _variances(self, log_thetas: Floats) -> _Spectra:
         count = len(self.free)
         changes = np.zeros((len(log_thetas), self.process.steps))
         changes[:count] = np.exp(log_thetas[:count, None]) * self._in_time
@@ -110,9 +110,9 @@ class Likelihood:
                 by_space[_SPACES.index("field"), 1:] += theta * spectrum[1:]
             changes[-1, 1:] += theta * persistence * (1 - persistence) * slope[1:]
         np.add.at(by_space, self._space_of[:count], changes[:count])
-        return _Variances(by_space[:, self._live], changes[:, self._live])
+        return _Spectra(by_space[:, self._live], changes[:, self._live])
 
-    def _factors(self, variances: _Variances) -> tuple[Floats, Floats, Floats]:
+    def _factors(self, variances: _Spectra) -> tuple[Floats, Floats, Floats]:
         """By mode: the gain of each eigenvalue, and the design's prior and posterior covariance."""
         uniform, covariates, field, local = variances.by_space
         gains = 1 / (field[:, None] * self._eigenvalues + (1 + local[:, None]))
