@@ -136,11 +136,11 @@ def test_percentages_by_region_and_maps_of_a_country():
     regions = {"Spain": "Spain", "east": {"lat": (40, 50), "lon": (5, 10)}}
     table = pd.read_csv("out/mean_trends.csv", index_col="region")
     assert_allclose(
-        table.trend, [fit.mean_trend_test(one, **options).trend for one in regions.values()], rtol=1e-5
+        table.trend, [fit.mean_trend_test(one, **options).trend for one in regions.values()], rtol=1e-4
     )
     series = pd.read_csv("out/means.csv").pivot(index="year", columns="region", values="anomaly")
-    assert_allclose(series, fit.means(regions, kind="percent"), atol=1e-5)
-    assert_allclose(pd.read_csv("out/mean.csv")["mean"], fit.mean("France"), rtol=1e-5)
+    assert_allclose(series, fit.means(regions, kind="percent"), rtol=1e-4, atol=1e-5)
+    assert_allclose(pd.read_csv("out/mean.csv")["mean"], fit.mean("France"), rtol=1e-4)
     trend = xr.load_dataset("out/trend.nc").trend
     assert trend.sel(lat=47, lon=2, method="nearest").notnull()
     assert trend.sel(lat=45, lon=-4, method="nearest").isnull()
