@@ -20,7 +20,8 @@ HILLS = unit_vectors([40, -10, -50], [20, -100, 140])
 def at_points(points, values):
     x, y, z = points.T
     coords = {"lat": ("station", np.degrees(np.arcsin(z))), "lon": ("station", np.degrees(np.arctan2(y, x)))}
-    return xr.DataArray(values, coords, "station", "tas", {"units": "degC"})
+    # Not air temperature, whose priors know its units and where the poles are. tests/terrain has those.
+    return xr.DataArray(values, coords, "station", "level", {"units": "degC"})
 
 
 def hilly(count, seed=0, width=0.2, height=5.0):
@@ -177,10 +178,12 @@ def test_constant_and_exactly_linear_fields_are_reproduced(options, count):
 def test_covariates_can_be_chosen_and_unknown_ones_widen_the_error():
     field = with_elevation(hilly(150, height=0)[1])
     ds = field.to_dataset().assign(twice=2 * field.elevation)
-    assert ds.spline.surface("tas", covariates=[]).slopes == {}
+    assert ds.spline.surface("level", covariates=[]).slopes == {}
     with pytest.warns(DataWarning, match="twice"):
-        surface = ds.spline.surface("tas", covariates=["elevation", "twice"])
-    assert surface.stderr(field).max() < 0.3 and surface.stderr(field.drop_vars("elevation")).median() > 2
+        surface = ds.spline.surface("level", covariates=["elevation", "twice"])
+    assert surface.stderr(ds).max() < 0.3
+    with pytest.warns(DataWarning, match="is unknown at 150"):
+        assert surface.stderr(field.drop_vars("elevation")).median() > 2
 
 
 def test_stations_give_a_masked_grid_and_given_places_are_never_masked(tmp_path):
